@@ -1,0 +1,105 @@
+"""File arguments: `book.xlsx::sheet=Factors::columns=A,B` carries the reader's options for one file."""
+
+import csv
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from zoo.errors import ZooError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from zoo.data import Reading
+
+# pandas takes half a second to import, so zoo.data is imported when a file is read, not for `--help`.
+
+
+def read_argument(argument: str, **flags: str | None) -> "Reading":
+    """Read `PATH::option=value::...`. `flags` are the options that the command offers as `--option`."""
+    from zoo.data.options import OPTION_NAMES, Options
+    from zoo.data.reader import read
+
+    path, *suffixes = [argument] if _exists(argument) else argument.split("::")
+    given: dict[str, Any] = {option: value for option, value in flags.items() if value is not None}
+    for suffix in suffixes:
+        option, _, value = suffix.partition("=")
+        option = option.strip().lower().replace("-", "_")
+        if option not in OPTION_NAMES or not value:
+            problem = "is not an option" if option not in OPTION_NAMES else "has no value"
+            raise ZooError(
+                f"{path}: ::{suffix} {problem}; write ::OPTION=VALUE with one of {', '.join(OPTION_NAMES)}"
+            )
+        if given.setdefault(option, value) != value:
+            raise ZooError(f"{path}: {option} is given twice, as {given[option]} and {value}; keep one")
+    for option in ("columns", "names"):
+        if '"' in given.get(option, ""):  # a quoted name may hold commas
+            given[option] = next(csv.reader([given[option].replace("\n", " ")], skipinitialspace=True))
+
+    def spell(option: str, value: str) -> str:
+        if option in flags:
+            return f"--{option.replace('_', '-')} {value}"
+        return f"{Path(path).name}::{option}={value}"
+
+    return read(path, Options(**given, spell=spell))
+
+
+def _exists(path: str) -> bool:
+    try:
+        return Path(path).exists()
+    except OSError:  # too long for a file name
+        return False
+
+
+def read_first(
+    argument: str,
+    *,
+    sheet: str | None = None,
+    columns: str | None = None,
+    units: str | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    say: Callable[[str], None],
+) -> "pd.DataFrame":
+    """A command's first file, to which the shared flags apply."""
+    return _announced(
+        read_argument(argument, sheet=sheet, columns=columns, units=units, start=start, end=end), say
+    )
+
+
+def read_others(arguments: list[str], *, say: Callable[[str], None]) -> "pd.DataFrame":
+    """Further files, such as factors, joined by calendar period."""
+    from zoo.data import join
+
+    readings = [read_argument(argument) for argument in arguments]
+    return join([_announced(r, say) for r in readings], names=[reading.source for reading in readings])
+
+
+def _announced(reading: "Reading", say: Callable[[str], None]) -> "pd.DataFrame":
+    from zoo.data.reader import warn_about
+
+    say(one_line(reading))
+    warn_about(reading)
+    return reading.frame
+
+
+def extent(reading: "Reading") -> str:
+    from zoo.data.words import cell_text, count
+
+    frame = reading.frame
+    periods = count(len(frame), f"{reading.frequency or 'numbered'} period")
+    return (
+        f"{frame.shape[1]:,} series, {periods}, {cell_text(frame.index[0])} to {cell_text(frame.index[-1])}"
+    )
+
+
+def one_line(reading: "Reading") -> str:
+    """The decisions that change the numbers; `zoo inspect` gives them all."""
+    decisions = reading.decisions
+    parts = [f"{topic} {decisions[topic]}" for topic in ("sheet", "table") if topic in decisions]
+    parts += [extent(reading), f"read as {reading.units}"]
+    parts += [decisions["layout"]] if decisions["layout"] != "wide" else []
+    parts += [decisions["frequency"]] if "compounded" in decisions["frequency"] else []
+    parts += [f"dates {decisions['dates']}"] if "-first" in decisions.get("dates", "") else []
+    parts += ["some rows or columns left out (see zoo inspect)"] if "left out" in decisions else []
+    return f"{reading.source}: {'; '.join(parts)}"

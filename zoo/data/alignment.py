@@ -1,0 +1,106 @@
+"""Matching tables by calendar period, however each labels its periods."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from zoo.data.periods import PER_YEAR, calendar_days, frequency_of, period_numbers
+from zoo.data.words import cell_text, quoted
+from zoo.errors import ZooError
+
+
+def align(first: pd.DataFrame, other: pd.DataFrame, *, names: tuple[str, str]) -> pd.DataFrame:
+    """`other` on the index of `first`, with NaN in the periods that it lacks."""
+    wanted, held = _period_numbers([first, other], names)
+    if not np.isin(wanted, held).any():
+        raise ZooError(
+            f"{names[0]} ({_span(first)}) and {names[1]} ({_span(other)}) have no dates in common; "
+            "give data that overlap"
+        )
+    return other.set_axis(held).reindex(wanted).set_axis(first.index)
+
+
+def join(frames: Sequence[pd.DataFrame], *, names: Sequence[str]) -> pd.DataFrame:
+    """The columns of all `frames` over all their periods, labelled as in the first frame to hold each."""
+    if not frames:
+        raise ZooError("there are no tables to join")
+    if len(frames) == 1:
+        return frames[0]
+    numbers = _period_numbers(frames, names)
+    periods, first_seen = np.unique(np.concatenate(numbers), return_index=True)
+    labels = [_labels_like(frames[0].index, frame.index) for frame in frames]
+    index = labels[0].append(labels[1:])[first_seen].rename(frames[0].index.name)
+    columns: dict[str, np.ndarray] = {}
+    origin: dict[str, str] = {}
+    for frame, held, name in zip(frames, numbers, names, strict=True):
+        spread = frame.set_axis(held).reindex(periods).to_numpy(dtype=float)
+        for column, values in zip(frame.columns, spread.T, strict=True):
+            earlier = columns.get(column, values)
+            differs = np.abs(earlier - values) > 1e-9
+            if differs.any():
+                raise ZooError(
+                    f"{quoted(column)} is in both {origin[column]} and {name}, and differs on "
+                    f"{cell_text(index[np.argmax(differs)])}; keep one (FILE::columns=A,B) "
+                    "or rename one (FILE::names=A,B)"
+                )
+            columns[column] = np.where(np.isnan(earlier), values, earlier)
+            origin.setdefault(column, name)
+    return pd.DataFrame(columns, index=index)
+
+
+def _period_numbers(frames: Sequence[pd.DataFrame], names: Sequence[str]) -> list[np.ndarray]:
+    frequencies = []
+    for frame, name in zip(frames, names, strict=True):
+        try:
+            frequencies.append(frequency_of(frame.index))
+        except ZooError as error:
+            raise ZooError(f"{name}: {error}") from None
+    first = frequencies[0]
+    for frame, name, frequency in zip(frames[1:], names[1:], frequencies[1:], strict=True):
+        if (first is None) != (frequency is None):
+            dated, numbered = (name, names[0]) if first is None else (names[0], name)
+            raise ZooError(
+                f"{dated} are dated but {numbered} have period numbers; give both dates, or neither"
+            )
+        if first is None or frequency is None:
+            continue
+        if frequency != first:
+            faster, slower = (name, first) if PER_YEAR[frequency] > PER_YEAR[first] else (names[0], frequency)
+            raise ZooError(
+                f"mixed frequencies: {names[0]} {first}, {name} {frequency}; compound {faster} with "
+                f'FILE::frequency={slower} (in Python, read_returns(..., frequency="{slower}"))'
+            )
+        if _closing(frames[0].index, first) != _closing(frame.index, first):
+            raise ZooError(
+                f"the {first} periods of {names[0]} and {name} end at different times "
+                f"({cell_text(frames[0].index[-1])}, {cell_text(frame.index[-1])}); give data that end together"
+            )
+    return [period_numbers(frame.index, first) for frame in frames]
+
+
+def _closing(index: pd.Index, frequency: str) -> int:
+    """0 for calendar periods, labelled at either end; another number for, say, years that end in June."""
+    days = pd.DatetimeIndex(calendar_days(index).astype("datetime64[s]"))
+    if frequency == "weekly":
+        offsets = np.where(days.weekday.isin([1, 2, 3]), days.weekday, 0)
+    elif frequency in ("quarterly", "annual"):
+        last_month = days.month - (days.day <= 7)
+        offsets = last_month % (3 if frequency == "quarterly" else 12)
+        offsets = np.where((days.day <= 7) & (offsets == (2 if frequency == "quarterly" else 11)), 0, offsets)
+    else:
+        return 0
+    return int(np.bincount(offsets).argmax())
+
+
+def _labels_like(model: pd.Index, index: pd.Index) -> pd.Index:
+    if not isinstance(model, pd.DatetimeIndex | pd.PeriodIndex) or index.dtype == model.dtype:
+        return index
+    days = pd.DatetimeIndex(calendar_days(index).astype("datetime64[s]"))
+    if isinstance(model, pd.PeriodIndex):
+        return days.to_period(model.freq)
+    return days.as_unit(model.unit).tz_localize(model.tz, nonexistent="shift_forward")
+
+
+def _span(frame: pd.DataFrame) -> str:
+    return f"{cell_text(frame.index.min())} to {cell_text(frame.index.max())}"

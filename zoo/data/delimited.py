@@ -1,0 +1,182 @@
+"""Splitting delimited text into cells, with a fast path for one large table."""
+
+import csv
+import io
+import re
+import warnings
+from collections import Counter
+from typing import Any
+
+import pandas as pd
+
+from zoo.data.date_column import spread
+from zoo.data.dates import date_form
+from zoo.data.layouts import names_series_id
+from zoo.data.numbers import MISSING_WORDS, decimal_mark, is_number
+from zoo.data.options import Log, Options
+from zoo.data.tables import Table, find_tables
+from zoo.data.words import cell_text
+from zoo.errors import ZooError
+
+LARGE_BYTES = 2**21
+_END_LINES = 300  # of a large file, read cell by cell at each end to find the table
+_NAMES = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma", " ": "space"}
+_WORD = re.compile(r'"([^"]*)"|(\S+(?: %)?)')
+
+
+def text_tables(content: bytes, options: Options, log: Log) -> list[Table]:
+    """The tables in UTF-8 text with plain line endings."""
+    delimiter = _delimiter(content, options)
+    log.decide("file", f"{_NAMES.get(delimiter, delimiter)}-separated")
+    large = _large_table(content, delimiter, options) if len(content) > LARGE_BYTES else None
+    tables = [large] if large else find_tables(*_split(content.decode(), delimiter), options)
+    for table in tables:
+        table.delimiter = delimiter
+    return tables
+
+
+def _delimiter(content: bytes, options: Options) -> str:
+    if options.delimiter is not None:
+        named = {name: mark for mark, name in _NAMES.items()} | {"\\t": "\t"}
+        delimiter = named.get(options.delimiter.lower(), options.delimiter)
+        if len(delimiter) != 1 or delimiter in '"\n\r':
+            raise ZooError(f"the delimiter must be one character, or one of {', '.join(_NAMES.values())}")
+        return delimiter
+    if declared := re.match(rb'"?sep=([,;|\t])', content, re.IGNORECASE):
+        return declared[1].decode()
+    lines = spread(content[: 2**22].decode(errors="ignore").split("\n"))
+    lines = [re.sub(r'"[^"]*"', "0", line[:2000]) for line in lines if re.search(r"\d", line[:2000])]
+    lines = [
+        line for line in lines if len(re.findall(r"\d", line)) >= 0.3 * len(line.replace(" ", ""))
+    ] or lines
+
+    def mostly(pattern: str) -> bool:
+        return sum(bool(re.search(pattern, line)) for line in lines) > len(lines) / 2
+
+    for delimiter in "\t;|":
+        if mostly(re.escape(delimiter)):
+            return delimiter
+    spaced_with_decimal_commas = mostly(r"^\s*[\d/.-]+(\s+-?\d+,\d+%?)+\s*$")
+    return " " if spaced_with_decimal_commas or (not mostly(",") and mostly(r"\S\s+\S")) else ","
+
+
+def _split(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
+    """Rows of cells, and the line on which each ends."""
+    if delimiter == " ":
+        return _split_on_spaces(text.split("\n"))
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows: list[list[str]] = []
+    numbers = [0]
+    try:
+        for row in reader:
+            if reader.line_num - numbers[-1] > 1 and _swallowed_rows(row, delimiter):
+                raise csv.Error
+            rows.append([] if len(rows) == 0 and row and row[0].lower().startswith("sep=") else row)
+            numbers.append(reader.line_num)
+    except csv.Error:
+        raise ZooError(f"line {numbers[-1] + 1} opens a quotation that is not closed; correct it") from None
+    return rows, numbers[1:]
+
+
+def _swallowed_rows(row: list[str], delimiter: str) -> bool:
+    return any(re.search(rf"\n[^\n]*\d{re.escape(delimiter)} *-?\d", cell) for cell in row)
+
+
+def _split_on_spaces(lines: list[str]) -> tuple[list[list[str]], list[int]]:
+    rows = [[quoted or bare for quoted, bare in _WORD.findall(line)] for line in lines]
+    widths = Counter(len(row) for row in rows if row and is_number(row[-1]))
+    width = max(widths, key=widths.__getitem__, default=0)
+    for place, row in enumerate(rows):
+        if len(row) == width or not row:
+            continue
+        if row[0][:1].isdigit() and any(map(is_number, row[1:])):
+            raise ZooError(
+                f"line {place + 1} has {len(row)} cells where most have {width}, and spaces do not show "
+                "which is missing; write NA for a missing value"
+            )
+        phrases = re.split(r"\s{2,}", lines[place].strip())
+        names = next((cells for cells in (phrases, row) if len(cells) in (width, width - 1)), None)
+        # One word short of the rows is a header with nothing above the dates; anything else is a title.
+        rows[place] = (
+            [""] * (width - len(names)) + names
+            if names and (len(names) > 1 or len(row) == 1)
+            else [lines[place]]
+        )
+    return rows, list(range(1, len(rows) + 1))
+
+
+def _large_table(content: bytes, delimiter: str, options: Options) -> Table | None:
+    """The file's one table, found from its two ends and read by pandas; None if the middle is irregular."""
+    head_end, tail_start = 0, len(content)
+    for _ in range(_END_LINES):
+        head_end = content.find(b"\n", head_end) + 1
+        tail_start = content.rfind(b"\n", 0, max(tail_start, 0))
+        if not 0 < head_end < tail_start:
+            return None
+    head, tail = content[:head_end], content[tail_start + 1 :]
+    try:
+        tables = find_tables(*_split((head + tail).decode(), delimiter), options)
+        if len(tables) != 1 or tables[0].transposed or (position := tables[0].date_position) is None:
+            return None
+        table = tables[0]
+        values = [column for place, column in enumerate(table.columns) if place != position]
+        mark = decimal_mark(values, delimiter, options)
+    except ZooError:
+        return None
+    first, last = table.lines[0], table.lines[-1]
+    if first > _END_LINES or last <= _END_LINES:
+        return None
+    start = sum(len(line) + 1 for line in head.split(b"\n")[: first - 1])
+    stop = tail_start + sum(len(line) + 1 for line in tail.split(b"\n")[: last - _END_LINES])
+    body = _read_body(content[start:stop], table, delimiter, mark, options)
+    if body is None:
+        return None
+    if body[position].hasnans:
+        body = body.dropna(how="all")
+    dates = body[position]
+    if dates.hasnans or not all(date_form(cell, options) for cell in dates.cat.categories):
+        return None
+    table.columns = [
+        column.array if column.dtype.kind == "O" else column.to_numpy() for _, column in body.items()
+    ]
+    table.lines = body.index + first
+    table.decimal = mark
+    return table
+
+
+def _read_body(body: bytes, table: Table, delimiter: str, mark: str, options: Options) -> pd.DataFrame | None:
+    def is_label(place: int) -> bool:
+        if place == table.date_position or any(names_series_id(row[place], options) for row in table.header):
+            return True
+        cells = [cell_text(cell) for cell in table.columns[place]]
+        words = [cell for cell in cells if cell.casefold() not in MISSING_WORDS or cell.isalpha()]
+        return bool(words) and (
+            not any(map(is_number, words)) or (len(table.columns) <= 4 and all(map(str.isdecimal, words)))
+        )
+
+    places = range(len(table.columns))
+    labels = {place for place in places if is_label(place)}
+    codes = [*MISSING_WORDS, *(word.upper() for word in MISSING_WORDS), "NaN"]
+    settings: dict[str, Any] = {
+        "sep": r"\s+" if delimiter == " " else delimiter,
+        "dtype": dict.fromkeys(labels, "category"),
+        "na_values": {place: [""] if place in labels else codes for place in places},
+        "decimal": "," if mark == "comma" else ".",
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+        warnings.simplefilter("error", pd.errors.ParserWarning)
+        try:
+            frame = pd.read_csv(
+                io.BytesIO(body),
+                names=list(places),
+                index_col=False,
+                keep_default_na=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                **settings,
+            )
+        except (ValueError, pd.errors.ParserWarning):
+            return None
+    # With spaces for delimiters, an empty last cell may be a row that slid left.
+    return None if delimiter == " " and frame.iloc[:, -1].hasnans else frame

@@ -1,0 +1,90 @@
+"""The overrides a user can give, and the record of what the reader decided without them."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from zoo.errors import ZooError
+
+CHOICES = {
+    "units": ("decimal", "percent", "bps", "log", "gross", "prices", "yield"),
+    "frequency": ("daily", "weekly", "monthly", "quarterly", "annual"),
+    "layout": ("wide", "long", "grid", "transposed"),
+    "date_order": ("day-first", "month-first", "year-first"),
+    "decimal": ("point", "comma"),
+}
+_SYNONYMS = {".": "point", ",": "comma", "price": "prices", "levels": "prices", "yearly": "annual"}
+
+
+def python_spelling(option: str, value: str) -> str:
+    return f"{option}=..." if value.isupper() else f'{option}="{value}"'
+
+
+@dataclass
+class Options:
+    """Every override; `None` leaves the decision to the reader. See docs/input-files.md."""
+
+    sheet: str | int | None = None
+    table: str | int | None = None
+    columns: str | Sequence[Any] | None = None
+    units: str | None = None
+    start: Any = None
+    end: Any = None
+    frequency: str | None = None
+    names: str | Sequence[str] | None = None
+    layout: str | None = None
+    header: int | str | None = None
+    date_column: str | int | None = None
+    id_column: str | None = None
+    value_column: str | None = None
+    date_order: str | None = None
+    date_format: str | None = None
+    decimal: str | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+    missing: str | Sequence[Any] | None = None
+    member: str | None = None
+    # Writes an option as this user would type it, for messages. A value in capitals is a placeholder.
+    spell: Callable[[str, str], str] = python_spelling
+
+    def __post_init__(self) -> None:
+        for option, choices in CHOICES.items():
+            given = getattr(self, option)
+            if given is None:
+                continue
+            value = str(given).strip().lower()
+            value = _SYNONYMS.get(value, value)
+            if value not in choices:
+                raise ZooError(f"{self.spell(option, str(given))} is not known; use {', '.join(choices)}")
+            setattr(self, option, value)
+
+    def either(self, option: str, *values: str) -> str:
+        return " or ".join(self.spell(option, value) for value in values)
+
+
+OPTION_NAMES = tuple(option.name for option in fields(Options) if option.name != "spell")
+
+
+@dataclass
+class Log:
+    """Decisions by topic, and warnings about the data, as sentences."""
+
+    decisions: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def decide(self, topic: str, text: str) -> None:
+        earlier = self.decisions.get(topic)
+        self.decisions[topic] = f"{earlier}; {text}" if earlier else text
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(text)
+
+
+def as_list(value: Any) -> list[str]:
+    """An option that takes several items, given as a sequence or as text with commas."""
+    if value is None:
+        return []
+    if isinstance(value, str):
+        value = value.split(",")
+    items = value if isinstance(value, Iterable) else [value]
+    return [str(item).strip() for item in items if str(item).strip()]

@@ -1,0 +1,177 @@
+"""Deciding what the numbers are: decimal or percent returns, prices, or yields.
+
+Sizes are judged by a robust annual volatility, reading the numbers as decimals. No fund has 300% a
+year, so such a file is in percent; hardly any has under 0.7%, so one below 70% is in decimals.
+"""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from zoo.data.options import Log, Options
+from zoo.data.words import several
+from zoo.errors import ZooError
+
+_DECIMAL_BELOW, _PERCENT_ABOVE, _PLAINLY_PERCENT, _BEYOND_PERCENT = 0.7, 1.5, 3.0, 200.0
+_HIGHEST_CASH_RATE = 0.2  # a year
+_HIGHEST_YIELD = 25.0  # percent
+_MEDIAN_TO_SD = 1.4826
+_YIELD_NAME = re.compile(
+    r"^(d?tb\d+(ms|wk|yr)?|[dw]?gs\d+(mo?)?|fedfunds|dff|effr|sofr|\^(irx|fvx|tnx|tyx))$"
+    r"|(?<!high[ _-])(?<![a-z])yield$",
+    re.IGNORECASE,
+)
+_PRICE_WORDS = re.compile(
+    r"(?<![a-z])(prices?|prc|px|close|m?navs?|levels?|index|indices|kurs)(?![a-z])", re.I
+)
+_PERCENT_WORDS = re.compile(r"(?<![\d ])\s*%|^\s*%|\(%|(?<![a-z])(per ?cent|pct)(?![a-z])", re.IGNORECASE)
+
+
+@dataclass
+class Clues:
+    """What the file says about its units, apart from the size of its numbers."""
+
+    text: str = ""  # titles and headers other than the series names
+    stated: tuple[str, str] | None = None  # units that the kind of file implies, and why
+    percent_signs: frozenset[str] = frozenset()  # series whose cells carry one
+    formats_hidden: bool = False  # a workbook shows 1.2% where it stores 0.012
+    one_column: bool = False  # the series of a long table share their units
+
+
+def plainly_not_decimal(values: np.ndarray, per_year: float | None) -> np.ndarray:
+    """Positions of the columns that are far too large to be decimal returns."""
+    limit = _PLAINLY_PERCENT / _MEDIAN_TO_SD / np.sqrt(per_year or 12)
+    sizes = np.abs(values)
+    observed = (sizes > 0).sum(axis=0)
+    judged = observed >= min(12, max(observed.max(), 1))
+    large = np.flatnonzero(judged & ((sizes > limit).sum(axis=0) > observed / 2))
+    return large if len(large) > 0.01 * judged.sum() else large[:0]
+
+
+def _profile(frame: pd.DataFrame, per_year: float) -> pd.DataFrame:
+    """For each series: its size, and its `kind` when looked at alone."""
+    rows = []
+    for values in frame.to_numpy().T:
+        values = values[(values != 0) & ~np.isnan(values)]
+        if not len(values):
+            rows.append((0, 0.0, 0.0, 0.0, "empty"))
+            continue
+        size = float(np.sort(np.abs(values))[len(values) // 2])
+        rows.append((len(values), size, values[0], values.max(), _kind(values, size, per_year)))
+    return pd.DataFrame(rows, index=frame.columns, columns=["count", "size", "first", "highest", "kind"])
+
+
+def _kind(values: np.ndarray, size: float, per_year: float) -> str:
+    """ "steady" is positive and slow-moving: a price, a yield, or the return on cash."""
+    if len(values) > 1 and np.count_nonzero(values < 0) <= 0.1 * len(values):
+        moves = np.sort(np.abs(np.diff(values)))
+        if moves[len(moves) // 2] < 0.25 * size or (len(values) >= 24 and values.min() > 0):
+            return "steady"
+    volatility = size * _MEDIAN_TO_SD * np.sqrt(per_year)
+    if volatility > _BEYOND_PERCENT:
+        return "huge"
+    if volatility > _PERCENT_ABOVE or np.count_nonzero(values < -1) > max(1, 0.02 * len(values)):
+        return "percent"
+    if volatility > _DECIMAL_BELOW:
+        return "unclear"
+    return "decimal" if np.count_nonzero(values < 0) > 0.1 * len(values) else "small"
+
+
+def decide_units(
+    frame: pd.DataFrame, chosen: list[str], per_year: float | None, clues: Clues, options: Options, log: Log
+) -> dict[str, str]:
+    """The units of each `chosen` series. The file's other series count as evidence where those leave doubt."""
+    signed = clues.percent_signs.intersection(chosen)
+    if given := (options.units, "as asked") if options.units else clues.stated:
+        log.decide("units", f"{given[0]} ({given[1]})")
+        if signed and given[0] not in ("percent", "yield"):
+            log.decide("units", "percent where the cells carry a % sign")
+        return {name: "percent" if name in signed and given[0] != "yield" else given[0] for name in chosen}
+
+    per_year = per_year or 12
+    everything = _profile(frame, per_year)
+    profile = everything.loc[chosen]
+    steady = profile[(profile["kind"] == "steady") & (profile["highest"] < _HIGHEST_YIELD)]
+    yields = [name for name in steady.index if _YIELD_NAME.search(name)]
+    units = dict.fromkeys(signed, "percent") | dict.fromkeys(yields, "yield")
+    bare = profile.drop(index=list(units))
+    if len(bare):
+        others = everything.drop(index=list({*chosen, *clues.percent_signs}))
+        unit, reason = _file_units(bare, others, per_year, clues, options, log)
+        units |= dict.fromkeys(bare.index, unit)
+        log.decide("units", f"{unit} ({reason})")
+    if signed.difference(yields):
+        log.decide("units", "percent where the cells carry a % sign" if len(bare) else "percent (% signs)")
+    if yields:
+        log.decide("units", f"yield in percent a year, by its name: {several(yields)}")
+    _refuse_levels_among_returns(profile, units, per_year, options)
+    return units
+
+
+def _file_units(
+    profile: pd.DataFrame, others: pd.DataFrame, per_year: float, clues: Clues, options: Options, log: Log
+) -> tuple[str, str]:
+    if (profile["kind"] != "empty").sum() == 0:
+        return "decimal", "every value is zero"
+    profile = profile[profile["count"] >= min(12, profile["count"].max())]
+    kinds = profile["kind"]
+    words = [clues.text, *profile.index[:50]]
+    says_percent = any(_PERCENT_WORDS.search(text) for text in words)
+    says_prices = any(_PRICE_WORDS.search(text) for text in words)
+    typical = f"a typical value is {profile['size'].median():.2g}"
+    either = options.either("units", "decimal", "percent")
+
+    if (kinds == "steady").mean() > 0.9 and profile["size"].min() > 0:
+        if profile["highest"].max() > _HIGHEST_YIELD or (says_prices and not says_percent):
+            return "prices", "the values are positive levels that move slowly"
+        if profile["first"].isin([1, 10]).all() and profile["count"].min() > 2:
+            return "prices", f"levels that start from {profile['first'].iloc[0]:g}"
+    if (kinds == "huge").mean() > 0.5:
+        raise ZooError(f"{typical}, too large for a return; give {options.either('units', 'bps', 'prices')}")
+
+    if not kinds.isin(["percent", "decimal"]).any():
+        witnesses = set(others["kind"]) & {"percent", "decimal"}
+        if len(witnesses) == 1:
+            return witnesses.pop(), "like the file's other series"
+        if (kinds == "steady").all() and profile["size"].max() * per_year > _HIGHEST_CASH_RATE:
+            raise ZooError(
+                f"the values are positive and move slowly ({typical}), so they may be prices, a yield in "
+                f"percent a year, or returns on cash; give {options.either('units', 'prices', 'yield', 'percent')}"
+            )
+    percent, decimal = profile.index[kinds == "percent"], profile.index[kinds == "decimal"]
+    if len(percent) and len(decimal):
+        odd, unit = (decimal, "percent") if len(percent) > len(decimal) else (percent, "decimal")
+        if len(odd) > (0.25 if clues.one_column else 0.1) * len(profile):
+            raise ZooError(
+                f"some series look like percent ({several(percent, 3)}) and others like decimals "
+                f"({several(decimal, 3)}); choose with {options.spell('columns', 'A,B')}, or give {either}"
+            )
+        log.warn(f"read as {unit} like the rest of the file, but the size suggests otherwise: {several(odd)}")
+        return unit, typical
+    if len(percent):
+        return "percent", typical
+    if (kinds == "unclear").mean() >= 0.5 and not len(decimal):
+        if says_percent:
+            return "percent", "the header says so"
+        raise ZooError(
+            f"{typical}, which could be a large decimal return or a small percent one; give {either}"
+        )
+    if says_percent and not clues.formats_hidden:
+        raise ZooError(f"the header says percent, but {typical}, like a decimal return; give {either}")
+    return "decimal", typical
+
+
+def _refuse_levels_among_returns(
+    profile: pd.DataFrame, units: dict[str, str], per_year: float, options: Options
+) -> None:
+    scale = profile.index.map(units).map({"decimal": 1.0, "percent": 0.01}).to_numpy(dtype=float)
+    too_high = (profile["kind"] == "steady") & (profile["size"] * scale * per_year > 2 * _HIGHEST_CASH_RATE)
+    levels = profile.index[(too_high & (profile["count"] >= 12)) | (profile["size"] * scale > 3)]
+    if len(levels) > 0.01 * len(profile):
+        raise ZooError(
+            f"{several(levels, 3)} cannot be returns: the values look like levels or annual yields; choose "
+            f"the returns with {options.spell('columns', 'A,B')}, or give {options.spell('units', 'UNITS')} "
+            "(decimal, percent, prices or yield)"
+        )
