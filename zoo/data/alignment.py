@@ -74,7 +74,8 @@ def _period_numbers(frames: Sequence[pd.DataFrame], names: Sequence[str]) -> lis
         if _closing(frames[0].index, first) != _closing(frame.index, first):
             raise ZooError(
                 f"the {first} periods of {names[0]} and {name} end at different times "
-                f"({cell_text(frames[0].index[-1])}, {cell_text(frame.index[-1])}); give data that end together"
+                f"({cell_text(frames[0].index[-1])}, {cell_text(frame.index[-1])}); "
+                "give data that end together"
             )
     return [period_numbers(frame.index, first) for frame in frames]
 

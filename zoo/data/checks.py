@@ -11,7 +11,8 @@ from zoo.data.words import cell_text, count, several
 
 _SHOWN = 5
 _WILD_SDS, _WILD_AT_LEAST = 8.0, 0.3
-_SPIKE_SDS, _SPIKE_AT_LEAST = 3.5, 0.1
+_SPIKE_SDS, _SPIKE_AT_LEAST, _NEIGHBOURS = 5.0, 0.1, 12
+_MEDIAN_TO_SD = 1.4826
 
 
 def cells_named(
@@ -93,25 +94,34 @@ def _medians(values: np.ndarray) -> np.ndarray:
 
 def _check_outliers(frame: pd.DataFrame, reported: np.ndarray, log: Log) -> None:
     moves = np.log1p(frame.to_numpy().clip(min=-0.999999), dtype=np.float32)
-    undone = np.abs(moves[:-1] + moves[1:]) < 0.25 * np.maximum(np.abs(moves[:-1]), np.abs(moves[1:]))
-    moves -= _medians(moves)
-    sizes = np.abs(moves)
-    spread = 1.4826 * _medians(sizes)
+    sizes = np.abs(moves - _medians(moves))
     # A move that the whole panel shared is a market event.
     alone = sizes > 3 * np.abs(_medians(moves.T))[:, None] if frame.shape[1] >= 5 else True
-
-    large = (sizes > np.maximum(_SPIKE_SDS * spread, _SPIKE_AT_LEAST)) & alone & ~reported
-    spikes = large[:-1] & large[1:] & undone
-    if spikes.any():
-        columns, rows = np.nonzero(spikes.T)
+    wild = (
+        (sizes > np.maximum(_WILD_SDS * _MEDIAN_TO_SD * _medians(sizes), _WILD_AT_LEAST)) & alone & ~reported
+    )
+    rows, columns = _spikes(moves, sizes, (sizes > _SPIKE_AT_LEAST) & alone & ~reported)
+    if len(rows):
         shown = [
             f"{frame.columns[column]} {frame.iat[row, column]:+.1%} on {cell_text(frame.index[row])} then "
             f"{frame.iat[row + 1, column]:+.1%} on {cell_text(frame.index[row + 1])}"
             for row, column in zip(rows[:3], columns[:3], strict=True)
         ]
         log.warn(f"spikes that reverse, as from one wrong price: {several(shown, 3, total=len(rows))}")
-    wild = (sizes > np.maximum(_WILD_SDS * spread, _WILD_AT_LEAST)) & alone & ~reported
-    wild[:-1] &= ~spikes
-    wild[1:] &= ~spikes
+    wild[rows, columns] = wild[rows + 1, columns] = False
     if wild.any():
         log.warn(f"wild values, worth checking: {cells_named(frame, wild)}")
+
+
+def _spikes(moves: np.ndarray, sizes: np.ndarray, large: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where a large move is undone by the next, among calm neighbours: a stormy year has such pairs."""
+    rows, columns = np.nonzero(large[:-1] & large[1:])
+    first, second = np.abs(moves[rows, columns]), np.abs(moves[rows + 1, columns])
+    undone = np.abs(moves[rows, columns] + moves[rows + 1, columns]) < 0.25 * np.maximum(first, second)
+    rows, columns, height = rows[undone], columns[undone], np.minimum(first, second)[undone]
+    around = rows + np.r_[-_NEIGHBOURS:0, 2 : _NEIGHBOURS + 2][:, None]
+    inside = (around >= 0) & (around < len(moves))
+    local = _medians(np.where(inside, sizes[around * inside, columns], np.nan))
+    found = np.flatnonzero(height > _SPIKE_SDS * _MEDIAN_TO_SD * local)
+    found = found[np.argsort(-height[found])]
+    return rows[found], columns[found]

@@ -55,7 +55,8 @@ def find_date_column(rows: Sequence[Row], options: Options, *, unnamed_numbers: 
     sample = spread(rows)
     width = max(map(len, sample), default=0)
     positions = {*range(min(width, _SEARCHED)), width - 1}
-    numeric, other = [], []
+    numeric: list[Row] = []
+    other: list[Row] = []
     for row in sample:
         (numeric if any(is_number(_cell(row, position)) for position in positions) else other).append(row)
     positions |= {p for row in other[:60] for p, cell in enumerate(row) if plain(cell) in _DATE_NAMES}

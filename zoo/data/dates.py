@@ -46,7 +46,7 @@ _FORMS = {
         "YYYY.MM": rf"{_YEAR}[.,](?P<month>0[1-9]|1[0-2]|[1-9])0*",
         "YYYY-MM": rf"{_YEAR}(?:[-/:_年]|[- ]?m)(?P<month>\d\d?)月?",
         "MM/YYYY": rf"(?P<month>\d\d?)[-/]{_YEAR}",
-        "MM.YYYY": rf"(?P<month>0[1-9]|1[0-2])\.(?P<year>(?:19|20)\d\d)",
+        "MM.YYYY": r"(?P<month>0[1-9]|1[0-2])\.(?P<year>(?:19|20)\d\d)",
         "YYYYQn": rf"{_YEAR}[-:/ ]?q(?P<quarter>[1-4])",
         "Qn YYYY": rf"q(?P<quarter>[1-4])[-/ ]?{_ANY_YEAR}",
         "numeric": rf"(?P<day>\d\d?)[-/.](?P<month>\d\d?)[-/.]{_ANY_YEAR}",

@@ -11,7 +11,7 @@ import pandas as pd
 
 from zoo.data.date_column import spread
 from zoo.data.dates import date_form
-from zoo.data.layouts import names_series_id
+from zoo.data.long import names_series_id
 from zoo.data.numbers import MISSING_WORDS, decimal_mark, is_number
 from zoo.data.options import Log, Options
 from zoo.data.tables import Table, find_tables

@@ -6,10 +6,12 @@ from collections import Counter
 from zoo.data.date_column import names_time
 from zoo.data.options import Log, Options
 from zoo.data.tables import Table
-from zoo.data.words import plain, several
+from zoo.data.units import Clues
+from zoo.data.words import plain, quoted, several
 
 ADJUSTED = ("adjclose", "adjustedclose", "closeadj")
 CLOSES = (*ADJUSTED, "close", "closelast", "last", "price")
+PRICE_NAMES = (*CLOSES, "nav", "mnav", "prc", "level")
 _OTHER_FIELDS = {"open", "high", "low", "volume", "vol"}
 _UNIT = re.compile(
     r"[(\[]?(in )?(%|percent|pct|decimal|usd|eur|gbp|chf|jpy|returns?)[)\]]?|-+", re.IGNORECASE
@@ -43,6 +45,16 @@ def quote_columns(
                 place: next((o[place] for o in others if o[place]), stem) for place in chosen
             }
     return None
+
+
+def price_clues(field: str, has_adjusted: bool, log: Log) -> Clues:
+    if plain(field) not in PRICE_NAMES:
+        return Clues(field)
+    if not has_adjusted:
+        log.decide(
+            "prices", f"no adjusted close: the returns leave out dividends unless {quoted(field)} has them"
+        )
+    return Clues(stated=("prices", f"column {quoted(field)}"))
 
 
 def series_names(table: Table, places: list[int], log: Log) -> list[str]:

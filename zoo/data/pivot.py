@@ -20,12 +20,13 @@ def pivot(
     cells, values = (funds * len(dates) + rows)[observed], values[observed]
     wide = np.full(len(dates) * len(names), np.nan)
     wide[cells] = values
-    if repeats := len(cells) - np.count_nonzero(~np.isnan(wide)):
+    if repeats := len(cells) - int(np.count_nonzero(~np.isnan(wide))):
         clashes = wide[cells] != values
         fund, row = divmod(int(cells[np.argmax(clashes)]), len(dates))
         if clashes.any():
             raise ZooError(
-                f"{quoted(names[fund])} has different values for {cell_text(dates[row])}; keep one row a fund and date"
+                f"{quoted(names[fund])} has different values for {cell_text(dates[row])}; "
+                "keep one row a fund and date"
             )
         log.warn(f"left out {count(repeats, 'row')} that repeat another's fund, date and value")
     return pd.DataFrame(wide.reshape(len(names), len(dates)).T, index=dates, columns=names, copy=False)

@@ -17,13 +17,14 @@ from zoo.data.conversion import price_returns, to_decimal, valid_prices
 from zoo.data.decoding import to_utf8
 from zoo.data.delimited import text_tables
 from zoo.data.in_memory import frame_table
-from zoo.data.layouts import Laid, lay_out
+from zoo.data.layouts import lay_out
 from zoo.data.options import OPTION_NAMES, Log, Options
 from zoo.data.periods import PER_YEAR, check_calendar, frequency_of, is_dated
 from zoo.data.selection import choose_columns, choose_table, rename, within_dates
 from zoo.data.sources import as_frame, load, read_parquet
 from zoo.data.tables import Table
 from zoo.data.units import decide_units
+from zoo.data.values import Laid
 from zoo.data.words import count, name_text, quoted, several
 from zoo.data.workbooks import workbook_tables
 from zoo.errors import ZooError, ZooWarning
@@ -69,7 +70,7 @@ def read_returns(
     columns
         The series to keep, in order.
     units
-        What the numbers are: "decimal", "percent", "bps", "log", "gross", "prices", or "yield" (percent a year).
+        "decimal", "percent", "bps", "log", "gross", "prices", or "yield" (percent a year).
     start, end
         The first and last year, month or day to keep.
     frequency
@@ -194,7 +195,7 @@ def _returns(laid: Laid, options: Options, log: Log) -> tuple[pd.DataFrame, str 
     if not keep.all():
         log.decide("left out", f"{count(int((~keep).sum()), 'period')} outside the dates asked for")
     if prices:
-        keep[max(np.argmax(keep) - 1, 0)] = True  # the price from which the first return starts
+        keep[max(int(np.argmax(keep)) - 1, 0)] = True  # the price from which the first return starts
         frame = price_returns(frame[keep], frequency, log).iloc[1:]
     elif not keep.all():
         frame = frame[keep]

@@ -77,7 +77,7 @@ def within_dates(index: pd.Index, frequency: str | None, options: Options) -> np
     for option, bound in (("start", options.start), ("end", options.end)):
         if bound is None:
             continue
-        limit = _bound(bound, option, options) if dated else _period_number(bound, option, options)
+        limit: Any = _bound(bound, option, options) if dated else _period_number(bound, option, options)
         labels = index
         if dated and frequency not in (None, "weekly"):
             code = PERIOD_CODE[str(frequency)]

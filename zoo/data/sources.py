@@ -134,7 +134,7 @@ def as_frame(data: Any, stem: str) -> pd.DataFrame:
     if isinstance(data, pd.Series):
         return data.to_frame(f"{stem}_1" if data.name is None else data.name)
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     if not isinstance(data, np.ndarray | list | tuple):
         raise ZooError(f"expected a path, DataFrame, Series or array, not {type(data).__name__}")
     try:

@@ -10,7 +10,7 @@ _DAY = np.timedelta64(1, "D")
 
 @cache
 def _calendar() -> np.busdaycalendar:
-    """Weekdays less the regular New York holidays. Other markets differ by a day or two, which callers allow."""
+    """Weekdays less the New York holidays. Callers allow other markets to differ by a day or two."""
     years = np.arange(1900, 2101)
 
     def day(month_and_day: str) -> np.ndarray:

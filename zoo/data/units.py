@@ -26,6 +26,7 @@ _YIELD_NAME = re.compile(
 _PRICE_WORDS = re.compile(
     r"(?<![a-z])(prices?|prc|px|close|m?navs?|levels?|index|indices|kurs)(?![a-z])", re.I
 )
+_RATE_WORDS = re.compile(r"(?<![a-z])(?<!high )(yields?|rates?)(?![a-z])", re.IGNORECASE)
 _PERCENT_WORDS = re.compile(r"(?<![\d ])\s*%|^\s*%|\(%|(?<![a-z])(per ?cent|pct)(?![a-z])", re.IGNORECASE)
 
 
@@ -45,7 +46,7 @@ def plainly_not_decimal(values: np.ndarray, per_year: float | None) -> np.ndarra
     limit = _PLAINLY_PERCENT / _MEDIAN_TO_SD / np.sqrt(per_year or 12)
     sizes = np.abs(values)
     observed = (sizes > 0).sum(axis=0)
-    judged = observed >= min(12, max(observed.max(), 1))
+    judged = observed >= min(12, max(int(observed.max()), 1))
     large = np.flatnonzero(judged & ((sizes > limit).sum(axis=0) > observed / 2))
     return large if len(large) > 0.01 * judged.sum() else large[:0]
 
@@ -82,7 +83,7 @@ def _kind(values: np.ndarray, size: float, per_year: float) -> str:
 def decide_units(
     frame: pd.DataFrame, chosen: list[str], per_year: float | None, clues: Clues, options: Options, log: Log
 ) -> dict[str, str]:
-    """The units of each `chosen` series. The file's other series count as evidence where those leave doubt."""
+    """The units of each `chosen` series. Where those leave doubt, the file's others are evidence."""
     signed = clues.percent_signs.intersection(chosen)
     if given := (options.units, "as asked") if options.units else clues.stated:
         log.decide("units", f"{given[0]} ({given[1]})")
@@ -119,7 +120,7 @@ def _file_units(
     kinds = profile["kind"]
     words = [clues.text, *profile.index[:50]]
     says_percent = any(_PERCENT_WORDS.search(text) for text in words)
-    says_prices = any(_PRICE_WORDS.search(text) for text in words)
+    says_prices = any(map(_PRICE_WORDS.search, words)) and not any(map(_RATE_WORDS.search, words))
     typical = f"a typical value is {profile['size'].median():.2g}"
     either = options.either("units", "decimal", "percent")
 
@@ -138,7 +139,8 @@ def _file_units(
         if (kinds == "steady").all() and profile["size"].max() * per_year > _HIGHEST_CASH_RATE:
             raise ZooError(
                 f"the values are positive and move slowly ({typical}), so they may be prices, a yield in "
-                f"percent a year, or returns on cash; give {options.either('units', 'prices', 'yield', 'percent')}"
+                f"percent a year, or returns on cash; "
+                f"give {options.either('units', 'prices', 'yield', 'percent')}"
             )
     percent, decimal = profile.index[kinds == "percent"], profile.index[kinds == "decimal"]
     if len(percent) and len(decimal):

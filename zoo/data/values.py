@@ -1,5 +1,6 @@
 """The dates and numbers of a table's columns, with errors that name the line."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,17 @@ from zoo.data.dates import MONTHS, parse_dates
 from zoo.data.numbers import NumberReader, decimal_mark
 from zoo.data.options import Log, Options
 from zoo.data.tables import Table
+from zoo.data.units import Clues
 from zoo.data.words import cell_text, plain, quoted, several
 from zoo.errors import ZooError
+
+
+@dataclass
+class Laid:
+    """Numbers as written, on sorted dates."""
+
+    frame: pd.DataFrame
+    clues: Clues
 
 
 def row_dates(table: Table, options: Options, log: Log) -> tuple[np.ndarray, pd.Index, list[int]]:
