@@ -41,7 +41,11 @@ def read_argument(argument: str, **flags: str | None) -> "Reading":
             return f"--{option.replace('_', '-')} {value}"
         return f"{Path(path).name}::{option}={value}"
 
-    return read(path, Options(**given, spell=spell))
+    try:
+        options = Options(**given, spell=spell)
+    except ZooError as error:
+        raise ZooError(f"{path}: {error}") from None
+    return read(path, options)
 
 
 def _exists(path: str) -> bool:

@@ -84,7 +84,7 @@ def _closing(index: pd.Index, frequency: str) -> int:
     """0 for calendar periods, labelled at either end; another number for, say, years that end in June."""
     days = pd.DatetimeIndex(calendar_days(index).astype("datetime64[s]"))
     if frequency == "weekly":
-        offsets = np.where(days.weekday.isin([1, 2, 3]), days.weekday, 0)
+        offsets = np.where(days.day_of_week.isin([1, 2, 3]), days.day_of_week, 0)
     elif frequency in ("quarterly", "annual"):
         last_month = days.month - (days.day <= 7)
         offsets = last_month % (3 if frequency == "quarterly" else 12)

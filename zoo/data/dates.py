@@ -130,7 +130,7 @@ def _parse_as_asked(cells: Sequence[Any], options: Options) -> pd.Index:
     if form == "periods":
         return pd.Index(values, name="date")
     if form == "excel":
-        return date_index(_EXCEL_EPOCH + np.array(values))
+        return date_index(_EXCEL_EPOCH + np.array(values, dtype="timedelta64[D]"))
     days = date_index(np.array(values, dtype="datetime64[D]"))
     return days if re.search("%[dj]", form) else days + pd.offsets.MonthEnd(0)
 
@@ -141,7 +141,7 @@ def _parse_numbers(numbers: np.ndarray, log: Log) -> pd.Index:
         return date_index(np.array([f"{year}-12-31" for year in numbers], dtype="datetime64[D]"))
     if int(numbers.min()) in _SERIALS and int(numbers.max()) in _SERIALS:
         log.decide("dates", "Excel serial numbers")
-        return date_index(_EXCEL_EPOCH + numbers)
+        return date_index(_EXCEL_EPOCH + numbers.astype("timedelta64[D]"))
     log.decide("dates", "period numbers")
     return pd.Index(numbers, name="date")
 
@@ -202,7 +202,7 @@ def _is_regular(days: pd.DatetimeIndex) -> bool:
     except ZooError:
         return False
     steps = np.diff(days.to_numpy()) / np.timedelta64(1, "D")
-    return len(steps) == 0 or bool(steps.max() <= 10 * np.median(steps))
+    return len(steps) == 0 or bool(steps.max() <= 10 * np.quantile(steps, 0.5, method="lower"))
 
 
 def _full_years(short_years: set[int]) -> dict[int, int]:
@@ -230,7 +230,7 @@ def _one_day(part: Parts, centuries: dict[int, int]) -> Any:
     if "number" in part:  # a spreadsheet cell that lost its date format
         if int(part["number"]) not in _SERIALS:
             raise ValueError
-        return _EXCEL_EPOCH + int(part["number"])
+        return _EXCEL_EPOCH + np.timedelta64(int(part["number"]), "D")
     year = centuries.get(int(part["year"]), int(part["year"]))
     month = 3 * int(part["quarter"]) if "quarter" in part else MONTHS.get(part["month"]) or int(part["month"])
     return dt.date(year, month, int(part["day"]) if "day" in part else calendar.monthrange(year, month)[1])

@@ -114,8 +114,10 @@ def _large_table(content: bytes, delimiter: str, options: Options) -> Table | No
         if not 0 < head_end < tail_start:
             return None
     head, tail = content[:head_end], content[tail_start + 1 :]
+    between = content.count(b"\n", head_end, tail_start + 1)
     try:
-        tables = find_tables(*_split((head + tail).decode(), delimiter), options)
+        rows, numbers = _split((head + tail).decode(), delimiter)
+        tables = find_tables(rows, [n if n <= _END_LINES else n + between for n in numbers], options)
         if len(tables) != 1 or tables[0].transposed or (position := tables[0].date_position) is None:
             return None
         table = tables[0]
@@ -127,10 +129,11 @@ def _large_table(content: bytes, delimiter: str, options: Options) -> Table | No
     if first > _END_LINES or last <= _END_LINES:
         return None
     start = sum(len(line) + 1 for line in head.split(b"\n")[: first - 1])
-    stop = tail_start + sum(len(line) + 1 for line in tail.split(b"\n")[: last - _END_LINES])
+    stop = tail_start + sum(len(line) + 1 for line in tail.split(b"\n")[: last - _END_LINES - between])
     body = _read_body(content[start:stop], table, delimiter, mark, options)
     if body is None:
         return None
+    body[position] = pd.Categorical.from_codes(*pd.factorize(body[position].to_numpy()))
     if body[position].hasnans:
         body = body.dropna(how="all")
     dates = body[position]
@@ -159,7 +162,7 @@ def _read_body(body: bytes, table: Table, delimiter: str, mark: str, options: Op
     codes = [*MISSING_WORDS, *(word.upper() for word in MISSING_WORDS), "NaN"]
     settings: dict[str, Any] = {
         "sep": r"\s+" if delimiter == " " else delimiter,
-        "dtype": dict.fromkeys(labels, "category"),
+        "dtype": dict.fromkeys(labels, object),  # as categories, 007 would become 7
         "na_values": {place: [""] if place in labels else codes for place in places},
         "decimal": "," if mark == "comma" else ".",
     }

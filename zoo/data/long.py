@@ -118,7 +118,7 @@ def fund_ids(table: Table, place: int) -> tuple[np.ndarray, pd.Index]:
     blank = (names == "")[rows]
     if blank.any():
         raise ZooError(f"line {table.lines[np.argmax(blank)]} has no fund id; fill it in or remove the row")
-    distinct = sorted(set(names[:-1]), key=lambda name: (len(name) if name.isdecimal() else np.inf, name))
+    distinct = sorted(set(names[:-1]), key=lambda name: (int(name) if name.isdecimal() else np.inf, name))
     index = pd.Index(distinct)
     return index.get_indexer(names[:-1])[rows], index
 

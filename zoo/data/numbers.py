@@ -43,6 +43,7 @@ _MISSING_NUMBERS = (-99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0)
 _CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 _SYMBOLS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2010": "-", "\u2011": "-", "\uff05": "%", "\u2019": "'"}
+    | {chr(0xFF00 + code): chr(0x20 + code) for code in range(8, 26)}  # full-width digits and signs
     | dict.fromkeys("\u00a0\u202f\u2009", " ")
     | dict.fromkeys("$€£¥\u200b\u200e\u200f")
 )

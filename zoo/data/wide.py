@@ -11,6 +11,8 @@ from zoo.data.values import Laid, ValueReader
 from zoo.data.words import cell_text, plain, quoted, several
 from zoo.errors import ZooError
 
+_COUNTER_NAMES = {"", "index", "unnamed0", "no", "row", "obs", "id"}
+
 
 def read_wide(
     table: Table, rows: np.ndarray, dates: pd.Index, places: list[int], stem: str, options: Options, log: Log
@@ -18,6 +20,9 @@ def read_wide(
     headers = [cell for row in table.header for cell in row[:50]]
     asked = {name.casefold() for name in as_list(options.columns)}
     by_field = len(table.header) == 1 and not asked.isdisjoint(name.casefold() for name in headers)
+    if counters := [place for place in places if _counts_rows(table, place)]:
+        log.decide("left out", "a column of row numbers")
+        places = [place for place in places if place not in counters] or places
     quotes = None if by_field or options.layout else quote_columns(table, places, stem, options)
     if quotes:
         field, tickers = quotes
@@ -74,3 +79,11 @@ def read_wide(
     clues.percent_signs = frozenset(signed)
     values = np.column_stack(list(series.values()))[np.argsort(rows)]
     return Laid(pd.DataFrame(values, index=dates, columns=list(series), copy=False), clues)
+
+
+def _counts_rows(table: Table, place: int) -> bool:
+    """Whether this is the first column, and holds the row numbers that pandas and R write by default."""
+    if place > 0 or any(plain(row[0]) not in _COUNTER_NAMES for row in table.header):
+        return False
+    cells = [cell_text(cell) for cell in table.columns[0]]
+    return all(map(str.isdecimal, cells)) and len(set(cells)) == len(cells)
