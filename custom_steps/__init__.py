@@ -1,0 +1,27 @@
+"""PyMC step methods and distributions for change points, Dirichlet processes and state paths.
+
+They work in any `pm.Model`. Names load on first use, so that the kernels can be had without PyMC.
+"""
+
+from importlib import import_module
+from typing import Any
+
+_HOMES: dict[str, str] = {
+    # Change-point panels and Dirichlet processes
+    # Simplex regressions
+    # Partitions of one series
+    # Gaussian state paths
+    # Student-t factor mixtures
+}
+
+__all__ = [*_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"custom_steps.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'custom_steps' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

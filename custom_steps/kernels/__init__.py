@@ -1,0 +1,1 @@
+"""Compiled numerics: arrays and a Generator in, arrays out. Nothing here imports PyMC."""

@@ -1,0 +1,40 @@
+"""Bayesian models of fund and asset returns, on PyMC.
+
+Names load on first use, so that reading a file or asking for help does not import PyMC.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_SUBMODULES = ["data", "priors"]
+
+_HOMES = {
+    "ConvergenceWarning": "zoo.errors",
+    "ZooError": "zoo.errors",
+    "ZooWarning": "zoo.errors",
+    "load": "zoo.core.result",
+    "read_returns": "zoo.data",
+    # Change-point panel
+    "ChangePointPanel": "zoo.panel",
+    "simulate_panel": "zoo.panel",
+    # Style analysis
+    # Volatility breaks
+    # Bayesian alphas
+    # Factor mixture
+}
+
+__all__ = [*_HOMES, *_SUBMODULES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return import_module(f"zoo.{name}")
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    raise AttributeError(f"module 'zoo' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

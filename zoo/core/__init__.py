@@ -1,0 +1,1 @@
+"""What the models share: priors, specifications, sampling, results, diagnostics and saving."""

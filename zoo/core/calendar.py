@@ -1,0 +1,55 @@
+"""Dates as coordinates and text, and the scale of a year."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from zoo import data
+from zoo.errors import ZooError
+
+
+def coordinate(index: pd.Index) -> np.ndarray:
+    """An index as netCDF and matplotlib take it: plain local dates, or period numbers."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp(how="end").normalize()
+    if isinstance(index, pd.DatetimeIndex):
+        return index.tz_localize(None).to_numpy().astype("datetime64[ns]")
+    return index.to_numpy()
+
+
+def iso(date: Any) -> str:
+    """One label of an index, as it is shown to people."""
+    if isinstance(date, pd.Period):
+        date = date.to_timestamp(how="end")
+    if isinstance(date, pd.Timestamp | np.datetime64):
+        return pd.Timestamp(date).strftime("%Y-%m-%d")
+    return str(date)
+
+
+def position(index: pd.Index, date: Any) -> int:
+    """The row whose calendar period holds `date`, or the last row before it. -1 is before the start."""
+    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        try:
+            return int(index.searchsorted(int(date), side="right")) - 1
+        except (TypeError, ValueError):
+            raise ZooError(f"the data have period numbers, so {date!r} must be a whole number") from None
+    try:
+        moment = date.to_timestamp(how="end") if isinstance(date, pd.Period) else pd.Timestamp(str(date))
+    except ValueError:
+        raise ZooError(f"{date!r} is not a date; write it as YYYY-MM-DD or YYYY-MM") from None
+    unit = {52: "W", 12: "M", 4: "Q", 1: "Y"}.get(round(data.periods_per_year(index) or 0), "D")
+    periods = pd.DatetimeIndex(coordinate(index)).to_period(unit)
+    return int(periods.searchsorted(moment.tz_localize(None).to_period(unit), side="right")) - 1
+
+
+def year_length(index: pd.Index, given: float | None, notes: list[str]) -> float:
+    """Periods a year. Period numbers do not tell, so they count as months and a note says so."""
+    if given is not None:
+        if not 0 < given < np.inf:
+            raise ZooError(f"periods_per_year must be positive; got {given}")
+        return float(given)
+    found = data.periods_per_year(index)
+    if found is None:
+        notes.append("The rows have numbers and no dates, so they count as months (see periods_per_year).")
+    return float(found or 12)

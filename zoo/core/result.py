@@ -1,0 +1,193 @@
+"""A fitted model: the ArviZ object, and the tables, diagnostics and report that come from it."""
+
+import warnings
+from abc import ABC, abstractmethod
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+
+import zoo
+from zoo.core import stack, storage
+from zoo.core.diagnostics import Diagnostics, diagnose
+from zoo.core.sampling import quiet_pymc, whole_number
+from zoo.core.specification import Specification
+from zoo.errors import ConvergenceWarning, ZooError, ZooWarning
+from zoo.report import Report, Section, Table, write_outputs
+
+Spec = TypeVar("Spec", bound=Specification[Any])
+
+INTERVAL = (0.05, 0.95)
+
+
+class Result(ABC, Generic[Spec]):
+    """The base of every result. All it knows is in `spec`, `idata` and `settings`, so a loaded one is whole."""
+
+    def __init__(self, spec: Spec, idata: Any, settings: dict[str, Any]) -> None:
+        self.spec = spec
+        self.idata = idata
+        self.settings = settings
+        self.versions = storage.package_versions()
+
+    @abstractmethod
+    def summary(self) -> pd.DataFrame:
+        """The table to read first."""
+
+    @abstractmethod
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The CSV tables that `write` makes, by file stem. Their indexes are not written."""
+
+    @abstractmethod
+    def findings(self) -> list[str]:
+        """What the fit says, in a few sentences."""
+
+    @abstractmethod
+    def key_quantities(self) -> xr.Dataset:
+        """Draws of the few label-free quantities that decisions rest on, in the tables' units.
+
+        `zoo.sensitivity` compares them. A variable's `conclusions` attribute lists what may flip:
+        `sign`, `rank` (along its one labelled dimension) or `count` (its most probable value).
+        """
+
+    def diagnostics(self) -> Diagnostics:
+        """R-hat and effective sample size of the label-free quantities, with a verdict."""
+        return self._diagnostics
+
+    def sample_posterior_predictive(self, draws: int = 200, *, seed: int | None = 0) -> Any:
+        """Add replicated data from `draws` posterior draws to `idata`, and return it."""
+        thinned = stack.make_idata({"posterior": self._thinned(draws)})
+        with quiet_pymc():
+            replicated = pm.sample_posterior_predictive(
+                thinned, model=self.spec.model, random_seed=seed, progressbar=False
+            )
+        stack.set_group(self.idata, "posterior_predictive", stack.groups_of(replicated)["posterior_predictive"])
+        return self.idata
+
+    def compute_log_likelihood(self) -> Any:
+        """Add the pointwise log-likelihood to `idata`, for `az.loo` and `az.compare`, and return it."""
+        pm.compute_log_likelihood(self.idata, model=self.spec.model, progressbar=False)
+        return self.idata
+
+    def save(self, path: str | Path) -> None:
+        """Write one netCDF file, atomically, for `zoo.load`."""
+        description = {
+            "model": type(self.spec).__name__,
+            "options": self.spec.options,
+            "priors": dict(self.spec.priors),
+            "notes": self.spec.notes,
+            "settings": self.settings,
+            "versions": self.versions,
+        }
+        data = {name: frame for name, frame in self.spec._data.items() if frame is not None}
+        storage.write(storage.Record(stack.groups_of(self.idata), data, description), path)
+
+    def report(self, path: str | Path) -> None:
+        """Write one self-contained HTML page."""
+        self._full_report().write(path)
+
+    def write(self, folder: str | Path) -> None:
+        """Write what the command line does: result.nc, report.html, summary.json and the CSV tables."""
+        self.save(Path(folder) / "result.nc")
+        self._write_views(folder)
+
+    @property
+    def _posterior(self) -> xr.Dataset:
+        return self._group("posterior")
+
+    def _group(self, name: str) -> xr.Dataset:
+        return stack.groups_of(self.idata)[name]
+
+    def _thinned(self, draws: int) -> xr.Dataset:
+        """About `draws` posterior draws, evenly spaced in every chain."""
+        posterior = self._posterior
+        each = min(posterior.sizes["draw"], -(-whole_number("draws", draws, 1) // posterior.sizes["chain"]))
+        return posterior.isel(draw=np.linspace(0, posterior.sizes["draw"] - 1, each).round().astype(int))
+
+    @abstractmethod
+    def _sections(self) -> tuple[str, list[Section]]:
+        """The report's title, and its body between the findings and the appendix."""
+
+    def _headline(self) -> dict[str, Any]:
+        """The model's own entries in summary.json."""
+        return {}
+
+    def _monitored(self) -> xr.Dataset:
+        """The label-free quantities whose mixing decides the verdict."""
+        return self.key_quantities()
+
+    def _problems(self) -> list[str]:
+        """The model's own reasons to distrust the fit, each a clause."""
+        return []
+
+    @cached_property
+    def _diagnostics(self) -> Diagnostics:
+        stats = stack.groups_of(self.idata).get("sample_stats", {})
+        divergences = int(stats["diverging"].sum()) if "diverging" in stats else 0
+        return diagnose(self._monitored(), divergences=divergences, problems=self._problems())
+
+    def _warn_unless_converged(self) -> None:
+        if not self.diagnostics().converged:
+            warnings.warn(self.diagnostics().verdict, ConvergenceWarning, stacklevel=4)
+
+    def _write_views(self, folder: str | Path) -> None:
+        write_outputs(folder, self._full_report(), self.tables(), self._summary_json())
+
+    def _summary_json(self) -> dict[str, Any]:
+        diagnostics = self.diagnostics()
+        return {
+            "model": type(self.spec).__name__,
+            "converged": diagnostics.converged,
+            "verdict": diagnostics.verdict,
+            "max_rhat": diagnostics.max_rhat,
+            "min_ess": diagnostics.min_ess,
+            **self._headline(),
+            "findings": self.findings(),
+            "notes": self.spec.notes,
+            "settings": self.settings,
+            "versions": self.versions,
+        }
+
+    def _full_report(self) -> Report:
+        title, sections = self._sections()
+        diagnostics = self.diagnostics()
+        slowest = diagnostics.table.dropna(how="all").sort_values("ess").head(10).reset_index()
+        settings = ", ".join(f"{name} {value}" for name, value in self.settings.items() if value is not None)
+        appendix = Section(
+            "Priors and sampling",
+            Table(self.spec.priors.to_frame().rename_axis("name").reset_index(), "The priors of this fit."),
+            Table(slowest, "The quantities that mixed most slowly.", digits={"rhat": 3, "ess": 0}),
+            f"Settings: {settings}.",
+            "Versions: " + ", ".join(f"{name} {version}" for name, version in self.versions.items()) + ".",
+        )
+        return Report(
+            title,
+            self.findings(),
+            [*sections, appendix],
+            verdict=diagnostics.verdict,
+            trusted=diagnostics.converged,
+            notes=self.spec.notes,
+        )
+
+    def __repr__(self) -> str:
+        return "\n".join([f"{type(self).__name__}: {self.diagnostics().verdict}", *self.findings()])
+
+
+def load(path: str | Path) -> Any:
+    """Open a result that `result.save` or the command line wrote."""
+    record = storage.read(path)
+    description = record.description
+    model = getattr(zoo, description["model"], None)
+    if not (isinstance(model, type) and issubclass(model, Specification)):
+        raise ZooError(f"{path}: holds a {description['model']!r} model, unknown here; upgrade returns-zoo")
+    build: Any = model
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ZooWarning)  # They were given at the fit, and are in the notes.
+        spec = build(**record.data, **description["options"], priors=description["priors"])
+    spec.notes = description["notes"]
+    result = model._result_type(spec, stack.make_idata(record.groups), description["settings"])
+    result.versions = description["versions"]
+    return result

@@ -1,0 +1,95 @@
+"""The result file: one netCDF file with the draws, data, priors, seed and versions, and no pickle."""
+
+import json
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+import zoo
+from zoo.core import frames
+from zoo.core.priors import to_plain
+from zoo.errors import ZooError
+from zoo.report.files import atomically
+
+FORMAT_VERSION = 1
+_DATA_PREFIX = "zoo_data_"
+_PACKAGES = ["pymc", "pytensor", "arviz", "numpy", "scipy", "pandas", "xarray", "numba"]
+
+
+@dataclass(frozen=True)
+class Record:
+    """All that a file holds. `description` has the model's name, options, priors, settings and versions."""
+
+    groups: dict[str, xr.Dataset]
+    data: dict[str, pd.DataFrame]
+    description: dict[str, Any]
+
+
+def package_versions() -> dict[str, str]:
+    return {"returns-zoo": zoo.__version__, **{name: metadata.version(name) for name in _PACKAGES}}
+
+
+def write(record: Record, path: str | Path) -> None:
+    groups = record.groups | {_DATA_PREFIX + name: frames.encode(data) for name, data in record.data.items()}
+    groups = {name: _storable(dataset) for name, dataset in groups.items()}
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs = {"zoo_format_version": FORMAT_VERSION, "zoo": json.dumps(to_plain(record.description))}
+    # The checksum turns a damaged block into an error, where it could have been wrong numbers.
+    packing = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
+    encoding = {
+        f"/{group}": {
+            name: packing
+            for name, variable in dataset.data_vars.items()
+            if variable.ndim and variable.size and variable.dtype.kind in "biuf"
+        }
+        for group, dataset in groups.items()
+    }
+    with atomically(path) as draft:
+        tree.to_netcdf(draft, engine="h5netcdf", encoding=encoding)
+
+
+def read(path: str | Path) -> Record:
+    if not Path(path).is_file():
+        raise ZooError(f"{path}: no such file; give the result.nc that a fit wrote")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            _check_version(path, tree.attrs.get("zoo_format_version"))
+            description = json.loads(tree.attrs["zoo"])
+            groups = {name: child.to_dataset().load() for name, child in tree.children.items()}
+        data = {
+            name.removeprefix(_DATA_PREFIX): frames.decode(groups.pop(name))
+            for name in list(groups)
+            if name.startswith(_DATA_PREFIX)
+        }
+    except ZooError:
+        raise
+    except Exception as error:  # HDF5 reports damage as almost any type of error.
+        cause = " ".join(str(error).split())[:120]
+        raise ZooError(f"{path}: damaged, or not a result file ({cause}); restore it or fit again") from None
+    return Record(groups, data, description)
+
+
+def _check_version(path: str | Path, version: Any) -> None:
+    if version is None:
+        raise ZooError(f"{path}: a netCDF file, but not a returns-zoo result; give the result.nc of a fit")
+    if version > FORMAT_VERSION:
+        raise ZooError(
+            f"{path}: saved in format {version} by a newer returns-zoo, and this one reads up to "
+            f"format {FORMAT_VERSION}; upgrade returns-zoo"
+        )
+
+
+def _storable(dataset: xr.Dataset) -> xr.Dataset:
+    dataset = dataset.drop_encoding()
+    for name, coordinate in dataset.coords.items():
+        if name in dataset.dims and pd.api.types.is_string_dtype(coordinate.dtype):
+            dataset = dataset.assign_coords({name: coordinate.to_numpy().astype(str)})
+    dataset.attrs = {
+        key: value if isinstance(value, str | float | list) or type(value) is int else str(value)
+        for key, value in dataset.attrs.items()
+    }
+    return dataset

@@ -1,0 +1,84 @@
+"""A report as data, and its rendering to one self-contained page."""
+
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from zoo.report.files import atomically, with_iso_dates
+
+
+class Picture:
+    """A matplotlib figure and what to see in it. The figure is rendered at once, and closed."""
+
+    def __init__(self, figure: Any, caption: str) -> None:
+        from zoo.report.figures import as_data_url
+
+        self.source = as_data_url(figure)
+        self.caption = caption
+
+
+class Table:
+    """A frame without its index. `digits` is the decimals shown, for all columns or by column."""
+
+    def __init__(
+        self, frame: pd.DataFrame, caption: str, *, digits: int | Mapping[str, int] = 2, most_rows: int = 60
+    ) -> None:
+        shown = with_iso_dates(frame.head(most_rows))
+        self.caption = caption
+        if len(frame) > most_rows:
+            self.caption += f" The first {most_rows} of {len(frame):,} rows."
+        self.headers = [str(column) for column in shown.columns]
+        self.numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in shown.dtypes]
+        places = [digits if isinstance(digits, int) else digits.get(name, 2) for name in self.headers]
+        self.rows = [
+            [_cell(value, n) for value, n in zip(row, places, strict=True)]
+            for row in shown.itertuples(index=False, name=None)
+        ]
+
+
+class Section:
+    """A heading, then paragraphs (plain strings), pictures and tables in order."""
+
+    def __init__(self, title: str, *blocks: str | Picture | Table) -> None:
+        self.title = title
+        self.blocks = blocks
+
+
+@dataclass(frozen=True)
+class Report:
+    """All text is escaped. A verdict that is not `trusted` is shown as a warning, above all else."""
+
+    title: str
+    findings: Sequence[str]
+    sections: Sequence[Section]
+    verdict: str | None = None
+    trusted: bool = True
+    notes: Sequence[str] = ()
+
+    def html(self) -> str:
+        templates = jinja2.Environment(
+            loader=jinja2.PackageLoader("zoo.report", "."),
+            autoescape=True,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        return templates.get_template("page.html").render(report=self)
+
+    def write(self, path: str | Path) -> None:
+        with atomically(path) as draft:
+            draft.write_text(self.html(), encoding="utf-8")
+
+
+def _cell(value: Any, digits: int) -> str:
+    if pd.isna(value):
+        return ""
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
+        return f"{value:z,.{digits}f}"
+    return str(value)
