@@ -8,6 +8,24 @@ from typing import Any
 
 _HOMES: dict[str, str] = {
     # Change-point panels and Dirichlet processes
+    "BernsteinAtoms": "dirichlet.atoms",
+    "BreakProbabilityStep": "regimes.conjugate",
+    "ChineseRestaurant": "dirichlet.partition",
+    "ClusteredBeta": "dirichlet.clustered",
+    "ClusteredInverseGamma": "dirichlet.clustered",
+    "ClusteredNormal": "dirichlet.clustered",
+    "CollapsedMixtureStep": "dirichlet.collapsed",
+    "ConcentrationStep": "dirichlet.concentration",
+    "CRPStep": "dirichlet.crp",
+    "FFBSStep": "regimes.ffbs",
+    "LogLogistic": "dirichlet.partition",
+    "NormalAtoms": "dirichlet.atoms",
+    "RegimeParameterStep": "regimes.conjugate",
+    "RegimePath": "regimes.distributions",
+    "RegimeRegression": "regimes.distributions",
+    "ScaleAtoms": "dirichlet.atoms",
+    "SplitMergeStep": "regimes.split_merge",
+    "Sweeps": "sweeps",
     # Simplex regressions
     # Partitions of one series
     # Gaussian state paths

@@ -7,19 +7,23 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pymc.logprob.transforms import LogOddsTransform, LogTransform
 from pymc.step_methods.compound import BlockedStep, StepMethodState
 from pymc.util import get_random_generator
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import ancestors
+from scipy.special import expit
 
 Point = dict[str, np.ndarray]
 Stats = list[dict[str, Any]]
+
+_BACKWARD = {LogTransform: np.exp, LogOddsTransform: expit}
 
 
 class PointReader:
     """Evaluates model expressions at a point.
 
-    Untransformed variables and constants are looked up, so most steps compile nothing.
+    Plain variables and constants are looked up, so most steps compile nothing.
     The arrays returned may be the point's own: copy before writing.
     """
 
@@ -27,6 +31,7 @@ class PointReader:
         graphs = [pt.as_tensor_variable(expression) for expression in expressions]
         self._size = len(graphs)
         self._names: dict[int, str] = {}
+        self._transformed: dict[int, tuple[str, Any]] = {}
         self._constants: dict[int, np.ndarray] = {}
         self._computed: list[int] = []
         variables = set(model.basic_RVs) | set(model.value_vars)
@@ -34,10 +39,11 @@ class PointReader:
             core = _without_broadcast(graph)
             if graph in model.free_RVs and model.rvs_to_transforms[graph] is None:
                 self._names[position] = model.rvs_to_values[graph].name
+            elif graph in model.free_RVs and type(model.rvs_to_transforms[graph]) in _BACKWARD:
+                backward = _BACKWARD[type(model.rvs_to_transforms[graph])]
+                self._transformed[position] = model.rvs_to_values[graph].name, backward
             elif isinstance(core, Constant):
-                self._constants[position] = np.asarray(core.data).reshape(
-                    (1,) * (graph.ndim - core.ndim) + np.shape(core.data)
-                )
+                self._constants[position] = np.array(core.data, ndmin=graph.ndim, copy=None)
             elif _is_fixed(graph, variables):
                 self._constants[position] = np.asarray(graph.eval(mode="FAST_COMPILE"))
             else:
@@ -51,6 +57,8 @@ class PointReader:
 
     def __call__(self, point: Point) -> list[np.ndarray]:
         values = self._constants | {position: point[name] for position, name in self._names.items()}
+        for position, (name, backward) in self._transformed.items():
+            values[position] = backward(point[name])
         if self._computed:
             computed = self._function(*(point[name] for name in self._inputs))
             values.update(zip(self._computed, computed, strict=True))

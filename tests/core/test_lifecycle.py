@@ -37,7 +37,9 @@ class MeanResult(Result):
     def _sections(self):
         figure, (axes,) = new_figure()
         axes.set_title(label(NAMES[0] + NAMES[2]))
-        return "Means", [Section("All", Picture(figure, "A figure."), Table(self.tables()["means"], "Means."))]
+        return "Means", [
+            Section("All", Picture(figure, "A figure."), Table(self.tables()["means"], "Means."))
+        ]
 
 
 class Mean(Specification):
@@ -125,7 +127,12 @@ def test_a_damaged_newer_or_foreign_file_is_refused(result, tmp_path, monkeypatc
     with monkeypatch.context() as patch:
         patch.setattr("zoo.core.storage.FORMAT_VERSION", 99)
         result.save(tmp_path / "newer.nc")
-    for name, cause in [("cut", "damaged"), ("foreign", "not a returns-zoo"), ("newer", "newer"), ("x", "no such")]:
+    for name, cause in [
+        ("cut", "damaged"),
+        ("foreign", "not a returns-zoo"),
+        ("newer", "newer"),
+        ("x", "no such"),
+    ]:
         with pytest.raises(zoo.ZooError, match=cause):
             zoo.load(tmp_path / f"{name}.nc")
 

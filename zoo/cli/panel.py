@@ -1,11 +1,13 @@
 """`zoo panel`."""
 
-from typing import TYPE_CHECKING, Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import zoo
 from zoo.cli.run import Excess, PeriodsPerYear, Run, shared_options
+from zoo.errors import ZooError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,12 +21,62 @@ def command(
         list[str] | None, typer.Option(metavar="FILE...", help="Files of factor returns; RF is subtracted.")
     ] = None,
     excess: Excess = False,
+    no_breaks: Annotated[
+        bool, typer.Option("--no-breaks", help="One regime a fund, for comparison.")
+    ] = False,
+    min_observations: Annotated[int, typer.Option(metavar="N", help="Leave out funds with fewer.")] = 12,
+    events: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Dates to mark in plots: fund, date, label.")
+    ] = None,
+    sampler: Annotated[
+        str, typer.Option(metavar="collapsed|paper", help="`paper` mixes slowly.")
+    ] = "collapsed",
+    sweeps: Annotated[
+        int | None, typer.Option(metavar="N", help="Passes of the sampler for each draw.")
+    ] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in --out.")] = False,
     periods_per_year: PeriodsPerYear = None,
 ) -> None:
     """Which funds were skilled, and when? The change-point panel."""
     data = run.read_first(funds), run.read_others(factors)
-    spec = run.specify(zoo.ChangePointPanel, *data, excess=excess, periods_per_year=periods_per_year)
-    run.finish(spec.fit(**run.sampling))
+    from zoo.panel import checkpoint
+
+    options = {
+        "breaks": not no_breaks,
+        "min_observations": min_observations,
+        "periods_per_year": periods_per_year,
+    }
+    spec = run.specify(zoo.ChangePointPanel, *data, excess=excess, **options)
+    if events:
+        spec = _with_events(spec, events)
+    folder = run.out / "checkpoint"
+    result = spec.fit(sampler=sampler, sweeps=sweeps, checkpoint=folder, resume=resume, **run.sampling)
+    run.finish(result)
+    if result.idata.posterior["total_regimes"].shape == (result.settings["chains"], result.settings["draws"]):
+        checkpoint.remove(folder)
+    else:
+        run.say("To finish this fit, give the same command with --resume.")
+
+
+def _with_events(spec: Any, path: Path) -> Any:
+    import pandas as pd
+
+    try:
+        table = pd.read_csv(
+            path, dtype=str, keep_default_na=False, encoding="utf-8-sig", skipinitialspace=True
+        )
+        table = table.rename(columns=lambda name: name.strip().lower())[["fund", "date", "label"]]
+    except (OSError, ValueError, KeyError) as error:
+        raise ZooError(
+            f"{path}: cannot be read ({error}); give a UTF-8 CSV with columns fund, date, label"
+        ) from None
+    events = {fund: dict(zip(own["date"], own["label"], strict=True)) for fund, own in table.groupby("fund")}
+    try:
+        marked = spec.with_options(events=events)
+    except ZooError as error:
+        raise ZooError(f"{path}: {error}") from None
+    marked.notes = spec.notes
+    return marked
 
 
 def demo(run: Run) -> None:

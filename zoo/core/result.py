@@ -64,7 +64,9 @@ class Result(ABC, Generic[Spec]):
             replicated = pm.sample_posterior_predictive(
                 thinned, model=self.spec.model, random_seed=seed, progressbar=False
             )
-        stack.set_group(self.idata, "posterior_predictive", stack.groups_of(replicated)["posterior_predictive"])
+        stack.set_group(
+            self.idata, "posterior_predictive", stack.groups_of(replicated)["posterior_predictive"]
+        )
         return self.idata
 
     def compute_log_likelihood(self) -> Any:

@@ -115,19 +115,27 @@ def sample_chain(
     return groups if "posterior" in groups else {}
 
 
-def join_chains(chains: Sequence[Groups], draws: int) -> Groups:
-    """Chains side by side. After Ctrl-C, the most draws that make a rectangle."""
-    lengths = [groups["posterior"].sizes["draw"] if groups else 0 for groups in chains]
+def common_length(lengths: Sequence[int], draws: int) -> tuple[int, list[int]]:
+    """The draws to keep, and from which chains. After Ctrl-C, the most that make a rectangle."""
     if not any(lengths):
         raise KeyboardInterrupt
     length = max(lengths, key=lambda shortest: (shortest * sum(n >= shortest for n in lengths), -shortest))
-    kept = [groups for groups, n in zip(chains, lengths, strict=True) if n >= length]
-    if length < draws or len(kept) < len(chains):
+    kept = [number for number, n in enumerate(lengths) if n >= length]
+    if length < draws or len(kept) < len(lengths):
         warnings.warn(
             f"Sampling was interrupted: kept {length} of {draws} draws, in {len(kept)} chain(s).",
             ZooWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
+    return length, kept
+
+
+def join_chains(chains: Sequence[Groups], draws: int) -> Groups:
+    """Chains side by side."""
+    length, numbers = common_length(
+        [part["posterior"].sizes["draw"] if part else 0 for part in chains], draws
+    )
+    kept = [chains[number] for number in numbers]
     joined = {}
     for name, first in kept[0].items():
         if "chain" not in first.dims:
@@ -135,6 +143,8 @@ def join_chains(chains: Sequence[Groups], draws: int) -> Groups:
             continue
         stop = None if name.startswith("warmup") else length
         parts = [groups[name].isel(draw=slice(stop)) for groups in kept]
-        together = xr.concat(parts, "chain", data_vars="all", coords="minimal", compat="override", join="outer")
+        together = xr.concat(
+            parts, "chain", data_vars="all", coords="minimal", compat="override", join="outer"
+        )
         joined[name] = together.assign_coords(chain=np.arange(len(kept)))
     return joined

@@ -29,7 +29,9 @@ def atomically(path: str | Path) -> Iterator[Path]:
             os.fsync(written.fileno())
         draft.replace(path)
     except OSError as error:
-        raise ZooError(f"{path}: cannot be written ({error.strerror or error}); choose another place") from None
+        raise ZooError(
+            f"{path}: cannot be written ({error.strerror or error}); choose another place"
+        ) from None
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()

@@ -1,0 +1,1 @@
+"""Dirichlet-process mixtures: their distributions and steps."""

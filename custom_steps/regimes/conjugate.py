@@ -1,0 +1,70 @@
+"""Conjugate draws, given the path."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from custom_steps.dirichlet.mixture import Mixture
+from custom_steps.graph import parameters, refuse_other_dependents, require
+from custom_steps.kernels import families, regime_regression
+from custom_steps.regimes.blocks import Blocks
+from custom_steps.regimes.distributions import RegimePath
+from custom_steps.regimes.hierarchy import Hierarchy
+from custom_steps.regimes.views import PathView
+from custom_steps.sweeps import InPlaceStep
+from custom_steps.workspace import Workspace
+
+
+class RegimeParameterStep(InPlaceStep):
+    """Draws each regime's coefficients given its variance, then its variance, for a `RegimeRegression`."""
+
+    name = "regime_parameters"
+
+    def __init__(
+        self, regression: Any, *, threads: int = 1, model: pm.Model | None = None, rng: Any = None
+    ) -> None:
+        self.hierarchy = Hierarchy(pm.modelcontext(model), regression, "RegimeParameterStep")
+        self.blocks = Blocks(self.hierarchy.path.first_observation, threads)
+        super().__init__(
+            self.hierarchy.variables, integrates_out=self.hierarchy.mixtures, model=model, rng=rng
+        )
+
+    def update(self, point: Workspace) -> dict[str, Any]:
+        hierarchy, regimes = self.hierarchy, self.hierarchy.path.regimes(point)
+        clusters, values = hierarchy.clusters(point, regimes.slots), hierarchy.read(point, regimes.slots)
+        arguments = regimes.first, hierarchy.grams(point), regimes.sizes, clusters.priors, clusters.labels
+        self.blocks.run(regime_regression.draw_parameters, self.rng, *arguments, *values)
+        hierarchy.write(point, regimes.slots, *values)
+        return {}
+
+
+def draw_break_probabilities(
+    rng: np.random.Generator, atoms: np.ndarray, breaks: np.ndarray, stays: np.ndarray
+) -> np.ndarray:
+    j, k = atoms.T
+    drawn = rng.beta(j + breaks, k - j + 1 + stays)
+    return drawn.clip(families.SMALLEST_PROBABILITY, 1 - families.SMALLEST_PROBABILITY)
+
+
+class BreakProbabilityStep(InPlaceStep):
+    """Draws the `ClusteredBeta` break probabilities of a `RegimePath`. It is exact at the last slot too."""
+
+    name = "break_probability"
+
+    def __init__(self, path: Any, *, model: pm.Model | None = None, rng: Any = None) -> None:
+        model = pm.modelcontext(model)
+        require(path, RegimePath, "BreakProbabilityStep")
+        chance = parameters(path)[0]
+        self.path, self.mixture = PathView(model, path), Mixture(model, chance)
+        if self.mixture.family != families.BERNSTEIN:
+            raise ValueError(f"BreakProbabilityStep needs {chance} to be a custom_steps.ClusteredBeta")
+        refuse_other_dependents(model, chance, [path], "BreakProbabilityStep")
+        super().__init__([chance], writes=self.mixture.written, model=model, rng=rng)
+
+    def update(self, point: Workspace) -> dict[str, Any]:
+        atoms = self.mixture.atoms(point)[self.mixture.labels(point, ...)]
+        self.mixture.write(
+            point, ..., values=draw_break_probabilities(self.rng, atoms, *self.path.transitions(point))
+        )
+        return {}

@@ -1,0 +1,59 @@
+"""The clustered priors of a regression's parameters, as the regime kernels take them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pymc as pm
+from pytensor.graph.basic import Variable
+from scipy.special import gammaln
+
+from custom_steps.dirichlet.mixture import Mixture
+from custom_steps.graph import refuse_other_dependents
+from custom_steps.kernels import families
+from custom_steps.regimes.views import RegressionView
+from custom_steps.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """The clusters in use, numbered 0, 1, ... for each parameter. `rows` leads back to the atoms."""
+
+    priors: np.ndarray  # parameter x cluster x (mean, precision, 0), or (shape, scale, log Gamma(shape))
+    labels: np.ndarray  # regime x parameter
+    rows: list[np.ndarray]
+    sizes: list[np.ndarray]
+
+
+class Hierarchy(RegressionView):
+    """A regression with `ClusteredNormal` coefficients and a `ClusteredInverseGamma` variance."""
+
+    def __init__(self, model: pm.Model, regression: Variable, needed_by: str) -> None:
+        super().__init__(model, regression)
+        self.mixtures = [Mixture(model, variable) for variable in self.variables]
+        wanted = [families.NORMAL] * len(self.columns) + [families.INVERSE_GAMMA]
+        if [mixture.family for mixture in self.mixtures] != wanted:
+            raise ValueError(
+                f"{needed_by} needs ClusteredNormal coefficients and a ClusteredInverseGamma variance"
+            )
+        for variable in self.variables:
+            refuse_other_dependents(model, variable, [regression], needed_by)
+
+    def clusters(self, point: Workspace, slots: np.ndarray) -> Clusters:
+        labels = np.empty((len(slots), len(self.mixtures)), np.int64)
+        rows, sizes = [], []
+        for j, mixture in enumerate(self.mixtures):
+            found = mixture.labels(point, slots)
+            members = np.bincount(found)
+            rows.append(np.flatnonzero(members))
+            sizes.append(members[rows[j]])
+            labels[:, j] = (np.cumsum(members > 0) - 1)[found]
+        priors = np.zeros((len(rows), max(map(len, rows)), 3))
+        for mixture, used, table in zip(self.mixtures, rows, priors, strict=True):
+            atoms, table = mixture.atoms(point)[used], table[: len(used)]
+            if mixture.family == families.NORMAL:
+                table[:, 0] = atoms[:, 0]
+                table[:, 1] = np.exp(-np.minimum(atoms[:, 1], families.HIGHEST_LOG_VARIANCE))
+            else:
+                shape = mixture.base(point)[2] / 2
+                table[:, 0], table[:, 1], table[:, 2] = shape, shape * np.exp(atoms[:, 0]), gammaln(shape)
+        return Clusters(priors, labels, rows, sizes)

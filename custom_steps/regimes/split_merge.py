@@ -1,0 +1,106 @@
+"""The step that adds and removes breaks anywhere in a series."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+from pytensor.graph.basic import Constant
+
+from custom_steps.graph import parameters, refuse_other_dependents, require
+from custom_steps.kernels import regime_regression, regime_splits
+from custom_steps.regimes.blocks import Blocks
+from custom_steps.regimes.distributions import RegimePath, RegimeRegression
+from custom_steps.regimes.hierarchy import Clusters, Hierarchy
+from custom_steps.regimes.views import offsets, runs
+from custom_steps.sweeps import InPlaceStep
+from custom_steps.workspace import Workspace
+
+
+class SplitMergeStep(InPlaceStep):
+    """Splits and merges the regimes of a `RegimeRegression`, with their coefficients integrated out.
+
+    FFBS alone can add a break only at the end of a series, unless every later regime happens to suit its
+    neighbour's parameters. Each series gets one move, and one more for every `spacing` observations.
+    """
+
+    name = "split_merge"
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"splits_and_merges": (int, [])}
+
+    def __init__(
+        self,
+        regression: Any,
+        *,
+        spacing: float = 15,
+        threads: int = 1,
+        model: pm.Model | None = None,
+        rng: Any = None,
+    ) -> None:
+        model = pm.modelcontext(model)
+        require(regression, RegimeRegression, "SplitMergeStep")
+        path = parameters(regression)[0]
+        require(path, RegimePath, "SplitMergeStep")
+        refuse_other_dependents(model, path, [regression], "SplitMergeStep")
+        self.hierarchy = Hierarchy(model, regression, "SplitMergeStep")
+        lengths = self.hierarchy.path.lengths
+        if (self.hierarchy.path.capacity < lengths).any():
+            raise ValueError(f"SplitMergeStep needs {path} to have no limit on its regimes")
+        for variable in self.hierarchy.variables:
+            if isinstance(labels := parameters(variable)[1], Constant) and np.ptp(labels.data):
+                raise ValueError(f"SplitMergeStep needs {variable} to have random labels, or one cluster")
+        self.moves = (1 + lengths // spacing).astype(np.int64) * (lengths > 1)
+        self.blocks = Blocks(self.hierarchy.path.first_observation, threads)
+        super().__init__([path], integrates_out=self.hierarchy.mixtures, model=model, rng=rng)
+
+    def update(self, point: Workspace) -> dict[str, Any]:
+        hierarchy, path = self.hierarchy, self.hierarchy.path
+        regimes, sums = path.regimes(point), hierarchy.running_sums(point)
+        clusters, p = hierarchy.clusters(point, regimes.slots), len(hierarchy.columns)
+        first = offsets(np.minimum(regimes.counts + 2 * self.moves, path.lengths) + 1)
+        starts, labels, values = point.derive("split_merge", [self], self._buffers)
+        rows, counts = runs(first[:-1], regimes.counts), regimes.counts.copy()
+        starts[rows] = regimes.starts[:-1] - path.first_observation[regimes.series]
+        labels[rows] = clusters.labels
+        values[rows] = np.column_stack([*hierarchy.read(point, regimes.slots), np.full(len(rows), np.nan)])
+        typical = point.derive(("typical", hierarchy.name), [sums], lambda: self._typical_variances(sums))
+        series = self.moves, sums, typical, path.first_observation, path.break_probability(point)
+        accepted = self.blocks.run(
+            regime_splits.split_and_merge,
+            self.rng,
+            *series,
+            clusters.priors,
+            self._draw_shares(point, clusters),
+            *(first, counts, starts, labels, values),
+        )
+        rows = runs(first[:-1], counts)
+        slots, labels, values = path.write(point, counts, starts[rows]).slots, labels[rows], values[rows]
+        hierarchy.write(point, slots, values[:, :p], values[:, p])
+        for mixture, used, column in zip(hierarchy.mixtures, clusters.rows, labels.T, strict=True):
+            mixture.write(point, slots, labels=used[column])
+        return {"splits_and_merges": sum(accepted)}
+
+    def _buffers(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        rows, p = (self.hierarchy.path.lengths + 1).sum(), len(self.hierarchy.columns)
+        return np.empty(rows, np.int64), np.empty((rows, p + 1), np.int64), np.empty((rows, p + 2))
+
+    def _draw_shares(self, point: Workspace, clusters: Clusters) -> np.ndarray:
+        """Each cluster's share of its Dirichlet process. What is left over belongs to clusters not yet opened."""
+        shares = np.zeros(clusters.priors.shape[:2])
+        for row, mixture, sizes in zip(shares, self.hierarchy.mixtures, clusters.sizes, strict=True):
+            masses = self.rng.standard_gamma(np.append(sizes, mixture.concentration(point)))
+            row[: len(sizes)] = masses[:-1] / masses.sum()
+        return shares
+
+    def _typical_variances(self, sums: np.ndarray) -> np.ndarray:
+        """Each series' residual variance without breaks. It only shapes the proposals."""
+        path = self.hierarchy.path
+        grams = regime_regression.grams_between(sums, path.first_observation, np.arange(len(path.lengths)))
+        p = len(self.hierarchy.columns)
+        full = regime_regression.unpack(grams)
+        explained = np.einsum(
+            "ia,iab,ib->i", full[:, p, :p], np.linalg.pinv(full[:, :p, :p], hermitian=True), full[:, p, :p]
+        )
+        residual = np.where(
+            path.lengths > p + 1, (full[:, p, p] - explained) / np.maximum(path.lengths - p, 1), np.inf
+        )
+        overall = full[:, p, p] / path.lengths + 1e-100
+        return np.clip(residual, 1e-12 * overall, overall)

@@ -1,0 +1,72 @@
+"""One chain of the panel through `pm.sample`, recorded and checkpointed as it goes."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+
+from custom_steps.base import Point, Stats
+from custom_steps.sweeps import Sweeps
+from zoo.core import sampling
+from zoo.core.parallel import report_progress
+from zoo.panel.checkpoint import ChainFiles, Progress
+from zoo.panel.observations import Observations
+from zoo.panel.recording import Draw, Recorder
+from zoo.panel.sampler import dispersed_start, sweep_steps
+
+
+class _ResumableSweeps(Sweeps):
+    """`initvals` pass through transforms and lose bits, so a resumed chain gets its state here."""
+
+    resume_from: Progress | None = None
+
+    def step(self, point: Point) -> tuple[Point, Stats]:
+        if progress := self.resume_from:
+            point, self.rng.bit_generator.state, self.resume_from = progress.point, progress.generator, None
+        return super().step(point)
+
+
+def run_chain(
+    model: pm.Model, data: Observations, priors: Mapping[str, Any], chain: sampling.Chain
+) -> list[Draw]:
+    settings, total = chain.settings, chain.tune + chain.draws
+    files = settings["checkpoint"] and ChainFiles(
+        Path(settings["checkpoint"]), chain.number, settings["checkpoint_seconds"]
+    )
+    progress = files.load() if files else None
+    done, draws = (progress.iterations, progress.draws) if progress else (0, [])
+    if done >= total:
+        return draws[: chain.draws]
+    steps = sweep_steps(model, data, list(priors), settings["sampler"], chain.threads)
+    sweeps, record = _ResumableSweeps(steps, settings["sweeps"], model=model), Recorder(model)
+    sweeps.resume_from = progress
+
+    def on_draw(draw: Any) -> None:
+        nonlocal progress
+        iterations = done + draw.draw_idx + 1
+        if iterations > chain.tune:
+            draws.append(
+                record(draw.point) | {name: np.array([value]) for name, value in draw.stats[0].items()}
+            )
+        progress = Progress(iterations, draw.point, sweeps.rng.bit_generator.state, draws.copy())
+        if files and files.due:
+            files.save(progress)
+        report_progress(iterations / total)
+
+    # The graphs that `pm.sample` needs run once on large arrays: compiling them would cost more than it saves.
+    with pytensor.config.change_flags(mode="FAST_COMPILE"), np.errstate(all="ignore"):
+        sampling.sample_chain(
+            model,
+            replace(chain, tune=0, draws=total - done),
+            steps=[sweeps],
+            start=dispersed_start(model, data, priors, chain.generator(1)),
+            var_names=[],
+            on_draw=on_draw,
+        )
+    if files and progress:
+        files.save(progress)
+    return draws

@@ -1,0 +1,126 @@
+"""A long fit's progress on disk, so that it can go on to the very draws of an unbroken run.
+
+A folder holds `fit.json`, which says what is being fitted, and for each chain its draws in numbered parts and
+its latest state. A part is written before the state that counts it, and each file is replaced whole.
+"""
+
+import hashlib
+import json
+import time
+import warnings
+import zipfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from custom_steps.base import Point
+from zoo.errors import ZooError, ZooWarning
+from zoo.panel.observations import Observations
+from zoo.panel.recording import Draw
+from zoo.report.files import atomically, write_json
+
+_OWN_FILES = ("fit.json", "chain-*.npz", ".chain-*.part")
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A chain after `iterations` draws, tuning included."""
+
+    iterations: int
+    point: Point
+    generator: Mapping[str, Any]
+    draws: list[Draw]
+
+
+def digest(data: Observations) -> str:
+    parts = [data.response, data.design, data.lengths, data.rows]
+    labels = json.dumps([*data.funds, *map(str, data.dates)]).encode()
+    return hashlib.sha256(b"".join(part.tobytes() for part in parts) + labels).hexdigest()
+
+
+def read_description(folder: Path) -> dict[str, Any]:
+    try:
+        return json.loads((folder / "fit.json").read_text(encoding="utf-8"))
+    except FileNotFoundError:
+        raise ZooError(f"{folder}: there is no unfinished fit to resume; run without resume") from None
+    except (OSError, ValueError) as error:
+        raise ZooError(f"{folder}: the checkpoint is damaged ({error}); run without resume") from None
+
+
+def begin(folder: Path, description: dict[str, Any], *, resume: bool) -> None:
+    """Refuse to resume another fit. A new fit moves an old one aside."""
+    if resume:
+        saved, wanted = read_description(folder), json.loads(json.dumps(description))
+        if changed := [name for name in wanted if name != "draws" and saved.get(name) != wanted[name]]:
+            raise ZooError(
+                f"{folder}: cannot resume, because the {' and '.join(changed)} changed since the checkpoint; "
+                "give the same again, or run without resume"
+            )
+    elif any(folder.glob("chain-*.npz")):
+        aside = next(path for n in range(1, 10**6) if not (path := folder / f"earlier-{n}").exists())
+        aside.mkdir()
+        for path in [path for pattern in _OWN_FILES for path in folder.glob(pattern)]:
+            path.replace(aside / path.name)
+        warnings.warn(
+            f"{folder} held another fit's checkpoint, which is now in {aside}.", ZooWarning, stacklevel=4
+        )
+    write_json(description, folder / "fit.json")
+
+
+def remove(folder: Path) -> None:
+    for path in [path for pattern in _OWN_FILES for path in folder.glob(pattern)]:
+        path.unlink()
+    if not any(folder.iterdir()):
+        folder.rmdir()
+
+
+class ChainFiles:
+    def __init__(self, folder: Path, chain: int, every: float) -> None:
+        self._stem, self._every = str(folder / f"chain-{chain}"), every
+        self._parts = self._saved_draws = 0
+        self._saved_at = time.monotonic()
+
+    @property
+    def due(self) -> bool:
+        return time.monotonic() - self._saved_at >= self._every
+
+    def save(self, progress: Progress) -> None:
+        if fresh := progress.draws[self._saved_draws :]:
+            self._write(
+                self._parts,
+                {f"{n}:{name}": part for n, draw in enumerate(fresh) for name, part in draw.items()},
+            )
+            self._parts, self._saved_draws = self._parts + 1, len(progress.draws)
+        notes = {"iterations": progress.iterations, "parts": self._parts, "generator": progress.generator}
+        self._write("state", {**progress.point, ":notes": np.array(json.dumps(notes))})
+        self._saved_at = time.monotonic()
+
+    def load(self) -> Progress | None:
+        if not self._path("state").exists():
+            return None
+        try:
+            point = self._read("state")
+            notes = json.loads(point.pop(":notes").item())
+            draws: dict[tuple[int, str], Draw] = {}
+            for part in range(notes["parts"]):
+                for key, array in self._read(part).items():
+                    number, _, name = key.partition(":")
+                    draws.setdefault((part, number), {})[name] = array
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+            raise ZooError(f"{self._stem}: the checkpoint is damaged ({error}); run without resume") from None
+        self._parts, self._saved_draws = notes["parts"], len(draws)
+        return Progress(notes["iterations"], point, notes["generator"], list(draws.values()))
+
+    def _path(self, part: int | str) -> Path:
+        return Path(f"{self._stem}-{part}.npz")
+
+    def _write(self, part: int | str, arrays: Mapping[str, Any]) -> None:
+        with atomically(self._path(part)) as draft, draft.open("wb") as file:
+            np.savez(file, **arrays)
+
+    def _read(self, part: int | str) -> dict[str, np.ndarray]:
+        with np.load(self._path(part)) as arrays:
+            return dict(arrays)

@@ -1,0 +1,175 @@
+"""The specification of the change-point panel."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import pymc as pm
+import pytensor
+
+import zoo
+from zoo.core import sampling
+from zoo.core.priors import DirichletProcess, Distribution, Parametric, to_plain
+from zoo.core.sampling import Chain, Groups, whole_number
+from zoo.core.specification import Specification
+from zoo.data import as_returns
+from zoo.errors import ZooError
+from zoo.panel import checkpoint as checkpoints
+from zoo.panel import priors as panel_priors
+from zoo.panel.chains import run_chain
+from zoo.panel.graph import build_model
+from zoo.panel.observations import stack_observations
+from zoo.panel.paths import summarise_paths
+from zoo.panel.recording import as_groups
+from zoo.panel.results import PanelResult
+from zoo.panel.sampler import SAMPLERS
+
+_LARGE_PANEL = 150_000  # observations
+
+
+class ChangePointPanel(Specification[PanelResult]):
+    """Funds whose alpha, betas and volatility break at their own dates, with priors learnt from all of them.
+
+    `funds` and `factors` are decimal returns. An `RF` column among the factors is subtracted from the funds,
+    unless `excess` says that this is done. With `breaks=False` each fund has one regime, for comparison.
+    `events`, such as manager changes, are only marked in plots: `{fund: {date: label}}`.
+    The priors are `alpha`, `beta_<factor>` (or `beta` for all), `variance` and `break_probability`.
+    """
+
+    _result_type = PanelResult
+    _fit_settings: ClassVar[Mapping[str, Any]] = dict.fromkeys(
+        ["sampler", "sweeps", "checkpoint", "checkpoint_seconds", "resume"]
+    )
+
+    def __init__(
+        self,
+        funds: Any,
+        factors: Any = None,
+        *,
+        excess: bool = False,
+        breaks: bool = True,
+        min_observations: int = 12,
+        periods_per_year: float | None = None,
+        events: Mapping[str, Mapping[Any, str]] | None = None,
+        priors: Mapping[str, Any] | None = None,
+    ) -> None:
+        funds = as_returns(funds, name="funds")
+        no_factors = factors is None or getattr(factors, "shape", ())[1:] == (0,)
+        factors = None if no_factors else as_returns(factors, name="factors")
+        notes: list[str] = []
+        reading: dict[str, Any] = {
+            "excess": excess,
+            "min_observations": whole_number("min_observations", min_observations, 2),
+            "periods_per_year": periods_per_year,
+        }
+        self._observations = stack_observations(funds, factors, **reading, notes=notes)
+        names = self._observations.factors
+        super().__init__(
+            data={"funds": funds, "factors": factors},
+            options={**reading, "breaks": breaks, "events": self._observations.checked_events(events or {})},
+            defaults=panel_priors.default_slots(names, breaks),
+            priors=panel_priors.spread_beta(dict(priors or {}), names),
+            notes=notes,
+        )
+
+    def with_priors(self, **priors: Any) -> Self:
+        return super().with_priors(**panel_priors.spread_beta(priors, self._observations.factors))
+
+    def with_options(self, **options: Any) -> Self:
+        if not options.get("breaks", True):
+            kept = {name: prior for name, prior in self._chosen.items() if name != "break_probability"}
+            return Specification.with_options(self._rebuild(self._options, kept), **options)  # type: ignore[return-value]
+        return super().with_options(**options)
+
+    def fit(
+        self,
+        *,
+        sampler: str = "collapsed",
+        sweeps: int | None = None,
+        checkpoint: str | Path | None = None,
+        checkpoint_seconds: float = 15.0,
+        resume: bool = False,
+        **options: Any,
+    ) -> PanelResult:
+        """Sample the posterior; see `Specification.fit` for `draws`, `tune`, `chains`, `seed` and the rest.
+
+        Each draw is `sweeps` passes of the sampler. `sampler="paper"` is the published scheme, which mixes
+        slowly. With a `checkpoint` folder the fit saves as it goes, and `resume=True` goes on from there to
+        the draws of an unbroken run.
+        """
+        if sampler not in SAMPLERS:
+            raise ZooError(f"there is no sampler {sampler!r}; choose from {', '.join(SAMPLERS)}")
+        if resume and checkpoint is None:
+            raise ZooError("resume needs the checkpoint folder of the unfinished fit")
+        if fixed := [name for name in ("step", "var_names", "nuts_sampler", "trace") if name in options]:
+            raise ZooError(f"the panel chooses {fixed[0]} itself; to choose it, call pm.sample on spec.model")
+        large = len(self._observations.response) > _LARGE_PANEL
+        sizes = {"draws": 250 if large else 500, "tune": 40 if large else 100, "sweeps": 12}
+        if resume and checkpoint is not None:
+            saved = checkpoints.read_description(Path(checkpoint))
+            sizes = {name: saved.get(name) for name in ("draws", "tune", "sweeps", "chains", "seed")}
+        given = {name: value for name, value in {**options, "sweeps": sweeps}.items() if value is not None}
+        folder = None if checkpoint is None else str(Path(checkpoint).absolute())
+        own = {
+            "sampler": sampler,
+            "checkpoint": folder,
+            "checkpoint_seconds": checkpoint_seconds,
+            "resume": resume,
+        }
+        return super().fit(**sizes | given | own)
+
+    def sample_prior_predictive(self, draws: int = 200, *, seed: int | None = None) -> Any:
+        """Returns, in annualised percent, drawn from the priors. The paper's vague ones give wild values."""
+        kept = [
+            name for name in self.model.named_vars if name.endswith(("_concentration", "break_probability"))
+        ]
+        with sampling.quiet_pymc(), pytensor.config.change_flags(mode="FAST_COMPILE"):
+            return pm.sample_prior_predictive(
+                draws, self.model, var_names=[*kept, "alpha", "returns"], random_seed=seed
+            )
+
+    def default_variants(self) -> dict[str, dict[str, Any]]:
+        variants: dict[str, dict[str, Any]] = {
+            "parametric_alpha": {"alpha": Parametric()},
+            "informative_alpha": {"alpha": DirichletProcess(shrinkage=0.25, degrees=4, variance=2)},
+            "more_clusters": {"alpha": DirichletProcess(Distribution("Gamma", alpha=4, beta=2))},
+        }
+        return variants | ({"no_breaks": {"breaks": False}} if self._options["breaks"] else {})
+
+    def _complete_prior(self, name: str, value: Any) -> Any:
+        return panel_priors.complete(name, value)
+
+    def _build_model(self) -> pm.Model:
+        return build_model(self._observations, self.priors)
+
+    def _prepare(self, chains: list[Chain]) -> list[Chain]:
+        chain, settings = chains[0], chains[0].settings
+        whole_number("sweeps", settings["sweeps"], 1)
+        if settings["checkpoint"]:
+            description = {
+                "data": checkpoints.digest(self._observations),
+                "priors": to_plain(dict(self.priors)),
+                "version": zoo.__version__,
+                **{"seed": chain.seed, "draws": chain.draws, "tune": chain.tune, "chains": len(chains)},
+                **{name: settings[name] for name in ("sampler", "sweeps")},
+            }
+            checkpoints.begin(Path(settings["checkpoint"]), description, resume=settings["resume"])
+        return chains
+
+    def _sample_chain(self, chain: Chain) -> Any:
+        return run_chain(self.model, self._observations, self.priors, chain)
+
+    def _join_chains(self, chains: list[Any], draws: int) -> Groups:
+        length, kept = sampling.common_length([len(chain) for chain in chains], draws)
+        groups = as_groups([chains[number][:length] for number in kept], self._observations, self.priors)
+        return groups | {"paths": summarise_paths(groups, self._observations)}
+
+    def _finish(self, groups: Groups, settings: dict[str, Any]) -> PanelResult:
+        return super()._finish(
+            groups,
+            {
+                name: value
+                for name, value in settings.items()
+                if not name.startswith(("checkpoint", "resume"))
+            },
+        )

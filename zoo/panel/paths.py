@@ -1,0 +1,177 @@
+"""Each fund's posterior by date, from the stored regimes."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from custom_steps.kernels import regime_regression
+from custom_steps.kernels.vector_math import kernel
+from custom_steps.regimes.views import runs
+from zoo.core import calendar
+from zoo.core.parallel import available_cores
+from zoo.core.result import INTERVAL
+from zoo.core.sampling import Groups
+from zoo.panel.observations import Observations
+
+_QUANTILES = {"median": 0.5, "lower": INTERVAL[0], "upper": INTERVAL[1]}
+
+
+def path_parameters(data: Observations) -> list[str]:
+    return [*data.regime_parameters[:-1], "volatility"]
+
+
+class StoredRegimes:
+    """The `regimes` group, which runs by chain, then draw, then fund. Here chains lie end to end."""
+
+    def __init__(self, groups: Groups, data: Observations) -> None:
+        self.data = data
+        self.counts = groups["posterior"]["regime_count"].to_numpy().reshape(-1, len(data.funds))
+        self.start, self.value, self.cluster = (
+            groups["regimes"][name].to_numpy() for name in ("start", "value", "cluster")
+        )
+
+    @cached_property
+    def first(self) -> np.ndarray:
+        """The row of each draw's and fund's first regime."""
+        return np.cumsum(self.counts, dtype=np.int64).reshape(self.counts.shape) - self.counts
+
+    def of_draw(self, draw: int) -> slice:
+        return slice(self.first[draw, 0], self.first[draw, -1] + self.counts[draw, -1])
+
+    def of_fund(self, fund: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The rows of its regimes, their draws, and where they end."""
+        counts = self.counts[:, fund]
+        rows = runs(self.first[:, fund], counts)
+        ends = np.roll(self.start[rows], -1)
+        return rows, np.repeat(np.arange(len(counts)), counts), np.where(ends, ends, self.data.lengths[fund])
+
+    def shown(self, rows: np.ndarray) -> np.ndarray:
+        """Regime values with the variance as a volatility, in percent a year."""
+        values = self.value[rows]
+        values[..., -1] = np.sqrt(values[..., -1] / self.data.periods_per_year)
+        return values
+
+    def draws(self, fund: int) -> np.ndarray:
+        """Draw by observation by parameter."""
+        rows, _, ends = self.of_fund(fund)
+        values = np.repeat(self.shown(rows), ends - self.start[rows], axis=0)
+        return values.reshape(len(self.counts), self.data.lengths[fund], -1)
+
+
+@kernel
+def _follow(
+    ordered: np.ndarray, old: np.ndarray, new: np.ndarray, changes: np.ndarray, levels: np.ndarray
+) -> np.ndarray:
+    """Quantiles, then the mean, of `ordered` at each date, as values `old` give way to `new`.
+
+    Few draws change from one date to the next, so mending the order beats sorting again.
+    """
+    found, size, total = np.empty((len(changes) - 1, len(levels) + 1)), len(ordered), 0.0
+    for t in range(len(found)):
+        for change in range(changes[t], changes[t + 1]):
+            source, target = np.searchsorted(ordered, old[change]), np.searchsorted(ordered, new[change])
+            if target > source:
+                target -= 1
+                for i in range(np.uint64(source), np.uint64(target)):
+                    ordered[i] = ordered[i + np.uint64(1)]
+            else:
+                for i in range(source, target, -1):
+                    ordered[i] = ordered[i - 1]
+            ordered[target] = new[change]
+        for q, level in enumerate(levels):
+            below = int(level * (size - 1))
+            weight = level * (size - 1) - below
+            found[t, q] = (1 - weight) * ordered[below] + weight * ordered[min(below + 1, size - 1)]
+        total = 0.0
+        for i in range(size):
+            total += ordered[i]
+        found[t, -1] = total / size
+    return found
+
+
+def summarise_paths(groups: Groups, data: Observations) -> xr.Dataset:
+    """The `paths` group: fund by date, and NaN where a fund has no return."""
+    stored, parameters = StoredRegimes(groups, data), path_parameters(data)
+    shape, draws, levels = (
+        (len(data.funds), len(data.dates)),
+        len(stored.first),
+        np.array([*_QUANTILES.values()]),
+    )
+    summaries = np.full((len(levels) + 1, *shape, len(parameters)), np.nan, np.float32)
+    positive, breaks = np.full((2, *shape), np.nan, np.float32)
+
+    def summarise(fund: int) -> None:
+        rows, _, _ = stored.of_fund(fund)
+        length, dates = data.lengths[fund], data.rows[data.first[fund] : data.first[fund + 1]]
+        starts, values = stored.start[rows], np.ascontiguousarray(stored.shown(rows).T)
+        order = np.argsort(starts, kind="stable")
+        opening, later = order[:draws], order[draws:]
+        changes = np.searchsorted(starts[later], np.arange(length + 1))
+        for j, column in enumerate(values):
+            found = _follow(np.sort(column[opening]), column[later - 1], column[later], changes, levels)
+            summaries[:, fund, dates, j] = found.T
+        above = (values[0] > 0).astype(float)
+        turns = np.bincount(starts[later], above[later] - above[later - 1], length)
+        positive[fund, dates] = (above[opening].sum() + np.cumsum(turns)) / draws
+        breaks[fund, dates] = np.append(np.diff(changes)[1:], 0) / draws
+
+    with ThreadPoolExecutor(available_cores()) as pool:
+        list(pool.map(summarise, range(shape[0])))
+    by_date = ("fund", "date")
+    variables = {
+        name: ((*by_date, "parameter"), part)
+        for name, part in zip([*_QUANTILES, "mean"], summaries, strict=True)
+    }
+    return xr.Dataset(
+        {**variables, "probability_positive": (by_date, positive), "break_probability": (by_date, breaks)},
+        {"fund": data.funds.to_numpy(), "date": calendar.coordinate(data.dates), "parameter": parameters},
+    )
+
+
+def smoothed_density(
+    stored: StoredRegimes, clusters: xr.Dataset, degrees: float, fund: int, j: int, grid: np.ndarray
+) -> np.ndarray:
+    """Observation by grid: the average over draws of parameter j's full conditional (Rao-Blackwellised)."""
+    data = stored.data
+    rows, draw, ends = stored.of_fund(fund)
+    own, starts, p = slice(data.first[fund], data.first[fund + 1]), stored.start[rows], data.design.shape[1]
+    sums = regime_regression.running_sums(
+        np.ascontiguousarray(data.design[own].T),
+        data.response[own],
+        data.noise_floor,
+        np.array([0, data.lengths[fund]]),
+    )
+    gram = regime_regression.unpack(sums[ends] - sums[starts])
+    where = draw[:, None], np.arange(p + 1), stored.cluster[rows]
+    first, second = (
+        clusters[name].to_numpy().reshape(len(stored.counts), *clusters[name].shape[2:])[where]
+        for name in ("first", "second")
+    )
+    values = stored.value[rows].astype(float)
+    if j < p:
+        precision = np.exp(-second[:, :p])
+        covariance = np.linalg.inv(
+            gram[:, :p, :p] / values[:, p, None, None] + precision[:, None] * np.eye(p)
+        )
+        mean = np.einsum(
+            "rb,rb->r", covariance[:, j], gram[:, p, :p] / values[:, p, None] + precision * first[:, :p]
+        )
+        densities = stats.norm.pdf(grid, mean[:, None], np.sqrt(covariance[:, j, j, None]))
+    else:
+        weights = np.column_stack([values[:, :p], -np.ones(len(rows))])
+        scale = (degrees * np.exp(first[:, p]) + np.einsum("ra,rab,rb->r", weights, gram, weights)) / 2
+        shape = (degrees + ends - starts) / 2
+        variance = grid**2 * data.periods_per_year
+        densities = (
+            stats.invgamma.pdf(variance, shape[:, None], scale=scale[:, None])
+            * 2
+            * grid.clip(0)
+            * data.periods_per_year
+        )
+    steps = np.zeros((data.lengths[fund] + 1, len(grid)))
+    np.add.at(steps, starts, densities)
+    np.subtract.at(steps, ends, densities)
+    return np.cumsum(steps, axis=0)[:-1].clip(0) / len(stored.counts)

@@ -1,0 +1,132 @@
+"""Draws as they are kept: breaks, regime values and occupied clusters, never funds x dates x draws."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from custom_steps.base import Point
+from custom_steps.dirichlet.mixture import Mixture
+from custom_steps.regimes.hierarchy import Hierarchy
+from custom_steps.workspace import Workspace
+from zoo.core.priors import DirichletProcess
+from zoo.core.sampling import Groups
+from zoo.panel.observations import Observations
+
+Draw = dict[str, np.ndarray]
+_LARGEST_FLOAT32 = 1e38
+
+
+class Recorder:
+    """Turns a point of the model into a `Draw`."""
+
+    def __init__(self, model: pm.Model) -> None:
+        self._hierarchy = Hierarchy(model, model["returns"], "the panel")
+        self._mixtures = list(self._hierarchy.mixtures)
+        if "break_probability" in model.named_vars:
+            self._mixtures.append(Mixture(model, model["break_probability"]))
+
+    def __call__(self, point: Point) -> Draw:
+        workspace, path = Workspace(point, {}), self._hierarchy.path
+        regimes = path.regimes(workspace)
+        values = np.column_stack(self._hierarchy.read(workspace, regimes.slots))
+        labels, tables = [], []
+        for mixture in self._mixtures:
+            rows, own, sizes = np.unique(
+                mixture.labels(workspace, mixture.units(workspace)), return_inverse=True, return_counts=True
+            )
+            # Largest first, so that the labels are mostly 0 and compress well.
+            order = np.argsort(-sizes, kind="stable")
+            labels.append(np.argsort(order)[own].astype(np.int16))
+            tables.append(np.column_stack([sizes, mixture.atoms(workspace)[rows][:, [0, -1]]])[order])
+        width = values.shape[1]
+        draw = {
+            "regime_count": regimes.counts.astype(np.int32),
+            "start": (regimes.starts[:-1] - path.first_observation[regimes.series]).astype(np.int32),
+            "value": values.clip(-_LARGEST_FLOAT32, _LARGEST_FLOAT32).astype(np.float32),
+            "cluster": np.column_stack(labels[:width]),
+            "clusters": np.array([len(table) for table in tables]),
+            "atoms": np.concatenate(tables),
+            "concentration": np.array([mixture.concentration(workspace) for mixture in self._mixtures]),
+        }
+        if path.name:
+            draw["break_probability"] = path.break_probability(workspace).astype(np.float32)
+        if labels[width:]:
+            draw["break_cluster"] = labels[width]
+        return draw
+
+
+def as_groups(chains: Sequence[list[Draw]], data: Observations, priors: Mapping[str, Any]) -> Groups:
+    """Chains of equal length, as ArviZ groups. The draws are emptied on the way, to spare memory."""
+    shape = len(chains), len(chains[0])
+    draws = [draw for chain in chains for draw in chain]
+    coords = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
+
+    def stacked(name: str) -> np.ndarray:
+        return np.stack([draw.pop(name) for draw in draws]).reshape(*shape, -1)
+
+    def joined(name: str) -> np.ndarray:
+        return np.concatenate([draw.pop(name) for draw in draws])
+
+    for draw in draws:
+        draw |= _fund_alphas(draw, data)
+    counts, clusters, concentration = stacked("regime_count"), stacked("clusters"), stacked("concentration")
+    by_fund = ("chain", "draw", "fund")
+    posterior = xr.Dataset(
+        {
+            "total_regimes": (("chain", "draw"), counts.sum(axis=2)),
+            "regime_count": (by_fund, counts),
+            "alpha_latest": (by_fund, stacked("alpha_latest")),
+            "alpha_average": (by_fund, stacked("alpha_average")),
+        },
+        {**coords, "fund": data.funds.to_numpy()},
+    )
+    if "break_probability" in draws[0]:
+        posterior["break_probability"] = by_fund, stacked("break_probability")
+    mixtures = list(priors)[: clusters.shape[2]]
+    if processes := [j for j, name in enumerate(mixtures) if isinstance(priors[name], DirichletProcess)]:
+        by_process = ("chain", "draw", "process")
+        posterior["cluster_count"] = by_process, clusters[..., processes]
+        posterior["concentration"] = by_process, concentration[..., processes]
+        posterior["u"] = posterior["concentration"] / (1 + posterior["concentration"])
+        posterior = posterior.assign_coords(process=[mixtures[j] for j in processes])
+
+    atoms = np.zeros((*clusters.shape, clusters.max(), 3))
+    atoms[np.arange(clusters.max()) < clusters[..., None]] = joined("atoms")
+    by_cluster = ("chain", "draw", "parameter", "cluster")
+    tables = xr.Dataset(
+        {name: (by_cluster, atoms[..., j]) for j, name in enumerate(["size", "first", "second"])},
+        {**coords, "parameter": mixtures},
+    )
+    if "break_cluster" in draws[0]:
+        tables["break_cluster"] = by_fund, stacked("break_cluster")
+        tables = tables.assign_coords(fund=data.funds.to_numpy())
+    by_regime = ("regime", "parameter")
+    regimes = xr.Dataset(
+        {
+            "start": ("regime", joined("start")),
+            "value": (by_regime, joined("value")),
+            "cluster": (by_regime, joined("cluster")),
+        },
+        {"parameter": data.regime_parameters},
+    )
+    statistics = xr.Dataset(
+        {name: (("chain", "draw"), stacked(name)[..., 0]) for name in list(draws[0])}, coords
+    )
+    observed = xr.Dataset({"returns": ("observation", data.response)})
+    return {
+        "posterior": posterior,
+        "sample_stats": statistics,
+        "regimes": regimes,
+        "clusters": tables,
+        "observed_data": observed,
+    }
+
+
+def _fund_alphas(draw: Draw, data: Observations) -> Draw:
+    ends, alpha = np.cumsum(draw["regime_count"]), draw["value"][:, 0]
+    sizes = np.diff(draw["start"] + np.repeat(data.first[:-1], draw["regime_count"]), append=data.first[-1])
+    average = np.add.reduceat(alpha * sizes, ends - draw["regime_count"]) / data.lengths
+    return {"alpha_latest": alpha[ends - 1], "alpha_average": average.astype(np.float32)}

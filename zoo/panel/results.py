@@ -1,0 +1,364 @@
+"""A fitted change-point panel."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from zoo.core import calendar, stack
+from zoo.core.priors import Distribution
+from zoo.core.result import INTERVAL, Result
+from zoo.core.sampling import whole_number
+from zoo.errors import ZooError
+from zoo.panel import concentration, narrative, plots, predictive
+from zoo.panel.graph import MOST_CLUSTERS
+from zoo.panel.observations import Observations
+from zoo.panel.paths import StoredRegimes, path_parameters, smoothed_density
+from zoo.panel.population import Population
+from zoo.report import Section
+
+if TYPE_CHECKING:
+    from zoo.panel.model import ChangePointPanel  # noqa: F401
+
+_DRAWS = ["chain", "draw"]
+
+
+class PanelResult(Result["ChangePointPanel"]):
+    """Alphas and volatilities are in percent a year, intervals hold 90%, and "now" is a fund's last return."""
+
+    def summary(self, horizon: int | None = None) -> pd.DataFrame:
+        """A row a fund, highest alpha now first. `ahead` is `horizon` periods on: a year by default."""
+        data, posterior = self._data, self._posterior
+        horizon = self._a_year if horizon is None else whole_number("horizon", horizon, 1)
+        now, average, counts = (
+            self._pooled(name) for name in ("alpha_latest", "alpha_average", "regime_count")
+        )
+        table = pd.DataFrame(index=data.funds.rename("fund"))
+        table["alpha"] = now.mean(axis=0, dtype=float)
+        table["alpha_lower"], table["alpha_upper"] = np.quantile(now, INTERVAL, axis=0)
+        table["probability_positive"] = (now > 0).mean(axis=0)
+        table["probability_positive_ahead"] = self._forecast("alpha", np.array([horizon]))[
+            "probability_positive"
+        ][:, 0]
+        table["average_alpha"] = average.mean(axis=0, dtype=float)
+        table["average_alpha_lower"], table["average_alpha_upper"] = np.quantile(average, INTERVAL, axis=0)
+        table["regimes"] = counts.mean(axis=0)
+        table["break_probability"] = (
+            self._pooled("break_probability").mean(axis=0) if "break_probability" in posterior else 0.0
+        )
+        table["regime_duration"] = (data.lengths / counts).mean(axis=0)
+        table["start"], table["end"] = (
+            data.dates[data.rows[data.first[:-1]]],
+            data.dates[data.rows[data.first[1:] - 1]],
+        )
+        table["observations"] = data.lengths
+        return table.sort_values("alpha", ascending=False, kind="stable")
+
+    def paths(self, fund: Any = None) -> pd.DataFrame:
+        """A row for each fund and date. Alpha is a mean; the betas and volatility are medians.
+
+        `break_probability` is the chance that a regime ended on that date. `idata.paths` has more.
+        """
+        data, group = self._data, self._group("paths")
+        own = slice(None) if fund is None else data.fund == data.number_of(fund)
+        cells = data.fund[own], data.rows[own]
+        mean, lower, upper, median = (
+            group[name].to_numpy()[cells] for name in ("mean", "lower", "upper", "median")
+        )
+        columns = {"alpha": mean[:, 0], "alpha_lower": lower[:, 0], "alpha_upper": upper[:, 0]}
+        columns |= {
+            name: group[name].to_numpy()[cells] for name in ("break_probability", "probability_positive")
+        }
+        columns |= dict(zip(["alpha_median", *path_parameters(data)[1:]], median.T, strict=True))
+        numbers = {name: column.astype(float).round(6) for name, column in columns.items()}
+        return pd.DataFrame({"fund": data.funds[cells[0]], "date": data.dates[cells[1]], **numbers})
+
+    def path_draws(self, fund: Any) -> xr.DataArray:
+        """One fund's draws by date and parameter."""
+        number, posterior = self._data.number_of(fund), self._posterior
+        draws = self._stored.draws(number)
+        coords = {"chain": posterior["chain"], "draw": posterior["draw"], "date": self._dates_of(number)}
+        draws = draws.reshape(posterior.sizes["chain"], -1, *draws.shape[1:])
+        return xr.DataArray(draws, coords | {"parameter": path_parameters(self._data)}, name=str(fund))
+
+    def path_density(self, fund: Any, parameter: str = "alpha", grid: Any = None) -> xr.DataArray:
+        """One fund's Rao-Blackwellised posterior density, by date."""
+        number, j = self._data.number_of(fund), _place(parameter, path_parameters(self._data))
+        if grid is None:
+            grid = _around(*np.quantile(self._stored.draws(number)[..., j], [0.002, 0.998]))
+        grid, degrees = np.asarray(grid, dtype=float), self.spec.priors["variance"].parameters["degrees"]
+        density = smoothed_density(self._stored, self._group("clusters"), degrees, number, j, grid)
+        return xr.DataArray(density, {"date": self._dates_of(number), "value": grid}, name=parameter)
+
+    def population_density(self, parameter: str = "alpha", grid: Any = None) -> xr.DataArray:
+        """Draws of the density of a new regime's parameter. Their mean is the posterior predictive density."""
+        population, posterior = self._population(parameter), self._posterior
+        if grid is None:
+            low, high = population.quantiles([0.01, 0.6 if parameter == "variance" else 0.99])
+            positive = parameter in ("variance", "break_probability")
+            grid = np.linspace(0, high, 402)[1:] if positive else _around(low, high)
+        grid = np.asarray(grid, dtype=float)
+        density = population.density(grid).reshape(posterior.sizes["chain"], -1, len(grid))
+        return xr.DataArray(
+            density, {"chain": posterior["chain"], "draw": posterior["draw"], "value": grid}, name=parameter
+        )
+
+    def clusters(self) -> pd.DataFrame:
+        """For each Dirichlet process: its clusters, u, and the Bayes factor for a single cluster."""
+        return self._cluster_table.copy()
+
+    def u_density(self, parameter: str = "alpha", grid: Any = None) -> pd.Series:
+        """The posterior density of u = concentration / (1 + concentration)."""
+        _place(parameter, self._processes)
+        prior, population = self._concentration_prior(parameter), self._population(parameter)
+        if not (prior is None or isinstance(prior, Distribution)):
+            raise ZooError(f"the concentration for {parameter} is a constant, so it has no posterior density")
+        grid = np.linspace(0, 1, 401) if grid is None else np.asarray(grid, dtype=float)
+        density = concentration.u_density(prior, population.cluster_count, population.units, grid)
+        return pd.Series(density, pd.Index(grid, name="u"), name=parameter)
+
+    def forecast(self, horizon: int | None = None, parameter: str = "alpha") -> pd.DataFrame:
+        """Each fund's parameter 1 to `horizon` periods after its last return: a year by default."""
+        horizons = 1 + np.arange(self._a_year if horizon is None else whole_number("horizon", horizon, 1))
+        found = {name: part.ravel() for name, part in self._forecast(parameter, horizons).items()}
+        return pd.DataFrame(
+            found, pd.MultiIndex.from_product([self._data.funds, horizons], names=["fund", "horizon"])
+        )
+
+    def sample_posterior_predictive(self, draws: int = 100, *, seed: int | None = 0) -> Any:
+        """Add replicated returns, in annualised percent, to `idata`, and return it."""
+        numbers, rng = self._thinned_numbers(draws), np.random.default_rng(seed)
+        returns = np.array(
+            [[predictive.replicate(self._stored, n, rng) for n in chain] for chain in numbers.to_numpy()]
+        )
+        replicated = xr.Dataset({"returns": ((*_DRAWS, "observation"), returns)}, numbers.coords)
+        stack.set_group(self.idata, "posterior_predictive", replicated)
+        return self.idata
+
+    def model_draws(self, draws: int = 20, *, seed: int | None = 0) -> Any:
+        """A few draws of every variable of `spec.model`, for `pm.sample_posterior_predictive` and the like.
+
+        `idata` itself holds only the regimes in use, which PyMC's functions cannot read.
+        """
+        numbers, rng, model = self._thinned_numbers(draws), np.random.default_rng(seed), self.spec.model
+        points = []
+        for number in numbers.to_numpy().ravel():
+            where = dict(zip(_DRAWS, divmod(number, self._posterior.sizes["draw"]), strict=True))
+            parts = self._posterior.isel(where), self._group("clusters").isel(where)
+            points.append(predictive.model_point(model, self.spec.priors, self._stored, number, *parts, rng))
+        variables = {}
+        for name, value in points[0].items():
+            dims = model.named_vars_to_dims.get(name) or [f"{name}_dim_{axis}" for axis in range(value.ndim)]
+            variables[name] = (
+                (*_DRAWS, *dims),
+                np.reshape([point[name] for point in points], numbers.shape + value.shape),
+            )
+        return stack.make_idata({"posterior": xr.Dataset(variables, numbers.coords)})
+
+    def compute_log_likelihood(self) -> Any:
+        raise ZooError(
+            "leave-one-out is not meaningful for the panel: a short regime's parameters are fitted to the very "
+            "returns that would be left out; compare priors with result.clusters() and zoo.sensitivity"
+        )
+
+    def key_quantities(self) -> xr.Dataset:
+        posterior = self._posterior
+        draws = posterior[["alpha_latest", "alpha_average", "total_regimes"]].copy()
+        draws["alpha_latest"].attrs = draws["alpha_average"].attrs = {"conclusions": ["sign", "rank"]}
+        draws["breaks"] = (posterior["regime_count"] - 1).assign_attrs(conclusions=["count"])
+        skilled = 1 - self._population("alpha").cdf(np.zeros(1))
+        return draws.assign(
+            share_of_positive_alphas=(_DRAWS, skilled.reshape(posterior["total_regimes"].shape))
+        )
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            "paths": self.paths(),
+            "funds": self.summary().reset_index(),
+            "clusters": self.clusters().reset_index(),
+            "forecasts": self.forecast().reset_index(),
+        }
+
+    def findings(self) -> list[str]:
+        return narrative.findings(self)
+
+    def plot_path(
+        self,
+        fund: Any,
+        parameter: str = "alpha",
+        *,
+        events: Mapping[Any, str] | None = None,
+        compare: "PanelResult | None" = None,
+    ) -> Figure:
+        """The median with 50, 75 and 90% intervals, over the chance of a break (the paper's figure 6)."""
+        _place(parameter, path_parameters(self._data))
+        return plots.path([self, *filter(None, [compare])], fund, parameter, events)
+
+    def plot_path_densities(
+        self, fund: Any, parameter: str = "alpha", *, events: Mapping[Any, str] | None = None
+    ) -> Figure:
+        """The posterior density at each date (figure 7)."""
+        return plots.path_densities(self, fund, parameter, events)
+
+    def plot_population(
+        self,
+        *parameters: str,
+        limits: tuple[float, float] | None = None,
+        compare: "PanelResult | None" = None,
+    ) -> Figure:
+        """Predictive densities for a new regime (figures 3 to 5; with `limits`, figure 10). All by default."""
+        return plots.populations([self, *filter(None, [compare])], list(parameters or self._mixtures), limits)
+
+    def plot_concentrations(self) -> Figure:
+        """The posterior of each u, whose height at 0 is the Savage-Dickey ratio (figure 2)."""
+        return plots.concentrations(self)
+
+    def plot_regime_counts(self, *, compare: "PanelResult | None" = None) -> Figure:
+        """Each fund's most regimes against its length (figures 1 and 8), and the panel's total (figure 9)."""
+        return plots.regime_counts([self, *filter(None, [compare])])
+
+    def plot_predictive_check(self, draws: int = 20) -> Figure:
+        """Quantiles of the observed returns against those of replicated ones."""
+        return plots.predictive_check(self, draws)
+
+    @property
+    def _data(self) -> Observations:
+        return self.spec._observations
+
+    @property
+    def _a_year(self) -> int:
+        return max(1, round(self._data.periods_per_year))
+
+    @cached_property
+    def _stored(self) -> StoredRegimes:
+        return StoredRegimes(stack.groups_of(self.idata), self._data)
+
+    @property
+    def _mixtures(self) -> list[str]:
+        return [str(name) for name in self._group("clusters")["parameter"].to_numpy()]
+
+    @property
+    def _processes(self) -> list[str]:
+        return [str(name) for name in np.asarray(self._posterior.coords.get("process", []))]
+
+    def _population(self, parameter: str) -> Population:
+        _place(parameter, self._mixtures)
+        return Population(parameter, self.spec.priors[parameter], self._group("clusters"), self._posterior)
+
+    def _concentration_prior(self, parameter: str) -> Any:
+        return self.spec.priors[parameter].parameters.get("concentration")
+
+    @cached_property
+    def _cluster_table(self) -> pd.DataFrame:
+        rows = []
+        for name in self._processes:
+            own, population = self._posterior.sel(process=name), self._population(name)
+            counts = own["cluster_count"].to_numpy()
+            factor = concentration.bayes_factor(
+                self._concentration_prior(name), counts, population.units.reshape(counts.shape)
+            )
+            rows.append(
+                [counts.mean(), (counts == 1).mean(), float(own["u"].mean()), *asdict(factor).values()]
+            )
+        columns = [
+            "clusters",
+            "probability_one_cluster",
+            "u",
+            "bayes_factor_parametric",
+            "mcse",
+            "is_bound",
+            "ceiling",
+        ]
+        return pd.DataFrame(rows, pd.Index(self._processes, name="parameter"), columns)
+
+    def _pooled(self, name: str) -> np.ndarray:
+        return self._posterior[name].to_numpy().reshape(-1, len(self._data.funds))
+
+    def _dates_of(self, fund: int) -> np.ndarray:
+        data = self._data
+        return calendar.coordinate(data.dates)[data.rows[data.first[fund] : data.first[fund + 1]]]
+
+    def _thinned_numbers(self, draws: int) -> xr.DataArray:
+        """Places in the chains laid end to end."""
+        total = self._posterior["total_regimes"]
+        return total.copy(data=np.arange(total.size).reshape(total.shape)).sel(
+            draw=self._thinned(draws)["draw"]
+        )
+
+    def _forecast(self, parameter: str, horizons: np.ndarray) -> dict[str, np.ndarray]:
+        j, stored = _place(parameter, path_parameters(self._data)), self._stored
+        latest = stored.value[stored.first + stored.counts - 1, j]
+        chance = (
+            self._pooled("break_probability")
+            if "break_probability" in self._posterior
+            else np.zeros(latest.shape)
+        )
+        population, rng = (
+            self._population(self._data.regime_parameters[j]),
+            np.random.default_rng(self.settings["seed"]),
+        )
+        found = predictive.forecast(latest, chance, population, horizons, rng)
+        if parameter == "volatility":
+            found |= {
+                name: np.sqrt(found[name] / self._data.periods_per_year)
+                for name in ("median", "lower", "upper")
+            }
+        return found
+
+    def _monitored(self) -> xr.Dataset:
+        """All of the posterior group, and each population's distribution function at three points."""
+        draws = self._posterior.drop_vars("concentration", errors="ignore")
+        levels, shape = [0.1, 0.5, 0.9], draws["total_regimes"].shape
+        populations = [self._population(name) for name in self._mixtures]
+        below = np.stack([part.cdf(part.quantiles(levels)).round(12) for part in populations], axis=1)
+        coords = {
+            "chain": draws["chain"],
+            "draw": draws["draw"],
+            "parameter": self._mixtures,
+            "level": levels,
+        }
+        return draws.assign(population=xr.DataArray(below.reshape(*shape, *below.shape[1:]), coords))
+
+    def _problems(self) -> list[str]:
+        problems, statistics = [], self._group("sample_stats")
+        if "regimes_full" in statistics and statistics["regimes_full"].any():
+            problems.append(
+                "a fund reached the published sampler's cap on regimes (the default sampler has none)"
+            )
+        if "clusters_full" in statistics and statistics["clusters_full"].any():
+            problems.append(
+                f"a Dirichlet process reached its cap of {MOST_CLUSTERS} clusters (give it a smaller concentration)"
+            )
+        return problems
+
+    def _headline(self) -> dict[str, Any]:
+        table = self._cluster_table
+        return {
+            "funds": len(self._data.funds),
+            "observations": len(self._data.response),
+            "mean_regimes": float(self._posterior["regime_count"].mean()),
+            "total_regimes": float(self._posterior["total_regimes"].mean()),
+            "bayes_factor_parametric": table["bayes_factor_parametric"].to_dict(),
+            "bayes_factor_mcse": table["mcse"].to_dict(),
+            "bayes_factor_is_bound": table["is_bound"].to_dict(),
+        }
+
+    def _sections(self) -> tuple[str, list[Section]]:
+        return "Which funds were skilled, and when?", narrative.sections(self)
+
+
+def _place(parameter: str, valid: list[str]) -> int:
+    if parameter not in valid:
+        raise ZooError(
+            f"this fit has no such result for {parameter!r}; choose from {', '.join(valid) or 'none'}"
+        )
+    return valid.index(parameter)
+
+
+def _around(low: float, high: float) -> np.ndarray:
+    return np.linspace(low - 0.15 * (high - low), high + 0.15 * (high - low), 301)

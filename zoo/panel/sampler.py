@@ -1,0 +1,102 @@
+"""The steps of one sweep, and dispersed points to start them from."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+import custom_steps as cs
+from zoo.panel.graph import variable_names
+from zoo.panel.observations import Observations
+
+SAMPLERS = ("collapsed", "paper")
+# Reversible jumps a sweep. Alpha gets the most: a regime's data say least about it, so its clusters blur.
+_CLUSTER_MOVES = {"alpha": 50, "variance": 4, "break_probability": 10}
+_CLUSTER_MOVES_OF_A_BETA = 12
+
+
+def paper_cap(lengths: np.ndarray) -> np.ndarray:
+    """The published sampler's most regimes: 20, 30, 40 or 50, by the length of the history."""
+    return np.minimum(20 + 10 * np.minimum(lengths // 120, 3), lengths)
+
+
+def sweep_steps(
+    model: pm.Model, data: Observations, parameters: list[str], sampler: str, threads: int
+) -> list[Any]:
+    collapsed, variables = sampler == "collapsed", model.named_vars
+    steps: list[Any] = []
+    with model:
+        if "regime" in variables and collapsed:
+            steps.append(cs.SplitMergeStep(model["returns"], threads=threads))
+            steps.append(cs.FFBSStep(model["regime"], keep_count=True, threads=threads))
+        elif "regime" in variables:
+            steps.append(cs.FFBSStep(model["regime"], reach=paper_cap(data.lengths), threads=threads))
+        if "break_probability" in variables:
+            steps.append(cs.BreakProbabilityStep(model["regime"]))
+        steps.append(cs.RegimeParameterStep(model["returns"], threads=threads))
+        for name in variable_names(parameters).values():
+            if f"{name}_atoms" in variables:
+                steps.append(cs.CRPStep(model[name]))
+                if collapsed:
+                    steps.append(
+                        cs.CollapsedMixtureStep(
+                            model[name], _CLUSTER_MOVES.get(name, _CLUSTER_MOVES_OF_A_BETA)
+                        )
+                    )
+            if f"{name}_concentration" in variables:
+                steps.append(cs.ConcentrationStep(model[f"{name}_concentration"]))
+    return steps
+
+
+def dispersed_start(
+    model: pm.Model, data: Observations, priors: Mapping[str, Any], rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """Random breaks at a rate between 0.2% and 8%, around each fund's own regression, in 1 to 6 clusters."""
+    start: dict[str, np.ndarray] = {}
+    fund = np.arange(len(data.funds))
+    if "break_probability" in priors:
+        chance = np.exp(rng.uniform(np.log(0.002), np.log(0.08)))
+        breaks = np.cumsum(rng.random(len(data.response)) < chance)
+        breaks = np.minimum(breaks - breaks[data.first[data.fund]], paper_cap(data.lengths)[data.fund] // 2)
+        start["regime"], fund = data.first[data.fund] + breaks, data.fund
+        start |= _clustered("break_probability", rng.beta(4, 4 / chance, len(data.funds)), model, rng)
+    estimates, errors = _regressions(data)
+    for j, name in enumerate(variable_names(list(priors))[name] for name in data.regime_parameters):
+        values = rng.normal(estimates[fund, j], errors[fund, j])
+        start |= _clustered(name, np.exp(values) if name == "variance" else values, model, rng)
+    return {name: value for name, value in start.items() if name in model.named_vars}
+
+
+def _regressions(data: Observations) -> tuple[np.ndarray, np.ndarray]:
+    """Each fund's coefficients and log variance, with rough standard errors."""
+    estimates = np.empty((len(data.funds), data.design.shape[1] + 1))
+    errors = np.full_like(estimates, 0.5)
+    for i, rows in enumerate(map(slice, data.first[:-1], data.first[1:])):
+        x, y = data.design[rows], data.response[rows]
+        squares = (x * x).sum(axis=0) + 1
+        slopes = np.linalg.solve(x.T @ x + np.diag(1e-3 * squares), x.T @ y)
+        variance = np.mean((y - x @ slopes) ** 2) + 1e-3 * y.var()
+        estimates[i], errors[i, :-1] = [*slopes, np.log(variance)], np.sqrt(variance / squares)
+    return estimates, errors
+
+
+def _clustered(
+    name: str, values: np.ndarray, model: pm.Model, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """`values`, cut into clusters at random quantiles, with atoms to match."""
+    if f"{name}_atoms" not in model.named_vars:
+        return {name: values}
+    rows, _ = model[f"{name}_atoms"].type.shape
+    labels = np.searchsorted(np.quantile(values, np.sort(rng.random(rng.integers(min(rows, 6))))), values)
+    atoms = []
+    for label in range(labels.max() + 1):
+        members = values[labels == label] if (labels == label).any() else values
+        if name == "variance":
+            atoms.append([-np.log(np.mean(1 / members))])
+        elif name == "break_probability":
+            atoms.append([2, 2 + np.round(2 / members.mean())])
+        else:
+            atoms.append([members.mean(), np.log(members.var() + 0.1 * values.var() + 1e-4)])
+    table = np.array(atoms + atoms[-1:] * (rows - len(atoms)), dtype=model[f"{name}_atoms"].dtype)
+    return {name: values, f"{name}_cluster": labels, f"{name}_atoms": table}
