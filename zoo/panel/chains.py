@@ -64,7 +64,7 @@ def run_chain(
             replace(chain, tune=0, draws=total - done),
             steps=[sweeps],
             start=dispersed_start(model, data, priors, chain.generator(1)),
-            var_names=[],
+            var_names=["total_regimes"],
             on_draw=on_draw,
         )
     if files and progress:

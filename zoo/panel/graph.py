@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
 import custom_steps as cs
 from zoo.core.priors import DirichletProcess, Distribution, Fixed
@@ -36,7 +37,8 @@ def build_model(data: Observations, priors: Mapping[str, Any], *, observed: bool
                 chance = _break_probability(chance, len(data.funds))
             regime = cs.RegimePath("regime", chance, data.lengths, dims="observation")
         else:
-            regime = data.fund
+            regime = pt.as_tensor_variable(data.fund)
+        pm.Deterministic("total_regimes", 1 + pt.neq(regime[1:], regime[:-1]).sum())
         cs.RegimeRegression(
             "returns",
             regime,
