@@ -9,6 +9,8 @@ from typing import Any
 _HOMES: dict[str, str] = {
     # Change-point panels and Dirichlet processes
     # Simplex regressions
+    "RegimeEnds": "regime_ends",
+    "SimplexBreakStep": "simplex_breaks",
     # Partitions of one series
     # Gaussian state paths
     # Student-t factor mixtures

@@ -20,6 +20,11 @@ _HOMES = {
     "ChangePointPanel": "zoo.panel",
     "simulate_panel": "zoo.panel",
     # Style analysis
+    "StyleRegression": "zoo.style.model",
+    "find_style_breaks": "zoo.style.search",
+    "fit_style": "zoo.style.sharpe",
+    "simulate_style": "zoo.style.simulate",
+    "style_chow_test": "zoo.style.chow",
     # Volatility breaks
     # Bayesian alphas
     # Factor mixture

@@ -1,0 +1,141 @@
+"""`zoo style`."""
+
+import warnings
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import zoo
+from zoo.cli.run import Excess, PeriodsPerYear, Run, shared_options
+from zoo.errors import ZooError, ZooWarning
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MANY_FUNDS = 20
+
+
+def _option(panel: str, text: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
+
+
+@shared_options()
+def command(
+    run: Run,
+    funds: Annotated[str, typer.Argument(metavar="FUNDS", help="File of fund returns.")],
+    styles: Annotated[list[str], typer.Option(metavar="FILE...", help="Files of style index returns.")],
+    classical: Annotated[
+        bool, typer.Option("--classical", help="Only the tests: no sampling, and no result.nc.")
+    ] = False,
+    excess: Excess = False,
+    periods_per_year: PeriodsPerYear = None,
+    dates: Annotated[
+        str | None, _option("Tests", "Test for breaks after these dates, and search no others.", "A,B")
+    ] = None,
+    level: Annotated[float, _option("Tests", "Split a sample at this p-value or below.", "P")] = 0.05,
+    trim: Annotated[int, _option("Tests", "Fewest returns on each side of a break.", "N")] = 30,
+    test_draws: Annotated[
+        int | None, _option("Tests", "Monte Carlo draws (default: 1000; with --classical, --draws).", "N")
+    ] = None,
+    method: Annotated[
+        str, _option("Tests", "How p-values are simulated.", "conditional|paper")
+    ] = "conditional",
+    weighting: Annotated[str, _option("Tests", "The statistic's matrix.", "sandwich|identity")] = "sandwich",
+    form: Annotated[str, _option("Tests", "Constraints on weights.", "strong|semi-strong|weak")] = "strong",
+    intercept: Annotated[bool, _option("Tests", "Fit a constant too.", None, "--intercept")] = False,
+    max_breaks: Annotated[int, _option("Bayesian model", "Most breaks in one fund.", "N")] = 10,
+    shortest_regime: Annotated[int, _option("Bayesian model", "Fewest returns in a regime.", "N")] = 12,
+) -> None:
+    """Did this manager's style change? Sharpe's regression with break tests."""
+    if classical and run.priors:
+        raise ZooError("--classical uses no priors; drop --priors or --classical")
+    if form in ("semi-strong", "weak") and not classical:
+        raise ZooError(f"the Bayesian model has only the strong form; add --classical for --form {form}")
+    if test_draws is None:
+        test_draws = run.draws if classical and run.draws is not None else 1000
+    testing = {
+        "dates": None if dates is None else [date.strip() for date in dates.split(",")],
+        "level": level,
+        "trim": trim,
+        "draws": test_draws,
+        "method": method,
+        "weighting": weighting,
+        "form": form,
+        "intercept": intercept,
+    }
+    modelling = None if classical else {"max_breaks": max_breaks, "shortest_regime": shortest_regime}
+    data = run.read_first(funds), run.read_others(styles)
+    _analyse(run, data, testing, modelling, excess=excess, periods_per_year=periods_per_year)
+
+
+def _analyse(
+    run: Run, data: tuple[Any, Any], testing: dict[str, Any], modelling: dict[str, Any] | None, **reading: Any
+) -> None:
+    with run.naming_files(), warnings.catch_warnings(record=True) as caught:
+        tests = zoo.find_style_breaks(*data, **testing, **reading, seed=run.seed, **run.parallel)
+    warned = run._repeat(caught)
+    for note in tests.notes:
+        if note not in warned:
+            run.say(note)
+    run.notes += tests.notes
+    if modelling is not None and tests._all_exact:
+        run.note("An exact mix leaves no noise for the Bayesian model, so nothing was sampled.")
+    elif modelling is not None:
+        run.seed = tests.settings["seed"]
+        spec = _specify(run, data, {**modelling, **reading})
+        result = spec.fit(**run.sampling)
+        result.add_tests(tests)
+        return run.finish(result)
+    tests.notes = run.notes
+    tests.write(run.out)
+    return run.conclude(tests.findings())
+
+
+def _specify(run: Run, data: tuple[Any, Any], options: dict[str, Any]) -> Any:
+    """The Bayesian model, without saying again what the tests said of the data."""
+    from zoo.core.priors import read_toml
+
+    with run.naming_files(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ZooWarning)
+        spec = zoo.StyleRegression(*data, **options)
+    if run.priors:
+        priors = read_toml(run.priors)
+        try:
+            spec = spec.with_priors(**priors)
+        except ZooError as error:
+            raise ZooError(f"{run.priors}: {error}") from None
+    for note in spec.notes:
+        if note not in run.notes:
+            run.notes.append(note)
+            warnings.warn(note, ZooWarning, stacklevel=1)
+    spec.notes = run.notes
+    if len(spec._samples) > _MANY_FUNDS:
+        run.say("Sampling takes a few seconds a fund; --classical skips it.")
+    return spec
+
+
+def demo(run: Run) -> None:
+    from zoo.cli import samples
+
+    french = samples.french_monthly()
+    if french is None:
+        run.note(samples.WITHOUT_EXTRA)
+        simulated = zoo.simulate_style(seed=run.seed)
+        data = simulated.funds, simulated.styles
+    else:
+        run.note(
+            "Kenneth French's health-care portfolio stands in for a fund, against his size-value corners."
+        )
+        corners = {"S1V1": "Small growth", "S1V5": "Small value", "S5V1": "Big growth", "S5V5": "Big value"}
+        recent = french.loc["1988":]
+        data = recent["Hlth"].rename("Health care"), recent[list(corners)].rename(columns=corners)
+    _analyse(run, data, {}, {})
+
+
+def simulate(seed: int, series: int | None, periods: int | None) -> dict[str, "pd.DataFrame"]:
+    simulated = zoo.simulate_style(funds=series or 3, periods=periods, seed=seed)
+    return {
+        "funds": simulated.funds.reset_index(),
+        "styles": simulated.styles.reset_index(),
+        "truth": simulated.truth,
+    }

@@ -1,0 +1,62 @@
+"""What the classical results share: a report, and a folder of outputs."""
+
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from zoo.core.storage import package_versions
+from zoo.report import Report, Section, write_outputs
+
+
+class ClassicalResult(ABC):
+    """`settings` are the options that gave this result, and `notes` say what was done with the data."""
+
+    settings: dict[str, Any]
+    notes: list[str]
+
+    @abstractmethod
+    def summary(self) -> pd.DataFrame:
+        """The table to read first."""
+
+    @abstractmethod
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The CSV tables that `write` makes, by file stem."""
+
+    @abstractmethod
+    def findings(self) -> list[str]:
+        """What the result says, in a few sentences."""
+
+    def report(self, path: str | Path) -> None:
+        """Write one self-contained HTML page."""
+        self._full_report().write(path)
+
+    def write(self, folder: str | Path) -> None:
+        """Write report.html, summary.json and the CSV tables."""
+        summary = {
+            **self._headline(),
+            "findings": self.findings(),
+            "notes": self.notes,
+            "settings": self.settings,
+            "versions": package_versions(),
+        }
+        write_outputs(folder, self._full_report(), self.tables(), summary)
+
+    @abstractmethod
+    def _sections(self) -> tuple[str, list[Section]]:
+        """The report's title and body."""
+
+    @abstractmethod
+    def _headline(self) -> dict[str, Any]:
+        """The result's own entries in summary.json."""
+
+    def _full_report(self) -> Report:
+        title, sections = self._sections()
+        settings = ", ".join(f"{name} {value}" for name, value in self.settings.items() if value is not None)
+        return Report(
+            title, self.findings(), [*sections, Section("Settings", f"{settings}.")], notes=self.notes
+        )
+
+    def __repr__(self) -> str:
+        return "\n".join(self.findings())

@@ -1,0 +1,181 @@
+"""Style weights that change at unknown dates, as a PyMC model."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+
+from custom_steps.regime_ends import RegimeEnds, draw_regime_ends
+from custom_steps.simplex_breaks import SimplexBreakStep
+from zoo.core import sampling
+from zoo.core.priors import Distribution
+from zoo.core.sampling import Chain, Groups, whole_number
+from zoo.core.specification import Specification
+from zoo.errors import ZooError
+from zoo.style import priors as style_priors
+from zoo.style.least_squares import WholeSample, is_rounding
+from zoo.style.results import StyleResult
+from zoo.style.samples import Sample, StyleData
+
+
+class StyleRegression(Specification[StyleResult]):
+    """Each fund holds a long-only mix of `styles`, which jumps to a new one at unknown dates.
+
+    A fund has up to `max_breaks` breaks, and each regime has at least `shortest_regime` returns. Its
+    selection return and its Student-t errors stay the same throughout. Funds are independent.
+    `fit` also takes `sweeps`, the updates of breaks and weights in each draw.
+    """
+
+    _result_type = StyleResult
+    _default_draws = 500
+    _default_tune = 300
+    _fit_settings: ClassVar[Mapping[str, Any]] = {"sweeps": 5}
+
+    def __init__(
+        self,
+        funds: Any,
+        styles: Any,
+        *,
+        max_breaks: int = 10,
+        shortest_regime: int = 12,
+        excess: bool = False,
+        periods_per_year: float | None = None,
+        priors: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._max_breaks = whole_number("max_breaks", max_breaks, 0)
+        self._shortest = whole_number("shortest_regime", shortest_regime, 1)
+        data = StyleData(funds, styles, "strong", excess=excess, periods_per_year=periods_per_year)
+        refused = {sample.fund: reason for sample in data.samples if (reason := _reason_to_refuse(sample))}
+        data.leave_out(refused, "the Bayesian model")
+        self._left_out = refused
+        self._samples = {sample.fund: sample for sample in data.samples if sample.fund not in refused}
+        self._styles = list(data.samples[0].styles)
+        self._periods_per_year = data.periods_per_year
+        self._lengths = np.array([len(sample) for sample in self._samples.values()])
+        super().__init__(
+            data={"funds": data.funds, "styles": data.styles},
+            options={
+                "max_breaks": self._max_breaks,
+                "shortest_regime": self._shortest,
+                "excess": data.excess,
+                "periods_per_year": periods_per_year,
+            },
+            defaults=style_priors.DEFAULTS,
+            priors=priors,
+            notes=data.notes,
+        )
+        self._count_prior, self._capped = self._cut_off_count_prior()
+
+    def default_variants(self) -> dict[str, dict[str, Any]]:
+        return {
+            "rare breaks": {"breaks": Distribution("NegativeBinomial", n=1, p=0.9)},
+            "frequent breaks": {"breaks": Distribution("Poisson", mu=3)},
+            "concentrated mixes": {"weights": 0.5},
+            "balanced mixes": {"weights": 3.0},
+            "normal errors": {"degrees_of_freedom": float("inf")},
+        }
+
+    def _complete_prior(self, name: str, value: Any) -> Any:
+        if name == "weights":
+            style_priors.concentration(value, self._styles)
+        elif name != "breaks":
+            style_priors.check_scalar(name, value)
+        return value
+
+    def _cut_off_count_prior(self) -> tuple[np.ndarray, np.ndarray]:
+        """Funds x numbers of breaks; and for each fund, whether `max_breaks` rules out any more."""
+        room = np.maximum(self._lengths // self._shortest - 1, 0)
+        most = min(self._max_breaks, room.max())
+        possible = style_priors.count_probabilities(self.priors["breaks"], most + 1)
+        possible = possible * (np.arange(most + 2) <= room[:, None])
+        kept = possible[:, :-1]
+        if not kept.any(axis=1).all():
+            fund = list(self._samples)[kept.any(axis=1).argmin()]
+            raise ZooError(
+                f"the prior 'breaks' asks for more breaks than {fund!r} can have; "
+                "raise max_breaks, lower shortest_regime, or allow fewer"
+            )
+        return kept / kept.sum(axis=1, keepdims=True), possible[:, -1] > 0
+
+    @property
+    def _fund_of(self) -> np.ndarray:
+        """Observations are the funds' returns, one fund after another."""
+        return np.repeat(np.arange(len(self._lengths)), self._lengths)
+
+    @property
+    def _design(self) -> np.ndarray:
+        return np.concatenate([sample.design for sample in self._samples.values()])
+
+    def _build_model(self) -> pm.Model:
+        fund_of = self._fund_of
+        position = np.concatenate([np.arange(length) for length in self._lengths])
+        coords = {
+            "fund": list(self._samples),
+            "regime": np.arange(self._count_prior.shape[1]),
+            "style": self._styles,
+            "observation": np.arange(len(fund_of)),
+        }
+        with pm.Model(coords=coords) as model:
+            ends = RegimeEnds(
+                "regime_ends", self._count_prior, self._lengths, self._shortest, dims=("fund", "regime")
+            )
+            weights = pm.Dirichlet(
+                "weights",
+                style_priors.concentration(self.priors["weights"], self._styles),
+                dims=("fund", "regime", "style"),
+                default_transform=None,
+            )
+            pm.Deterministic("break_count", (ends < self._lengths[:, None]).sum(axis=1), dims="fund")
+            for name in ("selection", "noise_scale", "degrees_of_freedom"):
+                if isinstance(self.priors[name], Distribution):
+                    self.priors[name].build(name, dims="fund")
+
+            regime = (ends[fund_of] <= position[:, None]).sum(axis=1)
+            mean = self._offset(model) + (self._design * weights[fund_of, regime]).sum(axis=1)
+            scale = self._by_observation(model, "noise_scale") / (100 * np.sqrt(self._periods_per_year))
+            returns = np.concatenate([sample.returns for sample in self._samples.values()])
+            likelihood = {"mu": mean, "sigma": scale, "observed": returns, "dims": "observation"}
+            if self.priors["degrees_of_freedom"] == np.inf:
+                pm.Normal("returns", **likelihood)
+            else:
+                pm.StudentT("returns", nu=self._by_observation(model, "degrees_of_freedom"), **likelihood)
+        return model
+
+    def _by_observation(self, model: pm.Model, name: str) -> Any:
+        if name not in model.named_vars:
+            return np.float64(self.priors[name])
+        # With one fund, broadcasting spares the Student-t a gamma function at every date.
+        return model[name][0] if len(self._lengths) == 1 else model[name][self._fund_of]
+
+    def _offset(self, model: pm.Model) -> Any:
+        return self._by_observation(model, "selection") / (100 * self._periods_per_year)
+
+    def _prepare(self, chains: list[Chain]) -> list[Chain]:
+        whole_number("sweeps", chains[0].settings["sweeps"], 1)
+        return chains
+
+    def _sample_chain(self, chain: Chain) -> Groups:
+        model, rng = self.model, chain.generator(1)
+        step = SimplexBreakStep(
+            [model["regime_ends"], model["weights"]],
+            observed=model["returns"],
+            design=self._design,
+            offset=self._offset(model),
+            sweeps=chain.settings["sweeps"],
+            model=model,
+        )
+        # Chains start from different breaks, so that R-hat can see one that is stuck.
+        funds = zip(self._count_prior, self._lengths, strict=True)
+        ends = np.array([draw_regime_ends(p, length, self._shortest, rng) for p, length in funds])
+        return sampling.sample_chain(model, chain, steps=[step], start={"regime_ends": ends})
+
+
+def _reason_to_refuse(sample: Sample) -> str | None:
+    try:
+        whole = WholeSample(sample, "strong")
+    except ZooError as error:
+        return str(error)
+    if is_rounding(whole.residuals(whole.weights), sample):
+        return "its returns are an exact mix of the styles, which leaves no noise to model; use fit_style"
+    return None

@@ -1,0 +1,105 @@
+"""The priors of `StyleRegression`: their defaults, and what may be put in their place."""
+
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from zoo.core.priors import Distribution, Slot
+from zoo.data.words import several
+from zoo.errors import ZooError
+
+DEFAULTS = {
+    "weights": Slot(
+        1.0,
+        "concentration",
+        "The Dirichlet prior on each regime's mix: one number, or one by style; 1 is uniform",
+    ),
+    "breaks": Slot(
+        Distribution("NegativeBinomial", n=1, p=0.5),
+        "a count",
+        "A fund's number of breaks, cut off at max_breaks and at what its history has room for",
+    ),
+    "selection": Slot(
+        Distribution("Normal", mu=0, sigma=5), "annualised percent", "A fund's return beyond its style mix"
+    ),
+    "noise_scale": Slot(
+        Distribution("LogNormal", mu=1.25, sigma=1.5),
+        "annualised percent",
+        "The scale of a fund's Student-t errors, a little below its tracking error",
+    ),
+    "degrees_of_freedom": Slot(
+        Distribution("Gamma", alpha=2, beta=0.1), "a number", "The errors' tails; inf makes them normal"
+    ),
+}
+
+# Below this, most of a Dirichlet's weights are too small for floating point or for the sampler.
+_LEAST_CONCENTRATION = 0.1
+
+
+def concentration(prior: Any, styles: Sequence[str]) -> np.ndarray:
+    """A Dirichlet's parameter for each style."""
+    given = prior
+    if isinstance(prior, Distribution) and prior.name == "Dirichlet":
+        given = prior.parameters["a"]
+    elif isinstance(prior, Mapping):
+        if set(prior) != set(styles):
+            raise ZooError(f"the prior 'weights' must name exactly the styles {several(styles, 20)}")
+        given = tuple(prior[style] for style in styles)
+    values = given if isinstance(given, tuple) else (given,) * len(styles)
+    if len(values) != len(styles) or not all(_is_number(value) for value in values):
+        raise ZooError(
+            f"the prior 'weights' must be a Dirichlet or its concentration: one number, or one for each of "
+            f"the {len(styles)} styles; got {prior!r}"
+        )
+    if not all(_LEAST_CONCENTRATION <= value < math.inf for value in values):
+        raise ZooError(f"the prior 'weights' needs finite concentrations of {_LEAST_CONCENTRATION} or more")
+    return np.array(values, dtype=float)
+
+
+def count_probabilities(prior: Any, most: int) -> np.ndarray:
+    """The prior probability of 0, 1, ..., `most` breaks, before any cut-off."""
+    counts = np.arange(most + 1)
+    if _is_number(prior) and prior >= 0 and float(prior).is_integer():
+        return (counts == prior).astype(float)
+    if isinstance(prior, Distribution) and (variable := prior.dist()).ndim == 0 and "int" in variable.dtype:
+        with np.errstate(all="ignore"):
+            return np.exp(pm.logp(variable, counts).eval(mode="FAST_COMPILE"))
+    raise ZooError(
+        f"the prior 'breaks' must be a whole number or a distribution of counts, such as "
+        f"Distribution('Poisson', mu=1); got {prior!r}"
+    )
+
+
+def check_scalar(name: str, prior: Any) -> None:
+    """`selection`, `noise_scale` and `degrees_of_freedom` take a number or a continuous distribution."""
+    positive = name != "selection"
+    if isinstance(prior, Distribution):
+        variable = prior.dist()
+        if (
+            variable.ndim == 0
+            and "float" in variable.dtype
+            and not (positive and _reaches_below_zero(variable))
+        ):
+            return
+    elif _is_number(prior) and (prior > 0 or not positive):
+        if math.isfinite(prior) or name == "degrees_of_freedom":
+            return
+    kind = (
+        "a positive number, or a distribution of them"
+        if positive
+        else "a number or a continuous distribution"
+    )
+    raise ZooError(f"the prior {name!r} must be {kind}; got {prior!r}")
+
+
+def _reaches_below_zero(variable: Any) -> bool:
+    with np.errstate(all="ignore"):
+        return bool(np.isfinite(pm.logp(variable, np.array([-1e-9, -1.0])).eval(mode="FAST_COMPILE")).any())
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
