@@ -37,7 +37,9 @@ def position(index: pd.Index, date: Any) -> int:
     try:
         moment = date.to_timestamp(how="end") if isinstance(date, pd.Period) else pd.Timestamp(str(date))
     except ValueError:
-        raise ZooError(f"{date!r} is not a date; write it as YYYY-MM-DD or YYYY-MM") from None
+        moment = pd.NaT
+    if moment is pd.NaT:
+        raise ZooError(f"{date!r} is not a date; write it as YYYY-MM-DD or YYYY-MM")
     unit = {52: "W", 12: "M", 4: "Q", 1: "Y"}.get(round(data.periods_per_year(index) or 0), "D")
     periods = pd.DatetimeIndex(coordinate(index)).to_period(unit)
     return int(periods.searchsorted(moment.tz_localize(None).to_period(unit), side="right")) - 1
