@@ -1,6 +1,6 @@
 """Level, power and break-date error of the Maximum Style Chow test, at every date with a trim of 30.
 
-python benchmarks/style_level.py [level] [paper] [pre-test] [power] [intervals]
+python benchmarks/style_level.py [level] [paper] [pre-test] [many-styles] [power] [intervals]
 """
 
 import sys
@@ -76,15 +76,23 @@ def level(method: str, errors: tuple[str, ...], number: int) -> pd.DataFrame:
             replicate, partial(run_test, method), paper_styles(periods), number, weights=WEIGHTS[name]
         )
         rows[periods, name] = {kind: 100 * study(errors=kind)[:, 0].mean() for kind in errors}
-    if method == "conditional":
-        industries = (
-            zoo.read_returns(reference_file("french/10_Industry_Portfolios.CSV")).loc[:"2017"].tail(120)
-        )
-        study = partial(
-            replicate, partial(run_test, method), industries, number, weights=[0] * 6 + [0.25] * 4
-        )
-        rows[120, "ten styles, six zero"] = {kind: 100 * study(errors=kind)[:, 0].mean() for kind in errors}
     print(f"True nulls rejected at 5%, in percent of {number:,}; method {method}")
+    return pd.DataFrame(rows).T
+
+
+def many_styles(number: int = 1000) -> pd.DataFrame:
+    indexes = zoo.read_returns(reference_file("funds/MagellanData.xlsx"), sheet="GACs")
+    industries = zoo.read_returns(reference_file("french/10_Industry_Portfolios.CSV")).loc[:"2017"]
+    cases = {
+        "10 industries, 4 held": (industries, [0] * 6 + [0.25] * 4),
+        "17 indexes, 4 held": (indexes, [0] * 6 + [0.25] * 4 + [0] * 7),
+        "17 indexes, all held": (indexes, [1 / 17] * 17),
+    }
+    rows, task = {}, partial(run_test, "conditional")
+    for periods, (name, (styles, weights)) in product((72, 120), cases.items()):
+        outcomes = replicate(task, styles.tail(periods), number, weights=weights, errors="student_t")
+        rows[periods, name] = {"student_t": 100 * outcomes[:, 0].mean()}
+    print(f"True nulls rejected at 5%, in percent of {number:,}; many styles")
     return pd.DataFrame(rows).T
 
 
@@ -124,6 +132,7 @@ STUDIES: dict[str, Callable[[], pd.DataFrame]] = {
     "level": partial(level, "conditional", ERRORS, 2000),
     "paper": partial(level, "paper", ("student_t",), 300),
     "pre-test": partial(level, "pre-test", ("student_t",), 1000),
+    "many-styles": many_styles,
     "power": power,
     "intervals": intervals,
 }

@@ -7,7 +7,7 @@ import typer
 
 import zoo
 from zoo.cli.run import Excess, PeriodsPerYear, Run, shared_options
-from zoo.errors import ZooError, ZooWarning
+from zoo.errors import ZooError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,45 +73,30 @@ def _analyse(
 ) -> None:
     with run.naming_files(), warnings.catch_warnings(record=True) as caught:
         tests = zoo.find_style_breaks(*data, **testing, **reading, seed=run.seed, **run.parallel)
-    warned = run._repeat(caught)
-    for note in tests.notes:
-        if note not in warned:
-            run.say(note)
-    run.notes += tests.notes
+    spec = None
     if modelling is not None and tests._all_exact:
         run.note("An exact mix leaves no noise for the Bayesian model, so nothing was sampled.")
     elif modelling is not None:
-        run.seed = tests.settings["seed"]
-        spec = _specify(run, data, {**modelling, **reading})
-        result = spec.fit(**run.sampling)
-        result.add_tests(tests)
-        return run.finish(result)
-    tests.notes = run.notes
-    tests.write(run.out)
-    return run.conclude(tests.findings())
+        spec = run.specify(zoo.StyleRegression, *data, **modelling, **reading)
 
+    # The tests and the model say much the same of the data, and once is enough.
+    notes = run.notes if spec is None else spec.notes
+    warned = run._repeat([warning for warning in caught if str(warning.message) not in notes])
+    for note in tests.notes:
+        if note not in notes + warned:
+            run.say(note)
+    notes += [note for note in tests.notes if note not in notes]
 
-def _specify(run: Run, data: tuple[Any, Any], options: dict[str, Any]) -> Any:
-    """The Bayesian model, without saying again what the tests said of the data."""
-    from zoo.core.priors import read_toml
-
-    with run.naming_files(), warnings.catch_warnings():
-        warnings.simplefilter("ignore", ZooWarning)
-        spec = zoo.StyleRegression(*data, **options)
-    if run.priors:
-        priors = read_toml(run.priors)
-        try:
-            spec = spec.with_priors(**priors)
-        except ZooError as error:
-            raise ZooError(f"{run.priors}: {error}") from None
-    for note in spec.notes:
-        if note not in run.notes:
-            run.notes.append(note)
-            warnings.warn(note, ZooWarning, stacklevel=1)
-    spec.notes = run.notes
-    if len(spec._samples) > _MANY_FUNDS:
+    if spec is None:
+        tests.notes = notes
+        tests.write(run.out)
+        run.conclude(tests.findings())
+        return
+    if len(tests.summary()) > _MANY_FUNDS:
         run.say("Sampling takes a few seconds a fund; --classical skips it.")
-    return spec
+    result = spec.fit(**run.sampling | {"seed": tests.settings["seed"]})
+    result.add_tests(tests)
+    run.finish(result)
 
 
 def demo(run: Run) -> None:

@@ -228,7 +228,7 @@ class StyleChowTest(ClassicalResult):
 
     def plot_statistic(self) -> Figure:
         """The statistic by date, against its 5% critical value."""
-        return plots.statistic_paths(self.fund, [(self.path, self._critical_value(0.05))], 0.05)
+        return plots.statistic_paths(self.fund, [(0, self.path, self._critical_value(0.05))], 0.05)
 
     def _parts(self) -> list[Sample]:
         return [self._sample.between(start, stop) for start, stop in pairwise(self._edges)]
@@ -254,7 +254,7 @@ class StyleChowTest(ClassicalResult):
     def _verdict(self, level: float) -> str:
         if self._exact:
             return f"{self.fund} is an exact mix of the styles from {self._sample.span}, so it has no break."
-        evidence = f"p = {self.p_value:.3g}, Monte Carlo error {self.p_value_error:.1g}"
+        evidence = f"p = {self.p_value:.2g}, Monte Carlo error {self.p_value_error:.1g}"
         dates = wording.listing([calendar.iso(date) for date in self.break_dates] or [""])
         if self.p_value > level:
             where = f"after {dates}" if self._known else f"from {self._sample.span}"

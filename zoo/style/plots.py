@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from zoo.core.calendar import coordinate
-from zoo.report.figures import BLUE, COLOURS, GREY, ORANGE, label, labels, new_figure
+from zoo.report.figures import BLUE, COLOURS, GREY, ORANGE, RED, label, labels, new_figure
 
 _P_VALUE_BINS = 20
 
@@ -30,23 +30,23 @@ def weights_over_time(fund: str, weights: pd.DataFrame, meaning: str) -> Figure:
     return figure
 
 
-def statistic_paths(fund: str, paths: Sequence[tuple[pd.Series, float]], level: float) -> Figure:
-    """Each path with its critical value: the whole sample's above, and its parts' below."""
-    figure, panels = new_figure(min(len(paths), 2), height=2.8 if len(paths) == 1 else 4.6, sharex=True)
-    for number, (path, critical_value) in enumerate(paths):
-        axes, colour = panels[min(number, 1)], COLOURS[number % 6]
+def statistic_paths(fund: str, paths: Sequence[tuple[int, pd.Series, float]], level: float) -> Figure:
+    """Each test's depth in the search, path and critical value. A depth gets a panel."""
+    depths = 1 + max(depth for depth, _, _ in paths)
+    figure, panels = new_figure(depths, height=1.6 + 1.2 * depths, sharex=True)
+    for depth, path, critical_value in paths:
         dates, single = coordinate(path.index), len(path) == 1
-        axes.plot(dates, path.to_numpy(), "o" if single else "-", color=colour, label="Statistic")
-        axes.plot(
+        panels[depth].plot(dates, path.to_numpy(), "o" if single else "-", color=BLUE, label="Statistic")
+        panels[depth].plot(
             dates,
             np.full(len(dates), critical_value),
             "--_" if single else "--",
-            color=colour,
+            color=RED,
             markersize=30,
             label=f"{100 * level:g}% critical value",
         )
-    for axes, name in zip(panels, ["Whole sample", "Parts"], strict=False):
-        axes.set(ylabel=name, ylim=(0, None))
+    for depth, axes in enumerate(panels):
+        axes.set(ylabel=f"Round {depth + 1}" if depth else "Whole sample", ylim=(0, None))
     panels[0].set_title(label(fund))
     figure.legend(handles=panels[0].lines[:2], loc="outside lower center", frameon=False, ncols=2)
     return figure

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from zoo.style.model import StyleRegression  # noqa: F401
 
 _CHECK_DRAWS = 400
-_FAILED_CHECK = 0.01
+_FAILED_CHECK = 0.005
 _CROWDED_CAP = 0.05
 _MONITORED_DATES = 5
 

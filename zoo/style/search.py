@@ -214,7 +214,10 @@ class StyleBreaks(ClassicalResult):
     def plot_statistic(self, fund: str | None = None) -> Figure:
         """Each test's statistic by date, against its critical value."""
         search = self._search(fund)
-        paths = [(test.path, test._critical_value(self._level)) for test in search.tests]
+        paths = []
+        for number, test in enumerate(search.tests):
+            depth = sum(test.end <= earlier.end for earlier in search.tests[:number])
+            paths.append((depth, test.path, test._critical_value(self._level)))
         return plots.statistic_paths(search.whole.fund, paths, self._level)
 
     def plot_p_values(self) -> Figure:

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from scipy.special import ndtri
 from scipy.stats import qmc
 
+from zoo.core import calendar
 from zoo.core.result import INTERVAL
 from zoo.core.sampling import whole_number
 from zoo.data.words import count
@@ -56,8 +57,7 @@ class StyleFit(ClassicalResult):
         self._weights = whole.weights[0, 0]
         spread = _sampling_distribution(whole)
         self._errors = spread.std(axis=1)
-        lower, upper = np.quantile(spread, INTERVAL, axis=1)
-        self._lower, self._upper = np.minimum(lower, self._weights), np.maximum(upper, self._weights)
+        self._lower, self._upper = _interval(self._weights, spread, form)
 
         selection = self.residuals.to_numpy()
         varies = np.ptp(sample.returns) > 0
@@ -164,7 +164,9 @@ def regime_tables(fits: Sequence[StyleFit]) -> dict[str, pd.DataFrame]:
 def regime_table(fits: Sequence[StyleFit]) -> Table:
     """One fund's regimes as the paper prints them: a column a regime, and standard errors in brackets."""
     cells = {
-        fit._sample.span: [
+        f"Regime {number}": [
+            calendar.iso(fit.start),
+            calendar.iso(fit.end),
             *(
                 f"{weight:z.2f} ({error:.2f})"
                 for weight, error in zip(fit._weights, fit._errors, strict=True)
@@ -174,9 +176,10 @@ def regime_table(fits: Sequence[StyleFit]) -> Table:
             f"{fit.selection_return:z.2f}",
             f"{fit.tracking_error:.2f}",
         ]
-        for fit in fits
+        for number, fit in enumerate(fits, 1)
     }
-    rows = [*fits[0]._sample.styles, "Returns", "R-squared", "Selection, % a year", "Tracking error, %"]
+    measures = ["Returns", "R-squared", "Selection, % a year", "Tracking error, %"]
+    rows = ["From", "To", *fits[0]._sample.styles, *measures]
     caption = "Each regime's weights, with standard errors that take the dates as given."
     return Table(pd.DataFrame({"": rows, **cells}), caption, most_rows=len(rows))
 
@@ -190,6 +193,13 @@ def _sampling_distribution(whole: WholeSample) -> np.ndarray:
     if whole.form != "weak":
         noise -= noise.mean(axis=0)
     return whole.bound(whole.unbounded[..., None] + noise)[0, 0]
+
+
+def _interval(weights: np.ndarray, spread: np.ndarray, form: str) -> tuple[np.ndarray, np.ndarray]:
+    """As wide each way as the further quantile: bounds bias the other weights, and the draws again."""
+    reach = np.abs(np.quantile(spread, INTERVAL, axis=1) - weights).max(axis=0)
+    least, most = (0, 1) if form == "strong" else (-np.inf, np.inf)
+    return np.maximum(weights - reach, least), np.minimum(weights + reach, most)
 
 
 @cache

@@ -20,7 +20,7 @@ _GARCH_SHOCK, _GARCH_MEMORY = 0.10, 0.85
 _GARCH_BURN_IN = 100
 # Monthly figures like those of US size and value portfolios, whose correlations are near 0.8.
 _MARKET_MEAN, _MARKET_SD, _STYLE_SD = 0.008, 0.045, 0.022
-_MOST_MONTHS = 3000  # pandas cannot date much more
+_MOST_MONTHS = 4000  # pandas cannot date much more
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,27 @@
+"""Fidelity Magellan, 1980 to 2003, against French's corner portfolios and its own workbook's indexes."""
+
+import time
+
+from style_common import corner_portfolios, reference_file
+
+import zoo
+
+
+def main() -> None:
+    book = reference_file("funds/MagellanData.xlsx")
+    fund = zoo.read_returns(book)
+    for name, styles in {
+        "Corners": corner_portfolios(),
+        "Indexes": zoo.read_returns(book, sheet="GACs"),
+    }.items():
+        tests = zoo.find_style_breaks(fund, styles, seed=1)
+        print(f"{name}\n{tests.whole_sample().summary().round(4)}")
+        print(tests.tests.iloc[:, 1:6].to_string(index=False), end="\n\n")
+        start = time.process_time()
+        result = zoo.StyleRegression(fund, styles).fit(seed=1, cores=1, progressbar=False)
+        print(f"{time.process_time() - start:.0f} CPU s. {result}")
+        print(result.break_counts()["probability"].round(2).tolist(), end="\n\n")
+
+
+if __name__ == "__main__":
+    main()
