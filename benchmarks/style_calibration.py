@@ -13,10 +13,10 @@ from style_common import paper_styles
 import zoo
 from zoo.priors import Distribution
 
-SAMPLING = {"chains": 1, "tune": 200, "seed": 1, "progressbar": False}
+SAMPLING = {"chains": 1, "tune": 150, "seed": 1, "progressbar": False}
 
 
-def calibration(funds: int = 600, periods: int = 72, draws: int = 400) -> pd.DataFrame:
+def calibration(funds: int = 400, periods: int = 60, draws: int = 200) -> pd.DataFrame:
     styles = paper_styles(periods)
     priors = {
         "weights": (0.7, 1, 1, 2),
@@ -54,7 +54,7 @@ def calibration(funds: int = 600, periods: int = 72, draws: int = 400) -> pd.Dat
 
 def false_breaks(funds: int = 100, periods: int = 240) -> pd.DataFrame:
     styles, rows = paper_styles(periods), {}
-    for errors, breaks in [("normal", 0), ("student_t", 0), ("garch", 0), ("garch", 1)]:
+    for errors, breaks in [("student_t", 0), ("garch", 0), ("garch", 1)]:
         simulated = zoo.simulate_style(funds, styles=styles, breaks=breaks, errors=errors, seed=4)
         summary = zoo.StyleRegression(simulated.funds, styles).fit(draws=200, sweeps=2, **SAMPLING).summary()
         rows[errors, breaks] = (

@@ -91,18 +91,26 @@ def test_the_papers_draws_on_a_boundary_follow_their_closed_form():
     assert beyond == pytest.approx(0.05, abs=3.5 * np.sqrt(0.05 * 0.95 / 4000))
 
 
-# Random signs follow a short sample's own, lighter tails, so they need a longer one to reach the limit.
-@pytest.mark.parametrize(("method", "periods"), [("conditional", 3000), ("paper", 600)])
-def test_draws_are_shared_across_dates(method, periods):
-    """The maximum then follows that of a squared Brownian bridge in three dimensions, standardised."""
-    trim = 3 * periods // 20
-    walk = np.random.default_rng(0).normal(size=(2000, periods, 3)).cumsum(axis=1) / np.sqrt(periods)
-    share = np.arange(trim, periods - trim + 1) / periods
-    bridge = walk[:, trim - 1 : -trim] - share[:, None] * walk[:, -1:]
-    maxima = ((bridge**2).sum(axis=2) / (share * (1 - share))).max(axis=1)
-    simulated = zoo.simulate_style(periods=periods, weights=[0.25] * 4, tracking_error=1, seed=3)
-    test = zoo.style_chow_test(simulated.funds, simulated.styles, trim=trim, method=method, seed=1)
-    error = np.sqrt(0.1 * 0.9 * (1 / 1000 + 1 / 2000))
+@pytest.mark.parametrize("method", ["conditional", "paper"])
+def test_the_maximums_draws_share_their_multipliers_across_dates(method):
+    """Without constraints a draw is linear in the multipliers, and dense matrices give it directly."""
+    simulated = zoo.simulate_style(periods=200, styles=2, breaks=0, seed=3)
+    fund, design, rng = (
+        simulated.funds.to_numpy()[:, 0],
+        simulated.styles.to_numpy(),
+        np.random.default_rng(0),
+    )
+    multipliers = rng.normal(size=(200, 4000)) if method == "paper" else rng.choice([-1, 1], (200, 4000))
+    maxima = 0
+    for date in range(30, 171):
+        stacked = linalg.block_diag(design[:date], design[date:])
+        residuals = sm.OLS(fund, stacked if method == "paper" else design).fit().resid
+        change = np.kron([1, -1], np.eye(2)) @ np.linalg.pinv(stacked) * residuals
+        maxima = np.maximum(maxima, ((np.linalg.qr(change.T)[0].T @ multipliers) ** 2).sum(axis=0))
+    test = zoo.style_chow_test(
+        simulated.funds, simulated.styles, form="weak", method=method, draws=4000, seed=1
+    )
+    error = np.sqrt(0.1 * 0.9 * 2 / 4000)
     assert (maxima > test.critical_values[0.1]).mean() == pytest.approx(0.1, abs=3.5 * error)
 
 

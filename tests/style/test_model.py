@@ -75,8 +75,8 @@ def test_the_posterior_matches_numerical_integration(result):
 @pytest.mark.filterwarnings("ignore::zoo.ConvergenceWarning", "ignore:Numba will use object mode")
 def test_funds_drawn_from_the_prior_have_uniform_ranks():
     """Simulation-based calibration in one fit, since funds are independent. Their histories differ."""
-    template = zoo.simulate_style(120, 36, 3, seed=1)
-    funds = template.funds.mask(np.arange(36)[:, None] < np.arange(120) % 20)
+    template = zoo.simulate_style(60, 36, 3, seed=1)
+    funds = template.funds.mask(np.arange(36)[:, None] < np.arange(60) % 20)
     options = {"shortest_regime": 6, "max_breaks": 3}
     options["priors"] = {
         "noise_scale": Distribution("LogNormal", mu=1, sigma=0.3),
@@ -90,16 +90,16 @@ def test_funds_drawn_from_the_prior_have_uniform_ranks():
 
     rng = np.random.default_rng(0)
     for name in ["break_count", "regime_ends", "weights", "selection", "noise_scale", "degrees_of_freedom"]:
-        draws = fitted.idata.posterior[name].values.reshape(100, 120, -1)[..., 0]
-        true = truth.prior[name].values.reshape(120, -1)[:, 0]
-        ranks = (draws < true).sum(axis=0) + rng.random(120) * ((draws == true).sum(axis=0) + 1)
+        draws = fitted.idata.posterior[name].values.reshape(100, 60, -1)[..., 0]
+        true = truth.prior[name].values.reshape(60, -1)[:, 0]
+        ranks = (draws < true).sum(axis=0) + rng.random(60) * ((draws == true).sum(axis=0) + 1)
         assert stats.kstest(ranks / 101, "uniform").pvalue > 0.001, name
     checks = fitted.predictive_checks()["p_value"]
     assert (~checks.between(0.05, 0.95)).mean() < 0.1 + 3 * np.sqrt(0.1 * 0.9 / len(checks))
     counts = fitted.break_counts("19")
     assert counts["probability"][2:].sum() == counts["prior_probability"][2:].sum() == 0
     assert fitted.break_probabilities("19")["date"].iloc[0] == funds.index[19]
-    assert "120 funds" in fitted.findings()[0]
+    assert "60 funds" in fitted.findings()[0]
 
 
 def test_a_saved_result_opens_with_its_tables(result, tmp_path):

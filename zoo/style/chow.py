@@ -1,6 +1,5 @@
 """The Style Chow test at known dates, and its maximum over unknown ones."""
 
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from itertools import pairwise

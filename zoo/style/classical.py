@@ -11,22 +11,22 @@ from zoo.report import Report, Section, write_outputs
 
 
 class ClassicalResult(ABC):
-    """`settings` are the options that gave this result, and `notes` say what was done with the data."""
+    """The methods mean what they do on a sampled result.
+
+    `settings` are the options that gave this result, and `notes` say what was done with the data.
+    """
 
     settings: dict[str, Any]
     notes: list[str]
 
     @abstractmethod
-    def summary(self) -> pd.DataFrame:
-        """The table to read first."""
+    def findings(self) -> list[str]: ...
 
     @abstractmethod
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """The CSV tables that `write` makes, by file stem."""
+    def summary(self) -> pd.DataFrame: ...
 
     @abstractmethod
-    def findings(self) -> list[str]:
-        """What the result says, in a few sentences."""
+    def tables(self) -> dict[str, pd.DataFrame]: ...
 
     def report(self, path: str | Path) -> None:
         """Write one self-contained HTML page."""

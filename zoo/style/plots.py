@@ -6,6 +6,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -114,6 +115,6 @@ def _colours(number: int) -> list[Any]:
 
 def _few_dates(axes: Any) -> None:
     """Narrow panels have no room for the usual number of full dates."""
-    if isinstance(axes.xaxis.get_major_locator(), mpl.dates.AutoDateLocator):
-        locator = mpl.dates.AutoDateLocator(minticks=3, maxticks=7)
-        axes.xaxis.set(major_locator=locator, major_formatter=mpl.dates.ConciseDateFormatter(locator))
+    if isinstance(axes.xaxis.get_major_locator(), AutoDateLocator):
+        locator = AutoDateLocator(minticks=3, maxticks=7)
+        axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))

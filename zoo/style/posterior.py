@@ -9,6 +9,7 @@ from scipy.stats import kurtosis
 from zoo.core.result import INTERVAL
 from zoo.style.samples import Sample
 
+STYLE_CHECK = "correlation with the styles"
 _DATES_AT_ONCE = 250
 
 
@@ -75,7 +76,7 @@ def _discrepancies(errors: np.ndarray, sample: Sample) -> pd.DataFrame:
             "excess kurtosis": kurtosis(errors, axis=1),
             "autocorrelation": _correlation(errors[:, 1:], errors[:, :-1]),
             "volatility clustering": _correlation(np.abs(errors[:, 1:]), np.abs(errors[:, :-1])),
-            "correlation with the styles": _correlation(errors, market),
+            STYLE_CHECK: _correlation(errors, market),
         }
     )
 

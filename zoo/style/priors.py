@@ -79,21 +79,16 @@ def check_scalar(name: str, prior: Any) -> None:
     positive = name != "selection"
     if isinstance(prior, Distribution):
         variable = prior.dist()
-        if (
-            variable.ndim == 0
-            and "float" in variable.dtype
-            and not (positive and _reaches_below_zero(variable))
-        ):
-            return
-    elif _is_number(prior) and (prior > 0 or not positive):
-        if math.isfinite(prior) or name == "degrees_of_freedom":
-            return
-    kind = (
-        "a positive number, or a distribution of them"
-        if positive
-        else "a number or a continuous distribution"
-    )
-    raise ZooError(f"the prior {name!r} must be {kind}; got {prior!r}")
+        usable = variable.ndim == 0 and "float" in variable.dtype
+        usable = usable and not (positive and _reaches_below_zero(variable))
+    else:
+        usable = _is_number(prior) and (prior > 0 or not positive)
+        usable = usable and (math.isfinite(prior) or name == "degrees_of_freedom")
+    if not usable:
+        kind = "a positive number" if positive else "a number"
+        raise ZooError(
+            f"the prior {name!r} must be {kind}, or a continuous distribution of such; got {prior!r}"
+        )
 
 
 def _reaches_below_zero(variable: Any) -> bool:

@@ -15,7 +15,7 @@ from zoo.data.words import count, several
 from zoo.errors import ZooError, ZooWarning
 from zoo.report import Picture, Section, Table
 from zoo.style import plots, wording
-from zoo.style.posterior import FundDraws
+from zoo.style.posterior import STYLE_CHECK, FundDraws
 from zoo.style.samples import pick_fund
 from zoo.style.search import FUNDS_SHOWN, StyleBreaks, find_style_breaks
 
@@ -73,7 +73,7 @@ class StyleResult(Result["StyleRegression"]):
         return pd.concat(parts, names=["fund"]).reset_index("fund").reset_index(drop=True)
 
     def predictive_checks(self, fund: str | None = None) -> pd.DataFrame:
-        """Features of the residuals against replicates. A `p_value` near 0 or 1 marks one the model misses."""
+        """Features of the residuals against replicates. A `p_value` near 0 or 1 marks a miss."""
         posterior = self._thinned(_CHECK_DRAWS)
         parts = {name: self._draws(name, posterior).predictive_checks() for name in self._chosen(fund)}
         return pd.concat(parts, names=["fund"]).reset_index()
@@ -100,11 +100,10 @@ class StyleResult(Result["StyleRegression"]):
         if "tests" not in self.settings:
             return None
         reading = {name: self.spec.options[name] for name in ("excess", "periods_per_year")}
+        arguments: dict[str, Any] = self.spec._data | reading | self.settings["tests"]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ZooWarning)  # They were given when the tests first ran.
-            return find_style_breaks(
-                **self.spec._data, **reading, **self.settings["tests"], progressbar=False
-            )
+            return find_style_breaks(**arguments, progressbar=False)
 
     def key_quantities(self) -> xr.Dataset:
         posterior = self._posterior
@@ -208,10 +207,12 @@ class StyleResult(Result["StyleRegression"]):
         latest = self.key_quantities()["latest_weight"].isel(fund=0).mean(["chain", "draw"]).to_series()
         findings = [
             f"The Bayesian model puts the probability that {fund} changed style at "
-            f"{wording.percent(row['change_probability'])}, from {1 - self.spec._count_prior[0, 0]:.0%} before "
-            f"the data. The most probable number of breaks is {row['breaks']} "
+            f"{wording.percent(row['change_probability'])}, from {1 - self.spec._count_prior[0, 0]:.0%} "
+            f"before the data. The most probable number of breaks is {row['breaks']} "
             f"({wording.percent(probabilities.max())})."
         ]
+        if self.spec._count_prior.max() == 1:
+            findings = [f"The Bayesian model allows {fund} only {count(row['breaks'], 'break')}."]
         if row["breaks"]:
             findings.append(
                 f"The most probable date of a break is {calendar.iso(row['break_date'])} "
@@ -229,8 +230,8 @@ class StyleResult(Result["StyleRegression"]):
         ranked = self._ranked()
         likely = ranked.index[ranked["change_probability"] > 0.9]
         return [
-            f"The Bayesian model expects {ranked['change_probability'].sum():,.1f} of {len(ranked):,} funds to "
-            f"have changed style, with {ranked['mean_breaks'].mean():.1f} breaks a fund on average.",
+            f"The Bayesian model expects {ranked['change_probability'].sum():,.1f} of {len(ranked):,} funds "
+            f"to have changed style, with {ranked['mean_breaks'].mean():.1f} breaks a fund on average.",
             f"The probability of a change is over 90% for {count(len(likely), 'fund')}"
             + (f": {several(likely)}." if len(likely) else "."),
         ]
@@ -249,6 +250,10 @@ class StyleResult(Result["StyleRegression"]):
                 f"Predictive checks fail for {several(failed['fund'].unique().tolist())}, on "
                 f"{wording.listing(failed['check'].unique().tolist())}. The Bayesian model can take what it "
                 "misses for breaks, so weigh its count against the classical test."
+            )
+        if STYLE_CHECK in failed["check"].tolist():
+            cautions.append(
+                "Residuals that move with the styles point to leverage or a missing style, such as cash."
             )
         return cautions
 

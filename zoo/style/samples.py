@@ -96,11 +96,14 @@ class StyleData:
             raise ZooError(f"style analysis needs two or more styles besides RF, and got {styles.shape[1]}")
         if taken := [name for name in styles if name in _RESERVED]:
             raise ZooError(f"a style cannot be called {quoted(taken[0])}, a column of the tables; rename it")
-        funds, _, notes = subtract_risk_free(self.funds, rates, excess=self.excess)
+        funds, _, notes = subtract_risk_free(
+            self.funds, rates[[]] if self.excess else rates, excess=self.excess
+        )
         self.notes += notes
+        if self.excess:
+            also = ", and with no RF column so are the styles" * rates.columns.empty
+            self.notes.append(f"The funds are taken as excess returns{also}.")
         if rates.columns.empty:
-            if self.excess:
-                self.notes.append("There is no RF column, so the styles are taken as excess returns too.")
             return funds, styles
         # Weights that sum to one compare like with like, so the styles lose the rate as well.
         styles.attrs = {}

@@ -150,7 +150,7 @@ class StyleFit(ClassicalResult):
 
 
 def regime_tables(fits: Sequence[StyleFit]) -> dict[str, pd.DataFrame]:
-    """`regimes` has a column a style, `regime_weights` a row a style, and `regime_fits` the measures of fit."""
+    """`regimes` has a column a style, `regime_weights` a row a style, and `regime_fits` the rest."""
     spans = pd.DataFrame([(fit.fund, fit.start, fit.end) for fit in fits], columns=["fund", "start", "end"])
     weights = pd.concat([fit.summary() for fit in fits]).reset_index()
     styles = list(fits[0]._sample.styles)
