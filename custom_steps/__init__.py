@@ -27,6 +27,8 @@ _HOMES: dict[str, str] = {
     "SplitMergeStep": "regimes.split_merge",
     "Sweeps": "sweeps",
     # Simplex regressions
+    "RegimeEnds": "regime_ends",
+    "SimplexBreakStep": "simplex_breaks",
     # Partitions of one series
     # Gaussian state paths
     # Student-t factor mixtures
