@@ -33,7 +33,9 @@ def tiny_panel(lengths: list[int], priors: Mapping[str, Any], **options: Any) ->
     noise = np.random.default_rng(0).normal(0, 0.01, size=(max(lengths), len(lengths) + 1))
     funds = pd.DataFrame(noise[:, 1:]).where(np.arange(max(lengths))[:, None] < lengths).add_prefix("fund_")
     factor = pd.DataFrame({"market": noise[:, 0]})
-    return zoo.ChangePointPanel(funds, factor, min_observations=2, periods_per_year=1, priors=priors, **options)
+    return zoo.ChangePointPanel(
+        funds, factor, min_observations=2, periods_per_year=1, priors=priors, **options
+    )
 
 
 def prior_points(model: pm.Model, seed: int) -> Iterator[Point]:
@@ -70,7 +72,9 @@ def describe(point: Point, data: Any) -> dict[str, float]:
     for name in ("alpha", "beta_market", "variance", "break_probability"):
         labels = point.get(f"{name}_cluster", np.zeros(len(path), int))
         if f"{name}_cluster" in point:
-            found[f"{name} clusters"] = len(np.unique(labels if name == "break_probability" else labels[used]))
+            found[f"{name} clusters"] = len(
+                np.unique(labels if name == "break_probability" else labels[used])
+            )
         if f"{name}_atoms" in point:
             atom = point[f"{name}_atoms"][labels[0]]
             found |= {f"{name} atom {j}": part for j, part in enumerate(atom)}
@@ -106,5 +110,7 @@ def geweke(
 if __name__ == "__main__":
     length = int(sys.argv[1]) if len(sys.argv) > 1 else 60_000
     panel = tiny_panel([7, 4, 5], MODERATE_PRIORS)
-    scores = pd.DataFrame({sampler: geweke(panel, sampler, length, seed=1) for sampler in ("collapsed", "paper")})
+    scores = pd.DataFrame(
+        {sampler: geweke(panel, sampler, length, seed=1) for sampler in ("collapsed", "paper")}
+    )
     print(scores.round(2), f"Largest |z| in {length:,} sweeps:", scores.abs().max().round(2), sep="\n")

@@ -16,6 +16,7 @@ _HOMES = {
     "ZooWarning": "zoo.errors",
     "load": "zoo.core.result",
     "read_returns": "zoo.data",
+    "sensitivity": "zoo.compare",
     # Change-point panel
     "ChangePointPanel": "zoo.panel",
     "simulate_panel": "zoo.panel",

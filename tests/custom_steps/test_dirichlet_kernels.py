@@ -67,7 +67,9 @@ def exact_posterior(family, values_are_hidden, concentration):
     """Each partition's log weight, and the mean of the first unit's atom."""
     likelihoods, (*coordinates, mass) = unit_likelihoods(family, values_are_hidden), atom_grid(family)
     weights, atoms = {}, []
-    for labels in sorted({canonical(labels) for labels in np.ndindex(4, 4, 4, 4)})[: None if concentration else 1]:
+    for labels in sorted({canonical(labels) for labels in np.ndindex(4, 4, 4, 4)})[
+        : None if concentration else 1
+    ]:
         joints = [mass + likelihoods[np.equal(labels, c)].sum(axis=0) for c in set(labels)]
         prior = len(joints) * np.log(concentration or 1) + gammaln(np.bincount(labels)).sum()
         weights[labels] = prior + sum(map(logsumexp, joints))
@@ -129,7 +131,9 @@ def test_a_lone_bernstein_atom_is_drawn_exactly():
     j, k, mass = atom_grid(BERNSTEIN)
     weights = dict(zip(zip(j, k, strict=True), mass + stats.beta.logpdf(0.2, j, k - j + 1), strict=True))
     rng, arguments = np.random.default_rng(5), (BERNSTEIN, BASES[BERNSTEIN], 1, np.log(0.2), 0.0)
-    assert frequency_errors(weights, [families.draw_atom(rng, *arguments) for _ in range(20_000)]).max() < LIMIT
+    assert (
+        frequency_errors(weights, [families.draw_atom(rng, *arguments) for _ in range(20_000)]).max() < LIMIT
+    )
 
 
 def test_seating_follows_the_chinese_restaurant_process():

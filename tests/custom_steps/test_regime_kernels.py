@@ -96,7 +96,9 @@ def test_regime_parameters_have_the_moments_that_quadrature_gives():
     weights = np.exp(weights - logsumexp(weights))
     x, (mean, precision, _) = problem.design, problem.priors[np.arange(3), labels[0, :3]].T
     covariance = np.linalg.inv(x.T @ x / VARIANCES[:, None, None] + np.diag(precision))
-    centre = np.einsum("vab,vb->va", covariance, x.T @ problem.response / VARIANCES[:, None] + precision * mean)
+    centre = np.einsum(
+        "vab,vb->va", covariance, x.T @ problem.response / VARIANCES[:, None] + precision * mean
+    )
     squares = covariance + centre[:, :, None] * centre[:, None]
     exact = weights @ np.column_stack([centre, squares.reshape(-1, 9), np.log(VARIANCES)])
 

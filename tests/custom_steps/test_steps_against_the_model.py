@@ -100,7 +100,10 @@ def break_probability(k=5):
 
 
 def crp_normal(concentration=0.8):
-    atoms, labels = cs.NormalAtoms("atoms", 0, 0.5, 6, 1, 3), cs.ChineseRestaurant("labels", concentration, 3, 3)
+    atoms, labels = (
+        cs.NormalAtoms("atoms", 0, 0.5, 6, 1, 3),
+        cs.ChineseRestaurant("labels", concentration, 3, 3),
+    )
     return [cs.CRPStep(cs.ClusteredNormal("values", atoms, labels, observed=[-1, 0.5, 2]))], CLUSTERS
 
 
@@ -177,7 +180,12 @@ def test_step_agrees_with_the_log_density(build):
 
 @pytest.mark.parametrize(
     ("build", "wrong"),
-    [(ffbs_with_any_likelihood, 0.5), (regime_parameters, 2.0), (break_probability, 9), (any_concentration, 5.0)],
+    [
+        (ffbs_with_any_likelihood, 0.5),
+        (regime_parameters, 2.0),
+        (break_probability, 9),
+        (any_concentration, 5.0),
+    ],
 )
 def test_a_step_made_for_another_prior_is_caught(build, wrong):
     assert flow_errors(build, wrong).max() > LIMIT

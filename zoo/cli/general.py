@@ -8,6 +8,7 @@ import typer
 import zoo
 from zoo.cli.models import MODELS, model_named
 from zoo.cli.run import READING, Run, shared_options
+from zoo.errors import ZooError
 
 Model = Annotated[str, typer.Argument(metavar="MODEL", help=f"One of {', '.join(MODELS)}.")]
 _FITTING = ("draws", "tune", "chains", "cores", "scheduler", "priors")
@@ -38,6 +39,32 @@ def simulate(
     for stem, table in tables.items():
         write_csv(table, run.out / f"{stem}.csv")
     run.say(f"Wrote {', '.join(f'{stem}.csv' for stem in tables)} in {run.out}, from seed {seed}.")
+
+
+@shared_options(without=(*READING, "priors"))
+def sensitivity(
+    run: Run,
+    result: Annotated[Path, typer.Argument(metavar="RESULT.nc", help="A saved fit of any model.")],
+    variants: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.toml", help="A table of priors for each variant (default: the model's own)."
+        ),
+    ] = None,
+) -> None:
+    """Refit under other priors, and say which conclusions change. A rerun reuses finished variants."""
+    from zoo.compare.variants import read_variants
+
+    baseline = zoo.load(result)
+    if run.out == Run.out or run.out.resolve() == result.parent.resolve():
+        run.out = result.parent / "sensitivity"  # The fit's own report must not be overwritten.
+    named, grid = read_variants(variants) if variants else (None, None)
+    try:
+        found = zoo.sensitivity(baseline, named, grid=grid, cache=run.out / "variants", **run.sampling)
+    except ZooError as error:
+        raise ZooError(f"{variants or result}: {error}") from None
+    found.write(run.out)
+    run.conclude(found.findings())
 
 
 def report(

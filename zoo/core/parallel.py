@@ -63,18 +63,19 @@ def map_tasks(
     progress: str | None = None,
     keep_partial: bool = False,
     mp_context: Any = None,
+    on_done: Callable[[int, Outcome], None] | None = None,
 ) -> list[Outcome]:
     """`[function(item) for item in items]`, in parallel, with a progress bar labelled `progress`.
 
     Each task gets one BLAS thread, so results do not depend on where it ran; give each its own seed.
     With `keep_partial`, Ctrl-C asks the tasks to stop (see `report_progress`) and returns what they
-    hand back; those that had not begun are left out.
+    hand back; those that had not begun are left out. `on_done(index, outcome)` is called here as each one ends.
     """
     if cores is not None and cores < 1:
         raise ZooError(f"cores must be at least 1; got {cores}")
     workers = min(len(items), available_cores() if cores is None else cores)
     if executor is None and (workers <= 1 or multiprocessing.current_process().daemon):
-        return _map_here(function, items, progress, keep_partial)
+        return _map_here(function, items, progress, keep_partial, on_done)
     context = _context(mp_context)
     channel = _Channel(len(items), context)
     with contextlib.ExitStack() as stack:
@@ -91,7 +92,7 @@ def map_tasks(
             stack.callback(future.cancel)
         try:
             with _bar(progress, channel) as refresh:
-                _wait(futures, channel, refresh)
+                _wait(futures, channel, refresh, on_done)
         except KeyboardInterrupt:
             if not keep_partial or executor is not None:
                 raise
@@ -108,10 +109,14 @@ def map_tasks(
 
 
 def _map_here(
-    function: Callable[[Item], Outcome], items: Sequence[Item], progress: str | None, keep_partial: bool
+    function: Callable[[Item], Outcome],
+    items: Sequence[Item],
+    progress: str | None,
+    keep_partial: bool,
+    on_done: Callable[[int, Outcome], None] | None,
 ) -> list[Outcome]:
     if getattr(_task, "running", False):
-        return _map_nested(function, items)
+        return _map_nested(function, items, on_done)
     channel = _Channel(len(items), multiprocessing)
     outcomes = []
     with _bar(progress, channel) as channel.on_progress, _interrupt_as_flag(channel, keep_partial):
@@ -119,30 +124,46 @@ def _map_here(
             if channel.stop.value:
                 break
             outcomes.append(_run(function, item, index, channel))
+            if channel.stop.value and not keep_partial:
+                raise KeyboardInterrupt  # `pm.sample` swallows it, and the task's work is then not whole.
+            if on_done:
+                on_done(index, outcomes[-1])
             channel.done[index] = 1
             channel.on_progress()
     return outcomes
 
 
-def _map_nested(function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+def _map_nested(
+    function: Callable[[Item], Outcome], items: Sequence[Item], on_done: Callable[[int, Outcome], None] | None
+) -> list[Outcome]:
     index, _task.index = _task.index, None
     try:
         outcomes = []
         for item in items:
             outcomes.append(function(item))
             report_progress(0)  # Only to pass a stop on, so that cut-short work is not taken as whole.
+            if on_done:
+                on_done(len(outcomes) - 1, outcomes[-1])
         return outcomes
     finally:
         _task.index = index
 
 
-def _wait(futures: list[Future[bytes]], channel: _Channel, refresh: Callable[[], None]) -> None:
+def _wait(
+    futures: list[Future[bytes]],
+    channel: _Channel,
+    refresh: Callable[[], None],
+    on_done: Callable[[int, Any], None] | None,
+) -> None:
     pending = {future: index for index, future in enumerate(futures)}
     while pending:
         for future in wait(pending, timeout=0.2, return_when="FIRST_EXCEPTION").done:
-            channel.done[pending.pop(future)] = 1
+            index = pending.pop(future)
+            channel.done[index] = 1
             if (error := future.exception()) and not isinstance(error, BrokenProcessPool):
                 raise error
+            if on_done and not error:
+                on_done(index, cloudpickle.loads(future.result()))
         refresh()
 
 
@@ -182,16 +203,16 @@ def _exit_with_parent() -> None:
 
 
 @contextlib.contextmanager
-def _interrupt_as_flag(channel: _Channel, wanted: bool) -> Iterator[None]:
-    """Let a task finish its current draw on the first Ctrl-C. A second one stops it at once."""
-    if not wanted or threading.current_thread() is not threading.main_thread():
+def _interrupt_as_flag(channel: _Channel, gentle: bool) -> Iterator[None]:
+    """If `gentle`, a task finishes its current draw on the first Ctrl-C. A second one stops it at once."""
+    if threading.current_thread() is not threading.main_thread():
         yield
         return
 
     def request_stop(*_: Any) -> None:
-        if channel.stop.value:
+        again, channel.stop.value = channel.stop.value, 1
+        if again or not gentle:
             raise KeyboardInterrupt
-        channel.stop.value = 1
 
     previous = signal.signal(signal.SIGINT, request_stop)
     try:

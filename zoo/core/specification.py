@@ -37,6 +37,8 @@ class Specification(ABC, Generic[ResultType]):
     _default_chains: ClassVar[int] = 4
     # The model's own keywords to `fit`, with their defaults. They arrive in `Chain.settings`.
     _fit_settings: ClassVar[Mapping[str, Any]] = {}
+    # Names that `with_priors` takes for several priors at once.
+    _prior_groups: ClassVar[tuple[str, ...]] = ()
 
     def __init__(
         self,
@@ -139,6 +141,11 @@ class Specification(ABC, Generic[ResultType]):
     def _complete_prior(self, name: str, value: Any) -> Any:
         """Fill in a prior's defaults, and refuse by name one that the model cannot use."""
         return value
+
+    def _refit_options(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """The keywords to `fit` that repeat a result's `settings`."""
+        names = ["seed", "draws", "tune", "chains", *self._fit_settings]
+        return {name: settings[name] for name in names if settings.get(name) is not None}
 
     def _prepare(self, chains: list[Chain]) -> list[Chain]:
         """Check the settings, and do once what all the chains need."""

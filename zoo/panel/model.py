@@ -37,6 +37,7 @@ class ChangePointPanel(Specification[PanelResult]):
     """
 
     _result_type = PanelResult
+    _prior_groups = ("beta",)
     _fit_settings: ClassVar[Mapping[str, Any]] = dict.fromkeys(
         ["sampler", "sweeps", "checkpoint", "checkpoint_seconds", "resume"]
     )

@@ -1,0 +1,99 @@
+"""Fitting the variants."""
+
+import warnings
+import zlib
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from zoo.compare.cache import Cache
+from zoo.compare.results import Sensitivity
+from zoo.compare.variants import BASELINE, Grid, Variants, apply, collect
+from zoo.core.parallel import map_tasks
+from zoo.core.result import Result
+from zoo.core.specification import Specification
+from zoo.errors import ConvergenceWarning, ZooError, ZooWarning
+
+_Order = tuple[Specification[Any], dict[str, Any]]
+
+
+def sensitivity(
+    spec: Specification[Any] | Result[Any],
+    variants: Variants | None = None,
+    *,
+    grid: Grid | None = None,
+    cache: str | Path | None = None,
+    seed: int | None = None,
+    cores: int | None = None,
+    executor: Executor | None = None,
+    progressbar: bool = True,
+    **options: Any,
+) -> Sensitivity:
+    """Fit a model as it is and under each variant, and compare the key quantities.
+
+    `variants` maps a name to the priors or options that it changes; `grid` maps priors to lists of values, and
+    adds a variant for each combination. With neither, the model's `default_variants()` are used. Given a result
+    in place of `spec`, that is the baseline, and its settings are the defaults. Finished fits are kept in the
+    folder `cache`, where a rerun finds them. Other keywords go to `fit`.
+    """
+    options = {name: value for name, value in options.items() if value is not None}
+    fits: dict[str, Result[Any] | str] = {}
+    if isinstance(spec, Result):
+        fits[BASELINE], options = spec, spec.spec._refit_options(spec.settings) | options
+        spec, saved_seed = spec.spec, options.pop("seed", None)
+        seed = saved_seed if seed is None else seed
+    if not isinstance(spec, Specification):
+        raise ZooError(f"sensitivity needs a model's specification or result; got a {type(spec).__name__}")
+    changes = {BASELINE: {}, **collect(spec, variants, grid)}
+    store, orders, reused = Cache(cache), {}, []
+    seed = store.seed(seed)
+    for name in [name for name in changes if name not in fits]:
+        try:
+            order = apply(spec, changes[name]), options | {"seed": _seed_of(name, seed)}
+        except ZooError as error:
+            fits[name] = str(error)
+            continue
+        if finished := store.get(*order):
+            fits[name] = finished
+            reused.append(name)
+        else:
+            orders[name] = order
+    names = list(orders)
+
+    def keep(index: int, outcome: Result[Any] | str) -> None:
+        if isinstance(outcome, Result):
+            store.put(*orders[names[index]], outcome)
+
+    label = f"Fitting {len(names)} variant{'s' * (len(names) > 1)}" if progressbar and names else None
+    outcomes = map_tasks(
+        _fit, [*orders.values()], executor=executor, cores=cores, progress=label, on_done=keep
+    )
+    fits |= zip(names, outcomes, strict=True)
+    if isinstance(fits[BASELINE], str):
+        raise ZooError(f"the baseline could not be fitted: {fits[BASELINE]}")
+    found = Sensitivity({name: fits[name] for name in changes}, changes, reused)
+    for name, cause in found.failures.items():
+        warnings.warn(f"The variant {name!r} failed: {cause}", ZooWarning, stacklevel=2)
+    if doubt := found._unconverged():
+        warnings.warn(doubt, ConvergenceWarning, stacklevel=2)
+    return found
+
+
+def _seed_of(name: str, seed: int) -> int:
+    """Independent draws for each variant, as the Monte Carlo error of a shift assumes."""
+    if name == BASELINE:
+        return seed
+    return int(np.random.SeedSequence([seed, zlib.crc32(name.encode())]).generate_state(1)[0] >> 1)
+
+
+def _fit(order: _Order) -> Result[Any] | str:
+    spec, options = order
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # One warning names them all.
+            return spec.fit(**options, progressbar=False)
+    except Exception as error:
+        cause = " ".join(str(error).split())[:300]
+        return cause if isinstance(error, ZooError) else f"{type(error).__name__}: {cause}"

@@ -1,0 +1,34 @@
+"""How far each key quantity moves, against its posterior spread and its Monte Carlo error."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from zoo.core.diagnostics import flatten, mixing_table
+from zoo.core.result import INTERVAL
+
+
+def describe(draws: xr.Dataset) -> pd.DataFrame:
+    """A row a quantity. One that never varies has no Monte Carlo error; too few draws have an unknown one."""
+    parts = []
+    for name in draws.data_vars:
+        labels, values = flatten(draws[[name]])
+        values = values.reshape(-1, len(labels))
+        lower, upper = np.quantile(values, INTERVAL, axis=0)
+        columns = {"mean": values.mean(axis=0), "sd": values.std(axis=0), "lower": lower, "upper": upper}
+        parts.append(pd.DataFrame(columns, pd.Index(labels, name="quantity")))
+    table = pd.concat(parts)
+    table["ess"] = mixing_table(draws)["ess"].to_numpy()
+    table["mcse"] = (table["sd"] / np.sqrt(table["ess"])).mask(table["sd"] == 0, 0.0)
+    return table
+
+
+def against(baseline: pd.DataFrame, variant: pd.DataFrame) -> pd.DataFrame:
+    """`variant` with its shifts, which are NaN for a quantity that the baseline lacks."""
+    before = baseline.reindex(variant.index)
+    shift = variant["mean"] - before["mean"]
+    return variant.assign(
+        shift=shift,
+        shift_in_sd=(shift / before["sd"]).mask(shift == 0, 0.0),
+        shift_in_mcse=(shift / np.hypot(variant["mcse"], before["mcse"])).mask(shift == 0, 0.0),
+    )
