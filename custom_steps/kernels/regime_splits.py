@@ -20,8 +20,9 @@ _EPISODE_ENDS = 0.2  # an episode's length is geometric, with this chance of end
 _COPIES_LABEL = 0.5
 
 
-@borrowing
-def _weigh(
+@inlined
+def _weigh_sized(
+    p: int,
     rng: np.random.Generator,
     sums: np.ndarray,
     left: int,
@@ -34,8 +35,7 @@ def _weigh(
     factor: np.ndarray,
 ) -> tuple[float, float]:
     """The log weight of a regime on `left:right`, and its variance, which is drawn if given as 0."""
-    p = factor.shape[1]
-    for cell in range(len(gram)):
+    for cell in range((p + 1) * (p + 2) // 2):
         gram[cell] = sums[right, cell] - sums[left, cell]
     factorise(gram, typical_variance, priors, labels, factor)
     fitted = 0.0
@@ -53,6 +53,28 @@ def _weigh(
         - priors[p, labels[p], 2]
     )
     return log_marginal(gram, right - left, variance, priors, labels, factor) + prior_over_proposal, variance
+
+
+@borrowing
+def _weigh(
+    rng: np.random.Generator,
+    sums: np.ndarray,
+    left: int,
+    right: int,
+    variance: float,
+    typical: float,
+    priors: np.ndarray,
+    labels: np.ndarray,
+    gram: np.ndarray,
+    factor: np.ndarray,
+) -> tuple[float, float]:
+    # Told the size of the three- and four-factor models, the compiler unrolls their loops.
+    p = factor.shape[1]
+    if p == 4:
+        return _weigh_sized(4, rng, sums, left, right, variance, typical, priors, labels, gram, factor)
+    if p == 5:
+        return _weigh_sized(5, rng, sums, left, right, variance, typical, priors, labels, gram, factor)
+    return _weigh_sized(p, rng, sums, left, right, variance, typical, priors, labels, gram, factor)
 
 
 @inlined

@@ -72,7 +72,8 @@ class SplitMergeStep(InPlaceStep):
             *(first, counts, starts, labels, values),
         )
         rows = runs(first[:-1], counts)
-        slots, labels, values = path.write(point, counts, starts[rows]).slots, labels[rows], values[rows]
+        slots = path.write(point, counts, starts[rows]).slots
+        labels, values = labels.take(rows, axis=0), values.take(rows, axis=0)
         hierarchy.write(point, slots, values[:, :p], values[:, p])
         for mixture, used, column in zip(hierarchy.mixtures, clusters.rows, labels.T, strict=True):
             mixture.write(point, slots, labels=used[column])

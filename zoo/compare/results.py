@@ -145,7 +145,8 @@ class Sensitivity:
             quantity = real["shift_in_sd"].abs().idxmax()
             row = real.loc[quantity]
             size = f" ({row['shift_in_sd']:+.2f} posterior sd)" if np.isfinite(row["shift_in_sd"]) else ""
-            moved = f"the largest shift is in {quantity}, from {row['mean'] - row['shift']:.4g} to {row['mean']:.4g}{size}."
+            before = row["mean"] - row["shift"]
+            moved = f"the largest shift is in {quantity}, from {before:.4g} to {row['mean']:.4g}{size}."
         if flips.empty:
             return f"{name}: {moved} No conclusion changes by more than noise."
         first = flips.iloc[0]

@@ -105,7 +105,7 @@ class ChangePointPanel(Specification[PanelResult]):
         if fixed := [name for name in ("step", "var_names", "nuts_sampler", "trace") if name in options]:
             raise ZooError(f"the panel chooses {fixed[0]} itself; to choose it, call pm.sample on spec.model")
         large = len(self._observations.response) > _LARGE_PANEL
-        sizes = {"draws": 250 if large else 500, "tune": 40 if large else 100, "sweeps": 12}
+        sizes = {"draws": 250 if large else 500, "tune": 40 if large else 100, "sweeps": 12 if large else 10}
         if resume and checkpoint is not None:
             saved = checkpoints.read_description(Path(checkpoint))
             sizes = {name: saved.get(name) for name in ("draws", "tune", "sweeps", "chains", "seed")}

@@ -37,12 +37,13 @@ def findings(result: "PanelResult") -> list[str]:
             (table["probability_positive"] <= 1 - _SURE).sum(),
         )
         found.append(
-            f"Of {count(len(table), 'fund')}, {skilled:,} had a positive alpha at their last return and {unskilled:,} a "
-            f"negative one, with at least {_SURE:.0%} probability. The data leave the other "
+            f"Of {count(len(table), 'fund')}, {skilled:,} had a positive alpha at their last return and {unskilled:,} "
+            f"a negative one, with at least {_SURE:.0%} probability. The data leave the other "
             f"{len(table) - skilled - unskilled:,} undecided."
         )
+    subject = f"The alpha of {name}" if single else f"The highest alpha, that of {name},"
     found.append(
-        f"{f'The alpha of {name}' if single else f'The highest alpha, that of {name},'} was {best['alpha']:z.1f}% a year on "
+        f"{subject} was {best['alpha']:z.1f}% a year on "
         f"{calendar.iso(best['end'])} (90% interval {best['alpha_lower']:z.1f} to {best['alpha_upper']:z.1f}). The "
         f"chance that it was positive is {_chance(best['probability_positive'])}, and a year later "
         f"{_chance(best['probability_positive_ahead'])}."

@@ -87,7 +87,8 @@ def stack_observations(
     if (lost := raw.notna().to_numpy() & ~complete[:, None]).any():
         dates = [calendar.iso(date) for date in funds.index[lost.any(axis=1)]]
         warn(
-            f"Left out {count(int(lost.sum()), 'return')} on {count(len(dates), 'date')} with a factor missing: {several(dates, 3)}."
+            f"Left out {count(int(lost.sum()), 'return')} on {count(len(dates), 'date')} "
+            f"with a factor missing: {several(dates, 3)}."
         )
 
     enough = present.sum(axis=0) >= min_observations

@@ -68,11 +68,11 @@ def path_densities(
 ) -> Figure:
     density = result.path_density(fund, parameter)
     figure, (axes,) = new_figure()
-    shading = PowerNorm(0.6, 0, float(density.quantile(0.995)), clip=True)
+    shading = PowerNorm(0.6, 0, float(density.quantile(0.995)))
     mesh = axes.pcolormesh(
         density["date"], density["value"], density.T, cmap="Blues", norm=shading, shading="nearest"
     )
-    figure.colorbar(mesh, ax=axes, label="Posterior density")
+    figure.colorbar(mesh, ax=axes, label="Posterior density", extend="max")
     axes.set_title(label(fund), loc="left")
     axes.set_ylabel(_axis_label(parameter))
     _mark_events(axes, result, fund, events)

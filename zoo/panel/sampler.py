@@ -28,7 +28,9 @@ def sweep_steps(
     steps: list[Any] = []
     with model:
         if "regime" in variables and collapsed:
-            steps.append(cs.SplitMergeStep(model["returns"], threads=threads))
+            # On a small panel most of a sweep is overhead, so more moves come cheap.
+            spacing = np.clip(np.sqrt(len(data.response)) / 20, 5, 25)
+            steps.append(cs.SplitMergeStep(model["returns"], spacing=spacing, threads=threads))
             steps.append(cs.FFBSStep(model["regime"], keep_count=True, threads=threads))
         elif "regime" in variables:
             steps.append(cs.FFBSStep(model["regime"], reach=paper_cap(data.lengths), threads=threads))

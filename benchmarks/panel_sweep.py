@@ -1,0 +1,80 @@
+"""The cost of one default sweep, and how it grows: `python -m benchmarks.panel_sweep [FUNDS ...]`.
+
+Each size runs in a new process, and is timed after 30 sweeps from a dispersed start. Needs Linux.
+"""
+
+import multiprocessing
+import resource
+import sys
+import time
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pytensor
+from pymc.initial_point import make_initial_point_fn
+
+import custom_steps as cs
+import zoo
+from benchmarks.panel_common import FUNDS, workload
+from zoo.panel.sampler import dispersed_start, sweep_steps
+
+SWEEPS = 12
+
+
+def warmed_up(funds: int) -> tuple[Any, list[Any], dict[str, np.ndarray]]:
+    simulated = workload(funds)
+    spec, rng = zoo.ChangePointPanel(simulated.funds, simulated.factors), np.random.default_rng(1)
+    start = dispersed_start(spec.model, spec._observations, spec.priors, rng)
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        point = make_initial_point_fn(model=spec.model, overrides=start)(1)
+    steps = sweep_steps(spec.model, spec._observations, list(spec.priors), "collapsed", threads=1)
+    return spec, steps, cs.Sweeps(steps, 30, model=spec.model, rng=rng).step(point)[0]
+
+
+def measure(funds: int) -> dict[str, float]:
+    """Nanoseconds an observation for a sweep, with its share of what is done once a draw."""
+    spec, steps, point = warmed_up(funds)
+    observations, spent = len(spec._observations.response), Counter[str]()
+
+    def draw(threads: int) -> tuple[float, np.ndarray]:
+        for step in steps:
+            if hasattr(step, "blocks"):
+                step.blocks.threads = threads
+        sweeps, began = cs.Sweeps(steps, SWEEPS, model=spec.model, rng=2), time.perf_counter()
+        alphas = sweeps.step(point)[0]["alpha"]
+        return (time.perf_counter() - began) / SWEEPS, alphas
+
+    def timed(update: Any, name: str) -> Any:
+        def run(workspace: Any) -> Any:
+            began = time.process_time()
+            statistics = update(workspace)
+            spent[name] += 1e9 * (time.process_time() - began) / SWEEPS / observations
+            return statistics
+
+        return run
+
+    one, two = ([draw(threads) for _ in range(3)] for threads in (1, 2))
+    assert np.array_equal(one[0][1], two[0][1]), "the draws depend on the number of threads"
+    for step in steps:
+        step.update = timed(step.update, step.name)
+    draw(1)
+    seconds, threaded = (float(np.median([run[0] for run in runs])) for runs in (one, two))
+    return {
+        "observations": observations,
+        "ms a sweep": 1e3 * seconds,
+        "ns an observation": 1e9 * seconds / observations,
+        **{f"  {name}": cost for name, cost in spent.items()},
+        "speed-up on two threads": seconds / threaded,
+        "peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+    }
+
+
+if __name__ == "__main__":
+    found = {}
+    for size in [int(size) for size in sys.argv[1:]] or [500, FUNDS, 50_000]:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            found[f"{size:,} funds"] = pool.submit(measure, size).result()
+    print(pd.DataFrame(found).to_string(float_format="{:,.2f}".format))
