@@ -1,7 +1,6 @@
 """The whole sampler: its joint distribution, a closed form, and repeatability."""
 
-import pickle
-
+import cloudpickle
 import numpy as np
 import pymc as pm
 import pytest
@@ -91,7 +90,7 @@ def test_a_pickled_step_goes_on_as_the_original_does():
     steps = sweep_steps(spec.model, spec._observations, list(spec.priors), "collapsed", threads=1)
     sweeps = cs.Sweeps(steps, 3, model=spec.model, rng=1)
     point, _ = sweeps.step(spec.model.initial_point())
-    copy = pickle.loads(pickle.dumps(sweeps))
+    copy = cloudpickle.loads(cloudpickle.dumps(sweeps))
     np.testing.assert_equal(copy.step(point), sweeps.step(point))
 
 
