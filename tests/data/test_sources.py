@@ -92,3 +92,11 @@ def test_sheets(tmp_path, monthly):
     assert list(inspect_returns(path, sheet="factors").frame) == ["C"]
     with pytest.raises(ZooError, match="did you mean 'Factors'"):
         inspect_returns(path, sheet="Factor")
+
+
+def test_a_stray_byte_in_utf8_is_refused_by_line(tmp_path):
+    rows = [f"Société,2020-0{month}-28,0.01\n".encode() for month in range(1, 7)]
+    rows[3] = rows[3].replace("é".encode(), b"\xe9", 1)
+    (tmp_path / "long.csv").write_bytes(b"fund,date,ret\n" + b"".join(rows))
+    with pytest.raises(ZooError, match="UTF-8, but line 5"):
+        inspect_returns(tmp_path / "long.csv")

@@ -143,3 +143,9 @@ def test_the_plainest_model_writes_a_whole_report(panel, quick_fit, tmp_path):
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (summary["mean_regimes"], summary["bayes_factor_parametric"]) == (1, {})
     assert (pd.read_csv(tmp_path / "paths.csv")["break_probability"] == 0).all()
+
+
+def test_with_few_regimes_the_population_is_still_shown_where_its_mass_is(panel, quick_fit):
+    result = quick_fit(zoo.ChangePointPanel(panel.funds.iloc[:, 0], panel.factors), draws=40, tune=20)
+    for parameter in ("alpha", "beta_market"):
+        assert result.population_density(parameter).mean(["chain", "draw"]).integrate("value") > 0.3

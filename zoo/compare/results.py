@@ -184,7 +184,7 @@ class Sensitivity:
         ]
         verdict = doubt or f"All {count(len(self.results), 'fit')} passed their checks."
         if self.failures:
-            verdict = f"{several(self.failures)} failed. {doubt or 'The other fits passed their checks.'}"
+            verdict = f"{several([*self.failures])} failed. {doubt or 'The other fits passed their checks.'}"
         trusted = not (doubt or self.failures)
         return Report("Do the priors matter?", self.findings(), sections, verdict=verdict, trusted=trusted)
 

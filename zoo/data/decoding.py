@@ -21,7 +21,8 @@ def to_utf8(content: bytes, options: Options, log: Log) -> bytes:
     if encoding is None and not content.isascii():
         try:
             content.decode()
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            _refuse_damaged_utf8(content, error.start, options)
             encoding = _code_page(content)
             if b"\0" not in content:
                 log.warn(
@@ -48,6 +49,18 @@ def to_utf8(content: bytes, options: Options, log: Log) -> bytes:
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content
+
+
+def _refuse_damaged_utf8(content: bytes, position: int, options: Options) -> None:
+    """Read in a code page, one stray byte would garble every name, and split a long table's fund in two."""
+    text = content[max(position - 200_000, 0) : position + 200_000].decode(errors="replace")
+    invalid = text.count("\ufffd")
+    if b"\0" not in content and len(re.findall(r"[^\x00-\x7f]", text)) - invalid >= 5 * invalid:
+        line = content.count(b"\n", 0, position) + 1
+        raise ZooError(
+            f"the text is UTF-8, but line {line} has a byte that is not; correct it, "
+            f"or give {options.spell('encoding', 'NAME')}"
+        )
 
 
 def _marked_encoding(content: bytes) -> str | None:

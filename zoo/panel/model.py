@@ -1,5 +1,6 @@
 """The specification of the change-point panel."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -24,7 +25,12 @@ from zoo.panel.recording import as_groups
 from zoo.panel.results import PanelResult
 from zoo.panel.sampler import SAMPLERS
 
-_LARGE_PANEL = 150_000  # observations
+# By the most observations. A larger panel has more quantities to mix, and its draws are dearer to keep.
+_DEFAULT_SIZES = {
+    2_000: {"draws": 500, "tune": 100, "sweeps": 4},
+    150_000: {"draws": 500, "tune": 100, "sweeps": 10},
+    math.inf: {"draws": 250, "tune": 40, "sweeps": 12},
+}
 
 
 class ChangePointPanel(Specification[PanelResult]):
@@ -104,8 +110,8 @@ class ChangePointPanel(Specification[PanelResult]):
             raise ZooError("resume needs the checkpoint folder of the unfinished fit")
         if fixed := [name for name in ("step", "var_names", "nuts_sampler", "trace") if name in options]:
             raise ZooError(f"the panel chooses {fixed[0]} itself; to choose it, call pm.sample on spec.model")
-        large = len(self._observations.response) > _LARGE_PANEL
-        sizes = {"draws": 250 if large else 500, "tune": 40 if large else 100, "sweeps": 12 if large else 10}
+        size = len(self._observations.response)
+        sizes: dict[str, Any] = next(sizes for most, sizes in _DEFAULT_SIZES.items() if size <= most)
         if resume and checkpoint is not None:
             saved = checkpoints.read_description(Path(checkpoint))
             sizes = {name: saved.get(name) for name in ("draws", "tune", "sweeps", "chains", "seed")}

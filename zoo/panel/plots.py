@@ -110,7 +110,7 @@ def concentrations(result: "PanelResult") -> Figure:
         axes.plot(density.index, density)
         if result._concentration_prior(name) is None:
             axes.axhline(1, color=GREY, linestyle="--", linewidth=0.9)
-        axes.set(xlabel=f"u for {label(name)}", xlim=(0, 1), ylim=(0, None))
+        axes.set(xlabel=f"u for {label(name)}", xlim=(0, 1), ylim=(0, 1.05 * max(1, axes.get_ylim()[1])))
     panels[0].set_ylabel("Density")
     return figure
 
@@ -143,7 +143,7 @@ def predictive_check(result: "PanelResult", draws: int) -> Figure:
     tail = max(1e-3, 2 / len(data.response))
     levels = 1 / (1 + np.exp(np.linspace(-1, 1, 101) * np.log(tail)))
     observed = np.quantile(data.response, levels) / data.periods_per_year
-    figure, (axes,) = new_figure(width=5.5, height=3.6)
+    figure, (axes,) = new_figure()
     for number in result._thinned_numbers(draws).to_numpy().ravel():
         replicated = np.quantile(replicate(result._stored, number, rng), levels) / data.periods_per_year
         axes.plot(observed, replicated, color=BLUE, alpha=0.25, linewidth=0.9)

@@ -98,11 +98,7 @@ class PanelResult(Result["ChangePointPanel"]):
     def population_density(self, parameter: str = "alpha", grid: Any = None) -> xr.DataArray:
         """Draws of the density of a new regime's parameter. Their mean is the posterior predictive density."""
         population, posterior = self._population(parameter), self._posterior
-        if grid is None:
-            low, high = population.quantiles([0.01, 0.6 if parameter == "variance" else 0.99])
-            positive = parameter in ("variance", "break_probability")
-            grid = np.linspace(0, high, 402)[1:] if positive else _around(low, high)
-        grid = np.asarray(grid, dtype=float)
+        grid = np.asarray(self._population_grid(parameter) if grid is None else grid, dtype=float)
         density = population.density(grid).reshape(posterior.sizes["chain"], -1, len(grid))
         return xr.DataArray(
             density, {"chain": posterior["chain"], "draw": posterior["draw"], "value": grid}, name=parameter
@@ -249,6 +245,14 @@ class PanelResult(Result["ChangePointPanel"]):
     def _population(self, parameter: str) -> Population:
         _place(parameter, self._mixtures)
         return Population(parameter, self.spec.priors[parameter], self._group("clusters"), self._posterior)
+
+    def _population_grid(self, parameter: str) -> np.ndarray:
+        """Around the values that the funds have. The predictive's own tails are the base measure's, and endless."""
+        if parameter == "break_probability":
+            return np.linspace(0, min(1, 1.3 * np.quantile(self._pooled(parameter), 0.995)), 402)[1:-1]
+        values = self._stored.value[:, self._data.regime_parameters.index(parameter)]
+        low, most, high = np.quantile(values[:: 1 + len(values) // 200_000], [0.005, 0.9, 0.995])
+        return np.linspace(0, 1.5 * most, 402)[1:] if parameter == "variance" else _around(low, high)
 
     def _concentration_prior(self, parameter: str) -> Any:
         return self.spec.priors[parameter].parameters.get("concentration")
