@@ -78,7 +78,7 @@ class ConcentrationStep(InPlaceStep):
 
     def update(self, point: Workspace) -> dict[str, Any]:
         seatings = [mixture.labels(point, mixture.units(point)) for mixture in self.mixtures]
-        counts = [(np.count_nonzero(np.bincount(labels)), len(labels)) for labels in seatings]
+        counts = [(int(np.count_nonzero(np.bincount(labels))), len(labels)) for labels in seatings]
 
         def log_density(value: float) -> float:
             if self._median:

@@ -117,7 +117,7 @@ class ChangePointPanel(Specification[PanelResult]):
             sizes = {name: saved.get(name) for name in ("draws", "tune", "sweeps", "chains", "seed")}
         given = {name: value for name, value in {**options, "sweeps": sweeps}.items() if value is not None}
         folder = None if checkpoint is None else str(Path(checkpoint).absolute())
-        own = {
+        own: dict[str, Any] = {
             "sampler": sampler,
             "checkpoint": folder,
             "checkpoint_seconds": checkpoint_seconds,
