@@ -16,21 +16,22 @@ from zoo.data.words import cell_text, plain, quoted, several
 from zoo.errors import ZooError
 
 
-def as_returns(data: Any, *, name: str) -> pd.DataFrame:
+def as_returns(data: Any, *, name: str, any_units: bool = False) -> pd.DataFrame:
     """`data` as a sorted frame of floats with text column names. Nothing is rescaled or dropped.
 
     `data` is a frame, series or array of decimal returns, or the path of a file. `name`, such as
-    "funds", goes in messages and names the columns of an array.
+    "funds", goes in messages and names the columns of an array. `any_units` lets through values
+    too large for decimal returns, for a method whose answer does not depend on units.
     """
     if isinstance(data, str | os.PathLike):
         return read_returns(data)
     try:
-        return _checked(as_frame(data, name))
+        return _checked(as_frame(data, name), any_units)
     except ZooError as error:
         raise ZooError(f"{name}: {error}") from None
 
 
-def _checked(frame: pd.DataFrame) -> pd.DataFrame:
+def _checked(frame: pd.DataFrame, any_units: bool) -> pd.DataFrame:
     if isinstance(frame.index, pd.MultiIndex) or isinstance(frame.columns, pd.MultiIndex):
         raise ZooError("a MultiIndex is not a wide table; pass it through zoo.read_returns first")
     if pd.api.types.is_integer_dtype(frame.index) and frame.shape[1] and plain(frame.columns[0]) == "date":
@@ -53,7 +54,7 @@ def _checked(frame: pd.DataFrame) -> pd.DataFrame:
     if np.isnan(values).all():
         raise ZooError("every value is missing")
     suspects = plainly_not_decimal(values, periods_per_year(result.index) if len(result) > 1 else None)
-    if len(suspects):
+    if len(suspects) and not any_units:
         raise ZooError(
             f"the values of {several(columns[suspects])} are too large for decimal returns (0.01 is 1%); "
             'convert them with zoo.read_returns(data, units="percent") or units="prices"'
