@@ -10,6 +10,15 @@ _HOMES: dict[str, str] = {
     # Change-point panels and Dirichlet processes
     # Simplex regressions
     # Partitions of one series
+    "Partition": "partitions",
+    "RegimeMeans": "partitions",
+    "RegimeVariances": "partitions",
+    "regime_path": "partitions",
+    "regime_slots": "partitions",
+    "BreakRateStep": "partition_steps",
+    "MeanPartitionStep": "partition_steps",
+    "VariancePartitionStep": "partition_steps",
+    "VarianceScaleStep": "partition_steps",
     # Gaussian state paths
     # Student-t factor mixtures
 }

@@ -21,6 +21,13 @@ _HOMES = {
     "simulate_panel": "zoo.panel",
     # Style analysis
     # Volatility breaks
+    "ChangePointMonitor": "zoo.breaks",
+    "ReturnDistribution": "zoo.breaks",
+    "SequentialMixture": "zoo.breaks",
+    "compare_distributions": "zoo.breaks",
+    "detect_change_points": "zoo.breaks",
+    "find_best_partition": "zoo.breaks",
+    "simulate_breaks": "zoo.breaks",
     # Bayesian alphas
     # Factor mixture
 }

@@ -1,0 +1,86 @@
+"""A sampled `ReturnDistribution`."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from zoo.breaks import plots
+from zoo.breaks.classical import MOST_SHOWN
+from zoo.breaks.densities import HIGHEST_JUMP_RATE, MOST_JUMPS
+from zoo.breaks.likelihood import UNITS
+from zoo.breaks.tails import REPLICATES, tail_checks
+from zoo.core import stack
+from zoo.core.diagnostics import flatten
+from zoo.core.result import INTERVAL, Result
+from zoo.report import Picture, Section, Table
+
+if TYPE_CHECKING:
+    from zoo.breaks.rivals import ReturnDistribution  # noqa: F401
+
+
+class ReturnDistributionResult(Result["ReturnDistribution"]):
+    """A mixture's components are numbered from the calmest to the wildest, in every draw."""
+
+    def key_quantities(self) -> xr.Dataset:
+        draws = self._posterior
+        if "component" in draws.dims:
+            order = draws["volatility"].to_numpy().argsort(axis=-1)
+            draws = draws.map(lambda one: one.copy(data=np.take_along_axis(one.to_numpy(), order, axis=-1)))
+        signs = {"mean": ["sign"], "jump_mean": ["sign"]}
+        return xr.Dataset(
+            {
+                name: draws[name].assign_attrs(conclusions=signs.get(name, []))
+                for name in UNITS
+                if name in draws
+            }
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """Each parameter's posterior mean, standard deviation and 90% interval."""
+        names, draws = flatten(self.key_quantities())
+        draws = draws.reshape(-1, len(names))
+        lower, upper = np.quantile(draws, INTERVAL, axis=0)
+        units = [UNITS[name.partition("[")[0]] for name in names]
+        table = {
+            "mean": draws.mean(axis=0),
+            "sd": draws.std(axis=0),
+            "lower": lower,
+            "upper": upper,
+            "units": units,
+        }
+        return pd.DataFrame(table, index=pd.Index(names, name="parameter"))
+
+    def tail_checks(self) -> pd.DataFrame:
+        """The observed tails against those of series simulated from the posterior."""
+        if "posterior_predictive" not in stack.groups_of(self.idata):
+            self.sample_posterior_predictive(REPLICATES)
+        series, replicates = self.spec._series, self._group("posterior_predictive")["returns"].to_numpy()
+        return tail_checks(series, self.spec.family, replicates.reshape(-1, len(series)))
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"parameters": self.summary().reset_index(), "tail_checks": self.tail_checks()}
+
+    def findings(self) -> list[str]:
+        parts = [
+            f"{row.Index} {row.mean:.3g} ({row.lower:.3g} to {row.upper:.3g})"
+            for row in self.summary().head(MOST_SHOWN).itertuples()
+        ]
+        return [f"{self.spec._series.name} as {self.spec.family}, with 90% intervals: {'; '.join(parts)}."]
+
+    def plot_tails(self) -> Figure:
+        return plots.tail_checks(self.tail_checks())
+
+    def _problems(self) -> list[str]:
+        highest = HIGHEST_JUMP_RATE * self.spec._series.periods_per_year
+        if "jump_rate" in self._posterior and self._posterior["jump_rate"].quantile(INTERVAL[1]) > highest:
+            return [f"jumps are so frequent that the sum over at most {MOST_JUMPS} a period may be inexact"]
+        return []
+
+    def _sections(self) -> tuple[str, list[Section]]:
+        table = Table(self.summary().reset_index(), "Posterior means and 90% intervals.", digits=3)
+        tails = Picture(self.plot_tails(), "Tails, observed and simulated.")
+        sections = [Section("Parameters", table), Section("Tails", plots.TAILS_EXPLAINED, tails)]
+        return f"Return distribution: {self.spec.family}", sections

@@ -1,0 +1,258 @@
+"""The paper's sequential detection of change points, on a whole series or one return at a time."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from custom_steps.kernels.sequential_tests import first_alarm, look
+from zoo.breaks.change_points import KINDS, Detection, Division, SequentialChangePoints
+from zoo.breaks.false_alarms import Null, level_for
+from zoo.breaks.series import Sample, Series, StaleFilter, prepare
+from zoo.core.calendar import iso
+from zoo.core.parallel import map_tasks
+from zoo.core.sampling import whole_number
+from zoo.errors import ZooError
+
+_PAPER_LEVEL = 0.01
+# The approximation to the mean's p-value divides by a regime's length less five.
+_SHORTEST_REGIME = 6
+
+
+def detect_change_points(
+    returns: Any,
+    *,
+    level: float | None = None,
+    false_alarm_rate: float | None = None,
+    calibration: str = "normal",
+    first_window: int = 30,
+    min_length: int = 7,
+    kinds: str | Sequence[str] = KINDS,
+    seed: int = 0,
+    periods_per_year: float | None = None,
+    cores: int | None = None,
+    executor: Executor | None = None,
+    progressbar: bool = False,
+) -> SequentialChangePoints:
+    """Find changes in the mean and in the variance of each series, separately, by Kim and Kon's test.
+
+    A window starts with `first_window` returns and grows until its p-value falls below `level` (1% by
+    default). The likeliest date becomes a change point, and the next window starts after it.
+
+    `level` holds for each look, so false alarms pile up with length. Give `false_alarm_rate` instead to set
+    the chance of any false alarm in a whole series. The level is then found by simulation from `seed`, on
+    normal returns or, with `calibration="shuffle"`, on the series' own in random order, which allows for
+    fat tails.
+    """
+    rules = _Rules(level, false_alarm_rate, calibration, first_window, min_length, _as_kinds(kinds), seed)
+    sample = rules.prepare(returns, periods_per_year)
+    parallel: dict[str, Any] = {"cores": cores, "executor": executor}
+    progress = "Calibrating the level" if progressbar else None
+    levels = [rules.levels(len(one), one.values, progress=progress, **parallel) for one in sample.series]
+    divisions = map_tasks(partial(_divide, rules), list(zip(sample.series, levels, strict=True)), **parallel)
+    return rules.result(sample, divisions, levels)
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """A change of `kind` after `date`, found on `alarm_date`."""
+
+    kind: str
+    date: Any
+    alarm_date: Any
+    p_mean: float
+    p_variance: float
+
+
+class ChangePointMonitor:
+    """`detect_change_points`, fed one return at a time. The change points and alarm dates are the same.
+
+    `false_alarm_rate` needs a `horizon`: the number of returns over which it is to hold.
+    """
+
+    def __init__(
+        self,
+        *,
+        level: float | None = None,
+        false_alarm_rate: float | None = None,
+        horizon: int | None = None,
+        first_window: int = 30,
+        min_length: int = 7,
+        kinds: str | Sequence[str] = KINDS,
+        seed: int = 0,
+        name: str = "returns",
+        periods_per_year: float | None = None,
+    ) -> None:
+        rules = _Rules(level, false_alarm_rate, "normal", first_window, min_length, _as_kinds(kinds), seed)
+        if (false_alarm_rate is None) != (horizon is None):
+            raise ZooError("false_alarm_rate holds over a horizon, a number of returns; give both or neither")
+        self._horizon = 0 if horizon is None else whole_number("horizon", horizon, first_window)
+        self._rules, self._name, self._periods_per_year = rules, name, periods_per_year
+        self._levels = rules.levels(self._horizon, None)
+        self._scanners = [_Scanner(kind, level, rules) for kind, level in self._levels.items()]
+        self._kept = StaleFilter(min_length)
+        self._values: list[float] = []
+        self._dates: list[Any] = []
+        self.alarms: list[Alarm] = []
+
+    def update(self, value: float, date: Any = None) -> list[Alarm]:
+        """Take the next return, NaN if it is missing, and give back the alarms that it raises."""
+        if not isinstance(value, numbers.Real) or math.isinf(value):
+            raise ZooError(f"a return must be a finite number, or NaN for a missing one; got {value!r}")
+        self._dates.append(date := self._next_date(date))
+        self._values.append(float(value))
+        self._kept.add(len(self._values) - 1, float(value))
+        values = np.array(self._kept.values, dtype=float)
+        raised = [
+            Alarm(
+                found.kind, self._dates[self._kept.rows[found.end - 1]], date, found.p_mean, found.p_variance
+            )
+            for scanner in self._scanners
+            for found in scanner.advance(values)
+        ]
+        self.alarms += raised
+        return raised
+
+    def result(self) -> SequentialChangePoints:
+        """The change points and regimes so far."""
+        returns = pd.Series(self._values, index=self._dates, name=self._name, dtype=float)
+        sample = self._rules.prepare(returns, self._periods_per_year)
+        division = _division(sample.series[0], self._scanners)
+        return self._rules.result(sample, [division], [self._levels], self._horizon)
+
+    def _next_date(self, date: Any) -> Any:
+        if date is None:
+            date = len(self._dates)
+        try:
+            date = date if isinstance(date, numbers.Integral | pd.Period) else pd.Timestamp(date)
+            in_order = not pd.isna(date) and (not self._dates or date > self._dates[-1])
+        except (TypeError, ValueError):
+            raise ZooError(
+                f"{date!r} is not a date like the earlier ones; date every return, or none"
+            ) from None
+        if not in_order:
+            raise ZooError(f"{iso(date)} does not follow the last date; give each date once, in order")
+        return date
+
+
+@dataclass(frozen=True)
+class _Rules:
+    """The options of the test, checked."""
+
+    level: float | None
+    false_alarm_rate: float | None
+    calibration: str
+    first_window: int
+    min_length: int
+    kinds: tuple[str, ...]
+    seed: int
+
+    def __post_init__(self) -> None:
+        whole_number("min_length", self.min_length, _SHORTEST_REGIME)
+        whole_number("first_window (which must hold two regimes)", self.first_window, 2 * self.min_length)
+        whole_number("seed", self.seed, 0)
+        if self.level is not None and self.false_alarm_rate is not None:
+            raise ZooError("give level (for each look) or false_alarm_rate (for the whole series), not both")
+        if self.level is not None and not 0 < self.level < 1:
+            raise ZooError(f"level must lie between 0 and 1 (0.01 is 1%); got {self.level}")
+        if self.false_alarm_rate is not None and not 0.001 <= self.false_alarm_rate <= 0.5:
+            raise ZooError(f"false_alarm_rate must be from 0.001 to 0.5; got {self.false_alarm_rate}")
+        if self.calibration not in ("normal", "shuffle"):
+            raise ZooError(f"calibration must be 'normal' or 'shuffle'; got {self.calibration!r}")
+        if self.calibration == "shuffle" and self.false_alarm_rate is None:
+            raise ZooError("calibration='shuffle' needs a false_alarm_rate to aim for, such as 0.05")
+
+    def prepare(self, returns: Any, year: float | None) -> Sample:
+        return prepare(
+            returns,
+            min_length=self.min_length,
+            fewest=self.first_window,
+            purpose="the first window",
+            year=year,
+        )
+
+    def levels(self, length: int, values: np.ndarray | None, **parallel: Any) -> dict[str, float]:
+        """Each kind's level for one look. The kinds share the false-alarm rate equally."""
+        if self.false_alarm_rate is None:
+            return dict.fromkeys(self.kinds, float(self.level or _PAPER_LEVEL))
+        shuffled = tuple(values) if values is not None and self.calibration == "shuffle" else ()
+        null = Null(length, self.first_window, self.min_length, self.seed, shuffled)
+        rate = self.false_alarm_rate / len(self.kinds)
+        return {kind: level_for(null, kind, rate, **parallel) for kind in self.kinds}
+
+    def result(
+        self, sample: Sample, divisions: list[Division], levels: list[dict[str, float]], horizon: int = 0
+    ) -> SequentialChangePoints:
+        by_series = {one.name: level for one, level in zip(sample.series, levels, strict=True)}
+        return SequentialChangePoints(
+            sample, divisions, asdict(self) | {"levels": by_series}, self._describe(horizon)
+        )
+
+    def _describe(self, horizon: int) -> str:
+        scope = "" if self.kinds == KINDS else f"Only the {self.kinds[0]} was tested. "
+        if self.false_alarm_rate is None:
+            return (
+                f"{scope}The sequential test's {100 * (self.level or _PAPER_LEVEL):g}% level holds for each "
+                "look, not for the series: false alarms pile up with length, and fat tails or clustered "
+                "volatility add many more. Set a false-alarm rate before you read the changes as events."
+            )
+        assumed, excess = {
+            "normal": ("independent and normal", "Fat tails or clustered volatility raise"),
+            "shuffle": ("independent, whatever their tails", "Clustered volatility raises"),
+        }[self.calibration]
+        return (
+            f"{scope}The sequential test is set for a {100 * self.false_alarm_rate:g}% chance of any false "
+            f"alarm in {f'{horizon:,} returns' if horizon else 'a series'}, if returns are {assumed}. "
+            f"{excess} that chance."
+        )
+
+
+class _Scanner:
+    """The test of one kind, which can be resumed as values arrive."""
+
+    def __init__(self, kind: str, level: float, rules: _Rules) -> None:
+        self.kind, self.level, self.rules = kind, level, rules
+        self.detections: list[Detection] = []
+        self._start, self._next_look, self._seen = 0, rules.first_window, 0
+
+    def advance(self, values: np.ndarray) -> list[Detection]:
+        """Take every look that `values`, the series so far, allow. Return the new detections."""
+        before, min_length = len(self.detections), self.rules.min_length
+        while self._next_look <= len(window := values[self._start :]):
+            size, _ = first_alarm(window, self._next_look, min_length, KINDS.index(self.kind), self.level)
+            if not size:
+                self._next_look = len(window) + 1
+                break
+            # A new window starts in the past, so its alarm cannot come before the one that opened it.
+            self._seen = max(self._seen, self._start + size)
+            found = Detection(self.kind, self._start, self._seen, *look(window[:size], min_length))
+            self.detections.append(found)
+            self._start, self._next_look = found.end, self.rules.first_window
+        return self.detections[before:]
+
+
+def _divide(rules: _Rules, task: tuple[Series, dict[str, float]]) -> Division:
+    series, levels = task
+    scanners = [_Scanner(kind, level, rules) for kind, level in levels.items()]
+    for scanner in scanners:
+        scanner.advance(series.values[: len(series.known_on)])
+    return _division(series, scanners)
+
+
+def _division(series: Series, scanners: list[_Scanner]) -> Division:
+    detections = [found for scanner in scanners for found in scanner.detections]
+    breaks = {kind: [found.end for found in detections if found.kind == kind] for kind in KINDS}
+    return Division(series, breaks, detections)
+
+
+def _as_kinds(kinds: str | Sequence[str]) -> tuple[str, ...]:
+    chosen = {kinds} if isinstance(kinds, str) else set(kinds)
+    if not chosen or not chosen <= set(KINDS):
+        raise ZooError(f"kinds must be 'mean', 'variance' or both; got {kinds!r}")
+    return tuple(kind for kind in KINDS if kind in chosen)

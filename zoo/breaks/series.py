@@ -1,0 +1,171 @@
+"""The returns that every method here works on: each series without its missing days and stale runs."""
+
+import math
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from zoo.core import calendar
+from zoo.data import as_returns, periods_per_year
+from zoo.data.periods import calendar_days
+from zoo.data.units import plainly_not_decimal
+from zoo.errors import ZooError, ZooWarning
+
+# Returns worked out from prices differ in their last digits even when the growth is the same.
+_SAME = 1e-9
+_LONGEST_HOLIDAY = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One series' usable returns. `known_on` is the date from which each was known to be usable."""
+
+    name: str
+    values: np.ndarray
+    dates: pd.Index
+    known_on: pd.Index
+    periods_per_year: float
+
+    @property
+    def mean_unit(self) -> float:
+        """Turns a mean for one period into annualised percent."""
+        return 100 * self.periods_per_year
+
+    @property
+    def volatility_unit(self) -> float:
+        """Turns a standard deviation for one period into annualised percent."""
+        return 100 * math.sqrt(self.periods_per_year)
+
+    @property
+    def typical_size(self) -> float:
+        """A standard deviation that a few wild days do not inflate: from the mean absolute deviation."""
+        return float(np.abs(self.values - np.median(self.values)).mean() * math.sqrt(math.pi / 2))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The checked input, the series in it that can be used, and what was left out."""
+
+    frame: pd.DataFrame
+    series: list[Series]
+    notes: list[str]
+
+
+class StaleFilter:
+    """Leaves out all but the first of `run_length` or more identical returns in a row.
+
+    Such a run is a stale price, not a regime: its variance is zero and its likelihood infinite. The filter
+    never looks ahead, so a repeated value is held until the next different one shows how long the run was.
+    """
+
+    def __init__(self, run_length: int, values: Iterable[float] = ()) -> None:
+        self.values: list[float] = []
+        self.rows: list[int] = []
+        self.known_rows: list[int] = []
+        self._run_length = run_length
+        self._held: list[tuple[int, float]] = []
+        for row, value in enumerate(values):
+            self.add(row, value)
+
+    def add(self, row: int, value: float) -> None:
+        if math.isnan(value):
+            return
+        if self.values and math.isclose(value, self.values[-1], rel_tol=_SAME):
+            self._held.append((row, value))
+            return
+        for kept_row, kept in [*self.undecided, (row, value)]:
+            self.values.append(kept)
+            self.rows.append(kept_row)
+            self.known_rows.append(row)
+        self._held = []
+
+    @property
+    def undecided(self) -> list[tuple[int, float]]:
+        """The latest repeats, with their rows, while they are too few to be stale."""
+        return self._held if len(self._held) + 1 < self._run_length else []
+
+
+def prepare(returns: Any, *, min_length: int, fewest: int, purpose: str, year: float | None) -> Sample:
+    """Check and clean `returns`. A series needs `fewest` usable values, for the `purpose` named in messages."""
+    frame = as_returns(returns, name="returns", any_units=True)
+    if len(frame) < fewest:
+        raise ZooError(f"there are {len(frame)} returns, and {purpose} needs {fewest}; give a longer series")
+    notes: list[str] = []
+    year = calendar.year_length(frame.index, year, notes)
+    quiet = len(notes)
+    if len(plainly_not_decimal(frame.to_numpy(), year)):
+        notes.append(
+            "The values are too large for decimal returns (0.01 is 1%). Dates and tests do not depend on "
+            "units, but means and volatilities are reported as if the values were decimals."
+        )
+    notes += _calendar_gaps(frame.index)
+    usable, refusals = [], []
+    for name, column in frame.items():
+        series = _clean(column, min_length, year)
+        if column.count() > 1 and np.allclose(series.values, series.values[0], rtol=_SAME, atol=0):
+            refusals.append(f"{name!r} is constant, so it has no volatility to study; check the column")
+        elif len(series) < fewest:
+            refusals.append(
+                f"{name!r} has {len(series)} usable returns (not missing or stale), and {purpose} needs "
+                f"{fewest}; give a longer series"
+            )
+        else:
+            usable.append(series)
+            notes += _omissions(column, series, min_length)
+    if not usable:
+        raise ZooError(refusals[0])
+    notes += [f"Left out: {refusal}." for refusal in refusals]
+    for note in notes[quiet:]:
+        warnings.warn(note, ZooWarning, stacklevel=3)
+    return Sample(frame, usable, notes)
+
+
+def pick(series: list[Series], name: str | None) -> Series:
+    """The series called `name`, or the first."""
+    for one in series:
+        if name is None or one.name == name:
+            return one
+    raise ZooError(f"there is no series {name!r}; choose from {', '.join(one.name for one in series)}")
+
+
+def _clean(column: pd.Series, min_length: int, year: float) -> Series:
+    kept = StaleFilter(min_length, column.tolist())
+    rows = [*kept.rows, *(row for row, _ in kept.undecided)]
+    index = column.index
+    return Series(str(column.name), column.to_numpy()[rows], index[rows], index[kept.known_rows], year)
+
+
+def _omissions(column: pd.Series, series: Series, min_length: int) -> list[str]:
+    notes = []
+    life = column[column.notna().cummax() & column.notna()[::-1].cummax()[::-1]]
+    if len(missing := life.index[life.isna()]):
+        notes.append(
+            f"{series.name}: skipped {len(missing):,} missing return(s), the first on "
+            f"{calendar.iso(missing[0])}. The returns on either side count as neighbours."
+        )
+    if len(stale := life.dropna().index.difference(series.dates)):
+        notes.append(
+            f"{series.name}: left out {len(stale):,} stale returns, the first on {calendar.iso(stale[0])}. "
+            f"They repeat one value, such as zero, for {min_length} or more periods, which has no variance."
+        )
+    return notes
+
+
+def _calendar_gaps(index: pd.Index) -> list[str]:
+    if (year := periods_per_year(index)) is None:
+        return []
+    steps = np.diff(calendar_days(index)).astype(int)
+    gaps = np.flatnonzero(steps > max(_LONGEST_HOLIDAY, 1.6 * 365 / year))
+    if not len(gaps):
+        return []
+    return [
+        f"The dates have {len(gaps):,} gap(s), the first of {steps[gaps[0]]} days after "
+        f"{calendar.iso(index[gaps[0]])}. The return after a gap counts as that of one period."
+    ]

@@ -1,0 +1,105 @@
+"""The paper's simultaneous method: the best of all divisions into regimes, found exactly."""
+
+from concurrent.futures import Executor
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln
+
+from custom_steps.kernels.best_partitions import best_of_any_size, best_of_size
+from zoo.breaks.change_points import ChangePoints, Division
+from zoo.breaks.classical import count
+from zoo.breaks.series import Series, prepare
+from zoo.core.parallel import map_tasks
+from zoo.core.sampling import whole_number
+from zoo.errors import ZooError
+
+
+def find_best_partition(
+    returns: Any,
+    regimes: int | None = None,
+    *,
+    kind: str = "variance",
+    criterion: str = "schwarz",
+    count_dates: bool = True,
+    min_length: int = 7,
+    periods_per_year: float | None = None,
+    cores: int | None = None,
+    executor: Executor | None = None,
+    progressbar: bool = False,
+) -> ChangePoints:
+    """The division of each series into normal regimes that has the highest Schwarz value.
+
+    `regimes` fixes their number; the division is then that of greatest likelihood or, with
+    `criterion="posterior"`, of greatest probability under the paper's diffuse prior.
+    `kind="variance"` keeps the sample mean throughout, and `"both"` gives each regime its own mean too.
+    `count_dates=False` charges nothing for a change's date, as in the paper, and finds too many.
+    """
+    search = _Search(regimes, kind, criterion, count_dates, min_length)
+    wanted = regimes or 2
+    sample = prepare(
+        returns,
+        min_length=min_length,
+        fewest=wanted * min_length,
+        purpose=f"a division into {count(wanted, 'regime')} of {min_length} or more",
+        year=periods_per_year,
+    )
+    progress = "Searching" if progressbar else None
+    divisions = map_tasks(search.divide, sample.series, cores=cores, executor=executor, progress=progress)
+    return ChangePoints(sample, divisions, asdict(search), search.describe())
+
+
+@dataclass(frozen=True)
+class _Search:
+    regimes: int | None
+    kind: str
+    criterion: str
+    count_dates: bool
+    min_length: int
+
+    def __post_init__(self) -> None:
+        whole_number("min_length", self.min_length, 2)
+        if self.regimes is not None:
+            whole_number("regimes", self.regimes, 1)
+        if self.kind not in ("variance", "both"):
+            raise ZooError(f"kind must be 'variance' or 'both'; got {self.kind!r}")
+        if self.criterion not in ("schwarz", "posterior"):
+            raise ZooError(f"criterion must be 'schwarz' or 'posterior'; got {self.criterion!r}")
+        if self.criterion == "posterior" and self.regimes is None:
+            raise ZooError(
+                "the paper's prior is improper and cannot choose the number of regimes; give regimes, "
+                "or use SequentialMixture"
+            )
+
+    def divide(self, series: Series) -> Division:
+        own_mean = self.kind == "both"
+        values = (series.values - series.values.mean()) / series.values.std()
+        constant, power = self._scores(len(values), own_mean)
+        if self.regimes is None:
+            ends = best_of_any_size(values, constant, power, own_mean)
+        else:
+            ends = best_of_size(values, constant, power, own_mean, self.regimes)
+        breaks = ends[:-1].tolist()
+        return Division(series, {"mean": breaks if own_mean else [], "variance": breaks})
+
+    def describe(self) -> str:
+        what = "mean and variance" if self.kind == "both" else "variance"
+        if self.regimes is not None:
+            return f"This is the best of all divisions into {count(self.regimes, 'regime')} of {what}."
+        return (
+            f"This is the best of all divisions into regimes of {what}, by the Schwarz criterion. It takes "
+            "returns to be normal within a regime, so a few wild days can become one."
+        )
+
+    def _scores(self, size: int, own_mean: bool) -> tuple[np.ndarray, np.ndarray]:
+        """By length, the two terms of a regime's score, less what every division shares."""
+        constant, power = np.full(size + 1, -np.inf), np.zeros(size + 1)
+        n = np.arange(self.min_length, size + 1)
+        if self.criterion == "posterior":
+            power[n] = (n - own_mean) / 2
+            constant[n] = gammaln(power[n]) - own_mean * np.log(n) / 2
+        else:
+            power[n] = n / 2
+            constant[n] = n / 2 * np.log(n) - (1 + own_mean + self.count_dates) * np.log(size) / 2
+        return constant, power

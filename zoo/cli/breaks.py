@@ -1,0 +1,91 @@
+"""`zoo breaks`."""
+
+import warnings
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import zoo
+from zoo.cli.run import PeriodsPerYear, Run, shared_options
+from zoo.errors import ZooError, ZooWarning
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _test_option(text: str, metavar: str) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="Sequential test")
+
+
+@shared_options()
+def command(
+    run: Run,
+    series: Annotated[str, typer.Argument(metavar="SERIES", help="File with one series of returns or many.")],
+    classical: Annotated[bool, typer.Option("--classical", help="Skip the sampling and result.nc.")] = False,
+    level: Annotated[float | None, _test_option("Level of each look (default: 0.01).", "P")] = None,
+    false_alarm_rate: Annotated[
+        float | None, _test_option("Chance of any false alarm in a series, in place of --level.", "P")
+    ] = None,
+    calibration: Annotated[
+        str, _test_option("What that chance assumes; shuffle allows for fat tails.", "normal|shuffle")
+    ] = "normal",
+    first_window: Annotated[int, _test_option("Returns in the first look.", "N")] = 30,
+    min_length: Annotated[int, typer.Option(metavar="N", help="Returns in the shortest regime.")] = 7,
+    holdout: Annotated[float, typer.Option(metavar="SHARE", help="Share of dates to forecast.")] = 0.2,
+    periods_per_year: PeriodsPerYear = None,
+) -> None:
+    """When did volatility shift, and which distribution fits? The sequential mixture and its rivals."""
+    if classical and run.priors:
+        raise ZooError("--classical uses no priors; drop --priors or --classical")
+    _analyse(
+        run,
+        run.read_first(series),
+        classical,
+        {"min_length": min_length, "periods_per_year": periods_per_year},
+        level=level,
+        false_alarm_rate=false_alarm_rate,
+        calibration=calibration,
+        first_window=first_window,
+        holdout=holdout,
+    )
+
+
+def demo(run: Run) -> None:
+    from zoo.cli import samples
+
+    returns = samples.sp500_daily()
+    if returns is None:
+        run.note(samples.WITHOUT_EXTRA)
+        returns = zoo.simulate_breaks(seed=run.seed).returns
+    else:
+        run.note("Daily price returns of the S&P 500, from the arch package.")
+    _analyse(run, returns, False, {})
+
+
+def simulate(seed: int, series: int | None, periods: int | None) -> dict[str, "pd.DataFrame"]:
+    periods = periods or 1500
+    simulated = zoo.simulate_breaks(series or 1, periods, variance_breaks=min(3, periods // 100), seed=seed)
+    return {"series": simulated.returns.reset_index(), "truth": simulated.truth}
+
+
+def _analyse(
+    run: Run, returns: "pd.DataFrame", classical: bool, shared: dict[str, Any], **options: Any
+) -> None:
+    """The quick comparison goes before the sampling, so that a mistake in its options costs no fit."""
+    spec = None if classical else run.specify(zoo.SequentialMixture, returns, **shared)
+    with run.naming_files(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ZooWarning)  # Each is in the notes or the findings, and is said once.
+        comparison = zoo.compare_distributions(
+            returns, seed=run.seed or 0, **shared, **options, **run.parallel
+        )
+    for note in comparison.notes:
+        if spec is None or note not in spec.notes:
+            warnings.warn(note, ZooWarning, stacklevel=1)
+    if spec is None:
+        comparison.notes[:0] = run.notes
+        comparison.write(run.out)
+        run.conclude(comparison.findings())
+    else:
+        result = spec.fit(**run.sampling)
+        result._adopt(comparison)
+        run.finish(result)
