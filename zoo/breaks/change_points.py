@@ -17,6 +17,7 @@ from zoo.errors import ZooError
 from zoo.report import Picture, Section, Table
 
 KINDS = ("mean", "variance")
+TITLE = "Changes in volatility and mean"
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +105,8 @@ class Division:
 class ChangePoints(ClassicalResult):
     """The change points of one series or several. A change is dated by the last day of the old regime."""
 
+    _label = "simultaneous method"
+
     def __init__(
         self, sample: Sample, divisions: list[Division], settings: dict[str, Any], method: str
     ) -> None:
@@ -150,20 +153,25 @@ class ChangePoints(ClassicalResult):
 
     def _series_findings(self) -> list[str]:
         return [
-            f"{row.Index}: {count(row.variance_changes, 'change')} in variance and {row.mean_changes:,} in "
-            f"mean. Volatility has been {row.current_volatility:.1f}% a year since {iso(row.current_since)}."
+            f"{row.Index}: the {self._label} finds {count(row.variance_changes, 'change')} in variance and "
+            f"{row.mean_changes:,} in mean, and a volatility of {row.current_volatility:.1f}% a year since "
+            f"{iso(row.current_since)}."
             for row in self.summary().head(MOST_SHOWN).itertuples()
         ]
 
     def _sections(self) -> tuple[str, list[Section]]:
+        return TITLE, [self._section()]
+
+    def _section(self, *notes: str) -> Section:
         pictures = [
             Picture(self.plot_regimes(one.name), f"{one.name}: returns, and the volatility of each regime.")
             for one in self._series[:MOST_SHOWN]
         ]
         latest = self.change_points.sort_values("date", ascending=False, kind="stable")
-        section = Section(
-            "Change points",
+        return Section(
+            f"Change points, by the {self._label}",
             self._method,
+            *notes,
             Table(self.summary().reset_index(), "Volatility is in annualised percent.", digits=1),
             *pictures,
             Table(
@@ -173,11 +181,12 @@ class ChangePoints(ClassicalResult):
                 most_rows=20,
             ),
         )
-        return "Changes in volatility and mean", [section]
 
 
 class SequentialChangePoints(ChangePoints):
     """Change points from the sequential test, which also knows when and how surely it found each."""
+
+    _label = "sequential test"
 
     @property
     def change_points(self) -> pd.DataFrame:

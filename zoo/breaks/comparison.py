@@ -149,8 +149,7 @@ class DistributionComparison(ClassicalResult):
         }
 
     def findings(self) -> list[str]:
-        found = self.change_points
-        return [*found._series_findings(), found._method, *self._verdicts(), *the_rest(len(self._series))]
+        return [*self._findings(), *the_rest(len(self._series))]
 
     def plot_scores(self, series: str | None = None) -> Figure:
         """Each model's Schwarz value, under both counts, and its score on the held-out dates."""
@@ -164,8 +163,9 @@ class DistributionComparison(ClassicalResult):
     def _rows(table: pd.DataFrame, series: Series) -> pd.DataFrame:
         return table[table["series"] == series.name]
 
-    def _verdicts(self) -> list[str]:
-        return [*(self._verdict(one) for one in self._series[:MOST_SHOWN]), *self._failures()]
+    def _findings(self) -> list[str]:
+        found, verdicts = self.change_points, map(self._verdict, self._series[:MOST_SHOWN])
+        return [*found._series_findings(), found._method, *verdicts, *self._failures()]
 
     def _verdict(self, series: Series) -> str:
         rows = self._rows(self.comparison, series).set_index("model")
@@ -177,11 +177,12 @@ class DistributionComparison(ClassicalResult):
         ranked = rows.dropna(subset="predictive_score").sort_values("predictive_score", ascending=False)
         if len(ranked) < 2:
             return f"{text}."
-        (best, second), (top, next_best) = ranked.index[:2], ranked["predictive_score"].iloc[:2]
+        (best, second), dates = ranked.index[:2], held_out(len(series), self.settings["holdout"])
+        lead, error = -ranked["predictive_score"].diff().iloc[1], ranked["predictive_gap_se"].iloc[1]
         return (
-            f"{text}. On the last {held_out(len(series), self.settings['holdout']):,} dates, forecast one step "
-            f"ahead, {_words(best)} does best, {top - next_best:.1f} log points ahead of {_words(second)} "
-            f"(standard error {ranked['predictive_gap_se'].iloc[1]:.1f})."
+            f"{text}. On the last {dates:,} dates, forecast one step ahead, {_words(best)} leads "
+            f"{_words(second)} by {lead:.1f} log points (standard error {error:.1f})"
+            f"{': too close to call' * bool(lead <= 2 * error)}."
         )
 
     def _failures(self) -> list[str]:
@@ -232,4 +233,8 @@ class DistributionComparison(ClassicalResult):
 
 
 def _words(model: str) -> str:
-    return model.replace("_", " ").replace("student t", "Student-t") + " partition" * (model in CALENDARS)
+    if model in CALENDARS:
+        return f"the {model.replace('_', '-')} partition"
+    if model.endswith("_normals"):
+        return f"the mixture of {model.replace('_', ' ')}"
+    return "the Student-t" if model == "student_t" else f"the {model.replace('_', ' ')}"

@@ -49,6 +49,7 @@ class SequentialMixture(Specification[SequentialMixtureResult]):
     """
 
     _result_type = SequentialMixtureResult
+    _default_draws = 500
     _default_tune = 250
 
     def __init__(

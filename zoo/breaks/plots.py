@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from zoo.breaks.series import Series
 from zoo.breaks.tails import STATISTICS
@@ -31,7 +31,13 @@ def regimes(series: Series, mean: np.ndarray, sd: np.ndarray, band: np.ndarray |
     bottom.plot(dates, sd * series.volatility_unit, color=BLUE, linewidth=1)
     if band is not None:
         bottom.fill_between(dates, *band * series.volatility_unit, color=BLUE, alpha=0.25, linewidth=0)
-    bottom.set(ylabel="Volatility (% a year)", ylim=(0, None))
+    if sd.max() > 8 * sd.min():  # One crash would flatten all the other regimes.
+        bottom.set(ylabel="Volatility (% a year, log scale)", yscale="log")
+        bottom.yaxis.set(
+            major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter=""
+        )
+    else:
+        bottom.set(ylabel="Volatility (% a year)", ylim=(0, None))
     return figure
 
 

@@ -10,15 +10,16 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from zoo.breaks import plots
-from zoo.breaks.change_points import KINDS
-from zoo.breaks.classical import MOST_SHOWN, the_rest
+from zoo.breaks.change_points import KINDS, TITLE
+from zoo.breaks.classical import MOST_SHOWN, count, the_rest
 from zoo.breaks.comparison import DistributionComparison, compare_distributions
 from zoo.breaks.draws import RegimeDraws
-from zoo.breaks.series import Series, pick
+from zoo.breaks.series import Series, TooShort, pick
 from zoo.breaks.tails import REPLICATES, tail_checks
 from zoo.core.calendar import iso
+from zoo.core.priors import to_plain
 from zoo.core.result import INTERVAL, Result
-from zoo.errors import ZooError, ZooWarning
+from zoo.errors import ZooWarning
 from zoo.report import Picture, Section, Table
 
 if TYPE_CHECKING:
@@ -73,9 +74,9 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
 
     def compare_distributions(self, **options: Any) -> DistributionComparison:
         """Run `zoo.compare_distributions` on these returns. The tables and report then show that run."""
-        year = self.spec.options["periods_per_year"]
-        self._adopt(compare_distributions(self.spec.returns, **{"periods_per_year": year, **options}))
-        return vars(self)["_comparison"]
+        comparison = self._compare(options)
+        self._adopt(comparison)
+        return comparison
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The posterior's tables, and those of the paper's own procedures."""
@@ -89,13 +90,13 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
         }
 
     def findings(self) -> list[str]:
-        """What the posterior says and, if the comparison has been run, what that says."""
-        comparison = vars(self).get("_comparison")
+        """What the posterior says and, if one was asked for, what the comparison says."""
+        comparison = self._comparison if "comparison" in self.settings else None
         return [
             *(self._finding(row) for row in self.summary().head(MOST_SHOWN).itertuples()),
             "Returns are taken to be normal and independent within a regime. Fat tails and gradual changes then "
             "show as extra variance regimes, and autocorrelation as extra mean regimes.",
-            *(comparison._verdicts() if comparison else []),
+            *(comparison._findings() if comparison else []),
             *the_rest(len(self.spec._series)),
         ]
 
@@ -153,22 +154,22 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
 
     @cached_property
     def _comparison(self) -> DistributionComparison | None:
-        """The last comparison asked for, worked out again after loading. None if the series are too short."""
+        """The last comparison asked for, or the default one. None if the series are too short for it."""
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ZooWarning)  # The notes and findings hold them.
+            warnings.simplefilter("ignore", ZooWarning)  # The report repeats them.
             try:
-                return self.compare_distributions(**self.settings.get("comparison", {}))
-            except ZooError as error:
-                self._add_notes([f"The sequential test and the comparison were not run: {error}."])
+                return self._compare(self.settings.get("comparison", {}))
+            except TooShort:
                 return None
 
-    def _adopt(self, comparison: DistributionComparison) -> None:
-        vars(self)["_comparison"] = comparison
-        self.settings["comparison"] = comparison._options
-        self._add_notes(comparison.notes)
+    def _compare(self, options: dict[str, Any]) -> DistributionComparison:
+        year = self.spec.options["periods_per_year"]
+        return compare_distributions(self.spec.returns, **{"periods_per_year": year, **options})
 
-    def _add_notes(self, notes: list[str]) -> None:
-        self.spec.notes = list(dict.fromkeys([*self.spec.notes, *notes]))
+    def _adopt(self, comparison: DistributionComparison) -> None:
+        """Its options are saved, from which a loaded result works it out again."""
+        self._comparison = comparison
+        self.settings["comparison"] = to_plain(comparison._options)
 
     def _finding(self, row: Any) -> str:
         regimes = {}
@@ -178,7 +179,7 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
             regimes[kind] = (
                 f"The {kind} is constant with probability {(draws == 1).mean():.2f}."
                 if lower == 0
-                else f"The {kind} changed about {np.median(draws - 1):,.0f} time(s) ({lower:,} to {upper:,})."
+                else f"The {kind} changed {count(int(np.median(draws)) - 1, 'time')} ({lower:,} to {upper:,})."
             )
         return (
             f"{row.Index}: volatility is now {row.current_volatility:.1f}% a year (90% interval "
@@ -225,7 +226,7 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
         )
         if comparison := self._comparison:
             rest = [
-                Section("The paper's sequential test", *comparison.change_points._sections()[1][0].blocks),
+                comparison.change_points._section(*(n for n in comparison.notes if n not in self.spec.notes)),
                 comparison._comparison_section(),
                 comparison._tail_section(self.tail_checks()),
             ]
@@ -233,5 +234,11 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
             tails = (
                 Picture(self.plot_tails(name), f"{name}: tails, observed and simulated.") for name in names
             )
-            rest = [Section("Tails", plots.TAILS_EXPLAINED, *tails)]
-        return "Changes in volatility and mean", [volatility, breaks, *rest]
+            rest = [
+                Section(
+                    "Which distribution fits",
+                    "The series are too short for the sequential test's first window.",
+                ),
+                Section("Tails", plots.TAILS_EXPLAINED, *tails),
+            ]
+        return TITLE, [volatility, breaks, *rest]

@@ -20,6 +20,10 @@ _SAME = 1e-9
 _LONGEST_HOLIDAY = 10
 
 
+class TooShort(ZooError):
+    """No series has enough usable returns."""
+
+
 @dataclass(frozen=True, eq=False)
 class Series:
     """One series' usable returns. `known_on` is the date from which each was known to be usable."""
@@ -96,7 +100,7 @@ def prepare(returns: Any, *, min_length: int, fewest: int, purpose: str, year: f
     """Check and clean `returns`. A series needs `fewest` usable values, for the `purpose` named in messages."""
     frame = as_returns(returns, name="returns", any_units=True)
     if len(frame) < fewest:
-        raise ZooError(f"there are {len(frame)} returns, and {purpose} needs {fewest}; give a longer series")
+        raise TooShort(f"there are {len(frame)} returns, and {purpose} needs {fewest}; give a longer series")
     notes: list[str] = []
     year = calendar.year_length(frame.index, year, notes)
     quiet = len(notes)
@@ -120,7 +124,7 @@ def prepare(returns: Any, *, min_length: int, fewest: int, purpose: str, year: f
             usable.append(series)
             notes += _omissions(column, series, min_length)
     if not usable:
-        raise ZooError(refusals[0])
+        raise TooShort(refusals[0])
     notes += [f"Left out: {refusal}." for refusal in refusals]
     for note in notes[quiet:]:
         warnings.warn(note, ZooWarning, stacklevel=3)

@@ -1,0 +1,69 @@
+"""How often the sequential test raises an alarm in series that have no break.
+
+    python benchmarks/breaks_false_alarms.py [--replications 1000] [--shuffled 200]
+
+Returns are normal, Student-t with 5 degrees of freedom, or GARCH(1, 1) with normal shocks (0.08, 0.90).
+"""
+
+import argparse
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import zoo
+
+PROCESSES = ("normal", "student_t", "garch")
+
+
+def without_breaks(process: str, periods: int, series: int) -> pd.DataFrame:
+    rng = np.random.default_rng([periods, PROCESSES.index(process), 1])
+    burn_in = 500
+    shape = burn_in + periods, series
+    values = rng.standard_t(5, shape) if process == "student_t" else rng.standard_normal(shape)
+    if process == "garch":
+        variance = np.ones(series)
+        for day in values:
+            day *= np.sqrt(variance)
+            variance = 0.02 + 0.08 * day**2 + 0.90 * variance
+    return pd.DataFrame(values[burn_in:] / 100, index=pd.bdate_range("1980", periods=periods))
+
+
+def alarms(returns: pd.DataFrame, **options: Any) -> dict[str, float]:
+    counts = zoo.detect_change_points(returns, cores=1, **options).summary()
+    mean, variance = counts["mean_changes"], counts["variance_changes"]
+    return {
+        "any_alarm": (mean + variance > 0).mean(),
+        "mean_alarms": mean.mean(),
+        "variance_alarms": variance.mean(),
+    }
+
+
+def main(replications: int, shuffled: int) -> None:
+    rows = {}
+    for periods in (100, 400, 2500):
+        for process in PROCESSES:
+            returns = without_breaks(process, periods, replications)
+            rows["level 1%", periods, process] = alarms(returns)
+            rows["rate 5%", periods, process] = alarms(returns, false_alarm_rate=0.05)
+    for process in PROCESSES:
+        returns = without_breaks(process, 400, shuffled)
+        options = {"false_alarm_rate": 0.05, "calibration": "shuffle", "kinds": "variance"}
+        rows["rate 5%, shuffled, variance only", 400, process] = alarms(returns, **options)
+    print(
+        f"The share of {replications} series ({shuffled} if shuffled) with an alarm, and the alarms in each."
+    )
+    print(pd.DataFrame(rows).T.sort_index(level=[0, 1], sort_remaining=False).round(3).to_string())
+
+    doubled = zoo.simulate_breaks(shuffled, 400, variance_breaks=1, min_length=100, seed=1).returns
+    print("\nThe price: the share of normal series, whose volatility doubles once, with a variance alarm.")
+    for name, test in {"level 1%": {}, "rate 5%": {"false_alarm_rate": 0.05}, "shuffled": options}.items():
+        found = zoo.detect_change_points(doubled, cores=1, **{"kinds": "variance"} | test).summary()
+        print(f"{name:10} {(found['variance_changes'] > 0).mean():.3f}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replications", type=int, default=1000)
+    parser.add_argument("--shuffled", type=int, default=200)
+    main(**vars(parser.parse_args()))

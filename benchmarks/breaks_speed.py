@@ -1,0 +1,128 @@
+"""Speed and date accuracy against ruptures' PELT, the Bayesian fit, and how both grow with length.
+
+    python benchmarks/breaks_speed.py [detection] [accuracy] [bayesian] [growth]
+
+Times are CPU seconds, those of worker processes included, with compiled code already cached.
+The data are as for breaks_paper.py.
+"""
+
+import os
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import ruptures
+from breaks_paper import sp500
+
+import zoo
+
+TOLERANCE = 10
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    before = sum(os.times()[:4])
+    outcome = work()
+    return sum(os.times()[:4]) - before, outcome
+
+
+def pelt(returns: pd.Series) -> pd.Index:
+    """With the Schwarz penalty for a mean, a variance and a date; its cost is twice the log-likelihood.
+
+    Returns go in as percent, since it adds a fixed 1e-6 to every variance.
+    """
+    search = ruptures.Pelt(model="normal", jump=1, min_size=7).fit(100 * returns.to_numpy())
+    return returns.index[np.array(search.predict(pen=3 * np.log(len(returns)))[:-1], dtype=int) - 1]
+
+
+def detection() -> None:
+    returns = sp500()
+    sequential = partial(zoo.detect_change_points, returns)
+    exact = partial(zoo.find_best_partition, returns, kind="both")
+    sequential(), exact()
+    theirs, dates = timed(partial(pelt, returns))
+    print(f"ruptures PELT          {theirs:8.2f} s, {len(dates)} changes")
+    for name, method in {"detect_change_points": sequential, "find_best_partition": exact}.items():
+        ours, result = timed(method)
+        found = set(result.change_points["date"])
+        print(
+            f"{name:22} {ours:8.2f} s, {theirs / ours:.0f} times faster; "
+            f"{len(found)} dates, {len(found & set(dates))} shared with PELT"
+        )
+    for regimes in (5, 78):
+        print(f"  into {regimes} regimes: {timed(partial(exact, regimes))[0]:.2f} s")
+    print(
+        f"  with false_alarm_rate=0.05: {timed(partial(sequential, false_alarm_rate=0.05, cores=1))[0]:.1f} s"
+    )
+
+
+def accuracy() -> None:
+    def dates_by(method: Callable[..., Any], **options: Any) -> Callable[[pd.Series], Any]:
+        return lambda returns: method(returns, cores=1, **options).change_points["date"].unique()
+
+    methods = {
+        "ruptures PELT": pelt,
+        "sequential, level 1%": dates_by(zoo.detect_change_points, kinds="variance"),
+        "sequential, rate 5%": dates_by(zoo.detect_change_points, kinds="variance", false_alarm_rate=0.05),
+        "best partition": dates_by(zoo.find_best_partition),
+    }
+    rows = {}
+    for tails in (None, 5):
+        simulated = zoo.simulate_breaks(50, 500, variance_breaks=3, degrees_of_freedom=tails, seed=1)
+        place = simulated.returns.index.get_indexer
+        for label, method in methods.items():
+            misses, spurious = [], []
+            for name, returns in simulated.returns.items():
+                true = place(simulated.truth.loc[simulated.truth["series"] == name, "date"])
+                distance = np.abs(true[:, None] - place(method(returns))).astype(float)
+                misses += list(distance.min(axis=1, initial=np.inf))
+                spurious.append((distance.min(axis=0) > TOLERANCE).sum())
+            rows["Student-t(5)" if tails else "normal", label] = {
+                "found": np.mean(np.array(misses) <= TOLERANCE),
+                "median_error": np.median(misses),
+                "other_dates": np.mean(spurious),
+            }
+    print(f"50 series of 500 days; volatility doubles or halves 3 times. Found: within {TOLERANCE} days.")
+    print(pd.DataFrame(rows).T.round(2).to_string())
+
+
+def bayesian() -> None:
+    spec = zoo.SequentialMixture(sp500())
+    started = time.perf_counter()
+    seconds, result = timed(partial(spec.fit, seed=1, cores=2, progressbar=False))
+    print(
+        f"Default fit: {seconds:.0f} CPU s; {time.perf_counter() - started:.0f} s by the clock on two cores"
+    )
+    print(f"Load average {os.getloadavg()[0]:.1f}. {result.diagnostics().verdict}")
+
+
+def growth() -> None:
+    rows = {}
+    for breaks in (0, 75):
+        for factor in (1, 10):
+            returns = zoo.simulate_breaks(1, 7167 * factor, variance_breaks=breaks * factor, seed=1).returns
+            spec, clock = zoo.SequentialMixture(returns), []
+
+            def tick(trace: Any, draw: Any, clock: list[float] = clock) -> None:
+                clock.append(time.process_time())
+
+            fit = spec.fit(seed=1, chains=1, tune=100, draws=100, progressbar=False, callback=tick)
+            rows[len(returns), breaks * factor] = {
+                "sequential_s": timed(partial(zoo.detect_change_points, returns))[0],
+                "best_partition_s": timed(partial(zoo.find_best_partition, returns))[0],
+                "bayesian_ms_a_draw": 1000 * np.diff(clock[100:]).mean(),
+                "bayesian_breaks": fit.summary()["variance_regimes"].iloc[0] - 1,
+            }
+    print(pd.DataFrame(rows).T.rename_axis(["days", "breaks"]).round(2).to_string())
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    for part in (detection, accuracy, bayesian, growth):
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            part()
+            print(flush=True)
