@@ -29,31 +29,27 @@ def without_breaks(process: str, periods: int, series: int) -> pd.DataFrame:
     return pd.DataFrame(values[burn_in:] / 100, index=pd.bdate_range("1980", periods=periods))
 
 
-def alarms(returns: pd.DataFrame, **options: Any) -> dict[str, float]:
+def show_alarms(test: str, process: str, returns: pd.DataFrame, **options: Any) -> None:
     counts = zoo.detect_change_points(returns, cores=1, **options).summary()
     mean, variance = counts["mean_changes"], counts["variance_changes"]
-    return {
-        "any_alarm": (mean + variance > 0).mean(),
-        "mean_alarms": mean.mean(),
-        "variance_alarms": variance.mean(),
-    }
+    print(
+        f"{test:24} {len(returns):5} days, {process:10} any alarm {(mean + variance > 0).mean():.3f}; "
+        f"a series has {mean.mean():.2f} in mean and {variance.mean():.2f} in variance",
+        flush=True,
+    )
 
 
 def main(replications: int, shuffled: int) -> None:
-    rows = {}
+    print(f"{replications} series without a break ({shuffled} where shuffled).")
     for periods in (100, 400, 2500):
         for process in PROCESSES:
             returns = without_breaks(process, periods, replications)
-            rows["level 1%", periods, process] = alarms(returns)
-            rows["rate 5%", periods, process] = alarms(returns, false_alarm_rate=0.05)
+            show_alarms("level 1%", process, returns)
+            show_alarms("rate 5%", process, returns, false_alarm_rate=0.05)
     for process in PROCESSES:
         returns = without_breaks(process, 400, shuffled)
         options = {"false_alarm_rate": 0.05, "calibration": "shuffle", "kinds": "variance"}
-        rows["rate 5%, shuffled, variance only", 400, process] = alarms(returns, **options)
-    print(
-        f"The share of {replications} series ({shuffled} if shuffled) with an alarm, and the alarms in each."
-    )
-    print(pd.DataFrame(rows).T.sort_index(level=[0, 1], sort_remaining=False).round(3).to_string())
+        show_alarms("shuffled, variance only", process, returns, **options)
 
     doubled = zoo.simulate_breaks(shuffled, 400, variance_breaks=1, min_length=100, seed=1).returns
     print("\nThe price: the share of normal series, whose volatility doubles once, with a variance alarm.")

@@ -83,8 +83,9 @@ def real_tables() -> None:
 
 
 def simulated_tables(replications: int) -> None:
-    rows = []
+    print(f"Tables 3 and 4: shares by number of regimes found, of {replications} (the paper has 100).")
     for periods in (100, 400):
+        rows = []
         for ratio in range(1, 6):
             returns = zoo.simulate_breaks(
                 replications,
@@ -107,8 +108,7 @@ def simulated_tables(replications: int) -> None:
                     | {"average": regimes.mean(), "paper_average": average}
                     | {"schwarz": (found["log_likelihood"] - (regimes + 1) * np.log(periods) / 2).mean()}
                 )
-    print(f"Tables 3 and 4: shares by number of regimes found, of {replications} (the paper has 100).")
-    print(pd.DataFrame(rows).sort_values(["periods", "level", "ratio"]).round(2).to_string(index=False))
+        print(pd.DataFrame(rows).sort_values(["level", "ratio"]).round(2).to_string(index=False), flush=True)
 
 
 if __name__ == "__main__":

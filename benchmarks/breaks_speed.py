@@ -24,10 +24,14 @@ import zoo
 TOLERANCE = 10
 
 
+def cpu_seconds() -> float:
+    return time.process_time() + os.times().children_user + os.times().children_system
+
+
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:
-    before = sum(os.times()[:4])
+    before = cpu_seconds()
     outcome = work()
-    return sum(os.times()[:4]) - before, outcome
+    return cpu_seconds() - before, outcome
 
 
 def pelt(returns: pd.Series) -> pd.Index:
@@ -45,12 +49,12 @@ def detection() -> None:
     exact = partial(zoo.find_best_partition, returns, kind="both")
     sequential(), exact()
     theirs, dates = timed(partial(pelt, returns))
-    print(f"ruptures PELT          {theirs:8.2f} s, {len(dates)} changes")
+    print(f"ruptures PELT          {theirs:8.3f} s, {len(dates)} changes")
     for name, method in {"detect_change_points": sequential, "find_best_partition": exact}.items():
         ours, result = timed(method)
         found = set(result.change_points["date"])
         print(
-            f"{name:22} {ours:8.2f} s, {theirs / ours:.0f} times faster; "
+            f"{name:22} {ours:8.3f} s, {theirs / ours:.0f} times faster; "
             f"{len(found)} dates, {len(found & set(dates))} shared with PELT"
         )
     for regimes in (5, 78):
@@ -70,7 +74,7 @@ def accuracy() -> None:
         "sequential, rate 5%": dates_by(zoo.detect_change_points, kinds="variance", false_alarm_rate=0.05),
         "best partition": dates_by(zoo.find_best_partition),
     }
-    rows = {}
+    print(f"50 series of 500 days; volatility doubles or halves 3 times. Found: within {TOLERANCE} days.")
     for tails in (None, 5):
         simulated = zoo.simulate_breaks(50, 500, variance_breaks=3, degrees_of_freedom=tails, seed=1)
         place = simulated.returns.index.get_indexer
@@ -81,13 +85,11 @@ def accuracy() -> None:
                 distance = np.abs(true[:, None] - place(method(returns))).astype(float)
                 misses += list(distance.min(axis=1, initial=np.inf))
                 spurious.append((distance.min(axis=0) > TOLERANCE).sum())
-            rows["Student-t(5)" if tails else "normal", label] = {
-                "found": np.mean(np.array(misses) <= TOLERANCE),
-                "median_error": np.median(misses),
-                "other_dates": np.mean(spurious),
-            }
-    print(f"50 series of 500 days; volatility doubles or halves 3 times. Found: within {TOLERANCE} days.")
-    print(pd.DataFrame(rows).T.round(2).to_string())
+            print(
+                f"{'Student-t(5)' if tails else 'normal':13} {label:21} "
+                f"found {np.mean(np.array(misses) <= TOLERANCE):.2f}, median error {np.median(misses):g} days, "
+                f"{np.mean(spurious):.2f} other dates a series"
+            )
 
 
 def bayesian() -> None:
@@ -101,7 +103,9 @@ def bayesian() -> None:
 
 
 def growth() -> None:
-    rows = {}
+    """The Bayesian time is that of one draw after tuning, which leaves compilation out."""
+    for method in (zoo.detect_change_points, zoo.find_best_partition):
+        method(zoo.simulate_breaks(seed=1).returns)
     for breaks in (0, 75):
         for factor in (1, 10):
             returns = zoo.simulate_breaks(1, 7167 * factor, variance_breaks=breaks * factor, seed=1).returns
@@ -111,18 +115,19 @@ def growth() -> None:
                 clock.append(time.process_time())
 
             fit = spec.fit(seed=1, chains=1, tune=100, draws=100, progressbar=False, callback=tick)
-            rows[len(returns), breaks * factor] = {
-                "sequential_s": timed(partial(zoo.detect_change_points, returns))[0],
-                "best_partition_s": timed(partial(zoo.find_best_partition, returns))[0],
-                "bayesian_ms_a_draw": 1000 * np.diff(clock[100:]).mean(),
-                "bayesian_breaks": fit.summary()["variance_regimes"].iloc[0] - 1,
-            }
-    print(pd.DataFrame(rows).T.rename_axis(["days", "breaks"]).round(2).to_string())
+            print(
+                f"{len(returns):6} days, {breaks * factor:3} breaks: "
+                f"sequential {timed(partial(zoo.detect_change_points, returns))[0]:.3f} s, "
+                f"best partition {timed(partial(zoo.find_best_partition, returns))[0]:.2f} s, "
+                f"Bayesian {1000 * np.diff(clock[100:]).mean():.1f} ms a draw "
+                f"({fit.summary()['variance_regimes'].iloc[0] - 1:.1f} breaks)"
+            )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    sys.stdout.reconfigure(line_buffering=True)
     for part in (detection, accuracy, bayesian, growth):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()
-            print(flush=True)
+            print()
