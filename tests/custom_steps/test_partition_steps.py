@@ -69,7 +69,7 @@ def logp(model):
 
 
 def run(step, draws=DRAWS):
-    step.set_rng(np.random.default_rng(0))
+    step.rng = np.random.default_rng(0)
     points = [POINT]
     for _ in range(draws):
         points.append(step.step(points[-1])[0])

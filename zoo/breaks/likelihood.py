@@ -20,11 +20,11 @@ MIXTURES = {"normal": 1, "two_normals": 2, "three_normals": 3, "four_normals": 4
 FAMILIES = ("normal", "student_t", "jump_diffusion", *list(MIXTURES)[1:], *CALENDARS)
 
 UNITS = {
+    "weight": "fraction",
     "mean": "annualised percent",
     "volatility": "annualised percent",
     "scale": "annualised percent",
     "degrees_of_freedom": "no units",
-    "weight": "fraction",
     "jump_rate": "jumps a year",
     "jump_mean": "percent",
     "jump_sd": "percent",
