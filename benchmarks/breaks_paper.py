@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy import stats
+from sklearn.mixture import GaussianMixture
 
 import zoo
 
@@ -77,6 +78,11 @@ def real_tables() -> None:
     normal = stats.norm.logpdf(returns, returns.mean(), returns.std(ddof=0)).sum()
     at_theirs = np.log((stats.poisson.pmf(jumps, 0.2295) * parts).sum(axis=0)).sum() - normal
     print(f"Jump diffusion at the estimates of the paper's table 6: {at_theirs:.2f}")
+    percent = 100 * returns.to_numpy()[:, None]
+    for size in (2, 3):
+        em = GaussianMixture(size, n_init=5, init_params="random", tol=1e-9, max_iter=5000, random_state=0)
+        best = len(returns) * (em.fit(percent).score(percent) + np.log(100)) - normal
+        print(f"{size} normals by scikit-learn's EM, the best of 5 random starts: {best:.2f}")
     quarters = returns.groupby(returns.index.to_period("Q"))
     unbiased = len(returns) / 2 * np.log(returns.var()) - (quarters.size() / 2 * np.log(quarters.var())).sum()
     print(f"Quarterly, as the sum of -n/2 log(variance) with variances divided by n - 1: {unbiased:.2f}\n")

@@ -32,7 +32,7 @@ def regimes(series: Series, mean: np.ndarray, sd: np.ndarray, band: np.ndarray |
     if band is not None:
         bottom.fill_between(dates, *band * series.volatility_unit, color=BLUE, alpha=0.25, linewidth=0)
     if sd.max() > 8 * sd.min():  # One crash would flatten all the other regimes.
-        bottom.set(ylabel="Volatility (% a year, log scale)", yscale="log")
+        bottom.set(ylabel="Volatility\n(% a year, log scale)", yscale="log")
         bottom.yaxis.set(
             major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter=""
         )
