@@ -6,6 +6,7 @@ Returns are normal, Student-t with 5 degrees of freedom, or GARCH(1, 1) with nor
 """
 
 import argparse
+import warnings
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,10 @@ def main(replications: int, shuffled: int) -> None:
             returns = without_breaks(process, periods, replications)
             show_alarms("level 1%", process, returns)
             show_alarms("rate 5%", process, returns, false_alarm_rate=0.05)
+    returns = without_breaks("normal", 400, replications)
+    show_alarms(
+        "level 1%", "20% zeros", returns.mask(np.random.default_rng(1).random(returns.shape) < 0.2, 0)
+    )
     for process in PROCESSES:
         returns = without_breaks(process, 400, shuffled)
         options = {"false_alarm_rate": 0.05, "calibration": "shuffle", "kinds": "variance"}
@@ -62,4 +67,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=1000)
     parser.add_argument("--shuffled", type=int, default=200)
+    warnings.simplefilter("ignore", zoo.ZooWarning)
     main(**vars(parser.parse_args()))

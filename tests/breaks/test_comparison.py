@@ -47,6 +47,14 @@ def test_the_true_model_wins(result):
     assert checks["fat", "normal", "excess_kurtosis"] < 0.01 < checks["fat", "student_t", "excess_kurtosis"]
 
 
+def test_a_model_that_reduces_to_the_normal_does_not_beat_it():
+    calm = zoo.simulate_breaks(periods=30, variance_breaks=0, seed=2).returns
+    result = zoo.compare_distributions(calm, models=["sequential_mixture", "quarterly", "yearly"])
+    assert (result.comparison["parameters"] == 2).all()
+    assert "the normal has the best Schwarz value" in result.findings()[-1]
+    assert "too close to call" in result.findings()[-1]
+
+
 def test_each_pair_of_calendars_has_one_winner_a_series(result):
     wins = result.partition_wins()
     np.testing.assert_array_equal(wins + wins.T.to_numpy(), 2 - 2 * np.eye(4))

@@ -125,6 +125,13 @@ def test_stale_runs_and_missing_days_are_left_out_and_named(returns):
     pd.testing.assert_frame_equal(found.change_points, without.change_points)
 
 
+def test_many_scattered_zeros_are_kept_and_warned_of(returns):
+    thin = returns.copy()
+    thin.iloc[::4] = 0
+    with pytest.warns(zoo.ZooWarning, match="25% of the returns used are exactly zero"):
+        assert zoo.detect_change_points(thin).summary()["observations"].item() == len(thin)
+
+
 def test_unusable_series_are_refused_alone_and_left_out_of_a_panel(returns):
     panel = pd.DataFrame({"good": returns, "flat": 0.001, "young": returns[-20:], "empty": np.nan})
     for name, cause in [("flat", "constant"), ("young", "20 usable returns.*first window needs 30")]:

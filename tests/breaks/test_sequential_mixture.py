@@ -54,6 +54,7 @@ def test_the_tables_agree_with_each_other(result):
     by_series, summary = result.paths().groupby("series"), result.summary()
     np.testing.assert_allclose(by_series["volatility"].last(), summary["current_volatility"])
     np.testing.assert_allclose(by_series["variance_break_probability"].sum() + 1, summary["variance_regimes"])
+    assert summary["as_of"].tolist() == by_series["date"].last().tolist()
 
 
 def test_nearby_breaks_count_once_a_draw():

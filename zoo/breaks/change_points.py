@@ -132,7 +132,7 @@ class ChangePoints(ClassicalResult):
                 "observations": len(one.series),
                 "mean_changes": len(one.breaks["mean"]),
                 "variance_changes": len(one.breaks["variance"]),
-                "current_volatility": one.regimes()["volatility"].iloc[-1],
+                "current_volatility": one.path("variance")[-1] ** 0.5 * one.series.volatility_unit,
                 "current_since": one.series.dates[max(one.breaks["variance"], default=0)],
                 "log_likelihood": one.log_likelihood,
             }

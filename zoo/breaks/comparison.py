@@ -25,6 +25,8 @@ from zoo.report import Picture, Section, Table
 
 _MODELS = (SEQUENTIAL, *FAMILIES)
 _PARTITION_TEST_LEVEL = 0.05
+# In log points. Two models that forecast alike differ by little, with a standard error that is smaller still.
+_NEGLIGIBLE_LEAD = 1.0
 
 
 def compare_distributions(
@@ -169,7 +171,9 @@ class DistributionComparison(ClassicalResult):
 
     def _verdict(self, series: Series) -> str:
         rows = self._rows(self.comparison, series).set_index("model")
-        paper, strict = rows["schwarz"].idxmax(), rows["schwarz_with_dates"].idxmax()
+        # With no change, or a single group, a model is the normal under another name.
+        distinct = rows[(rows["parameters"] > 2) | (rows.index == "normal")]
+        paper, strict = distinct["schwarz"].idxmax(), distinct["schwarz_with_dates"].idxmax()
         text = f"{series.name}: in sample, {_words(paper)} has the best Schwarz value"
         if rows["dates"].any():
             text += ", even if" if paper == strict else f", but {_words(strict)} wins if"
@@ -182,7 +186,7 @@ class DistributionComparison(ClassicalResult):
         return (
             f"{text}. On the last {dates:,} dates, forecast one step ahead, {_words(best)} leads "
             f"{_words(second)} by {lead:.1f} log points (standard error {error:.1f})"
-            f"{': too close to call' * bool(lead <= 2 * error)}."
+            f"{': too close to call' * bool(lead <= max(2 * error, _NEGLIGIBLE_LEAD))}."
         )
 
     def _failures(self) -> list[str]:

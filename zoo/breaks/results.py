@@ -46,6 +46,7 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
         table["current_since"] = [
             one.dates[int(at)] for one, at in zip(self.spec._series, starts, strict=True)
         ]
+        table["as_of"] = [one.dates[-1] for one in self.spec._series]
         return pd.DataFrame(table, index=self._posterior["series"].to_index())
 
     def paths(self) -> pd.DataFrame:
@@ -182,9 +183,9 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
                 else f"The {kind} changed {count(int(np.median(draws)) - 1, 'time')} ({lower:,} to {upper:,})."
             )
         return (
-            f"{row.Index}: volatility is now {row.current_volatility:.1f}% a year (90% interval "
-            f"{row.current_volatility_lower:.1f} to {row.current_volatility_upper:.1f}), in a regime that began "
-            f"around {iso(row.current_since)}. {regimes['variance']} {regimes['mean']}"
+            f"{row.Index}: as of {iso(row.as_of)}, volatility is {row.current_volatility:.1f}% a year "
+            f"(90% interval {row.current_volatility_lower:.1f} to {row.current_volatility_upper:.1f}), in a regime "
+            f"that began around {iso(row.current_since)}. {regimes['variance']} {regimes['mean']}"
         )
 
     def _monitored(self) -> xr.Dataset:
@@ -209,7 +210,7 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
         volatility = Section(
             "Volatility",
             Table(
-                self.summary().reset_index(),
+                self.summary().drop(columns="as_of").reset_index(),
                 "Posterior means and 90% intervals; annualised percent.",
                 digits=1,
             ),

@@ -18,6 +18,8 @@ from zoo.errors import ZooError, ZooWarning
 # Returns worked out from prices differ in their last digits even when the growth is the same.
 _SAME = 1e-9
 _LONGEST_HOLIDAY = 10
+# Above this share of zero returns, false alarms multiply.
+_MOST_ZEROS = 0.1
 
 
 class TooShort(ZooError):
@@ -122,7 +124,7 @@ def prepare(returns: Any, *, min_length: int, fewest: int, purpose: str, year: f
             )
         else:
             usable.append(series)
-            notes += _omissions(column, series, min_length)
+            notes += _omissions(column, series, min_length) + _thin_trading(series)
     if not usable:
         raise TooShort(refusals[0])
     notes += [f"Left out: {refusal}." for refusal in refusals]
@@ -160,6 +162,15 @@ def _omissions(column: pd.Series, series: Series, min_length: int) -> list[str]:
             f"They repeat one value, such as zero, for {min_length} or more periods, which has no variance."
         )
     return notes
+
+
+def _thin_trading(series: Series) -> list[str]:
+    if (share := np.mean(series.values == 0)) <= _MOST_ZEROS:
+        return []
+    return [
+        f"{series.name}: {share:.0%} of the returns used are exactly zero. Clusters of zeros pass for calm "
+        "regimes, so expect false changes in variance; weekly returns would have fewer."
+    ]
 
 
 def _calendar_gaps(index: pd.Index) -> list[str]:
