@@ -85,6 +85,7 @@ def test_jumps_are_recovered_in_the_stated_units(returns):
     assert ((table["estimate"] - truth).abs() < 3 * table["standard_error"]).all()
 
 
+@pytest.mark.filterwarnings("ignore:.*exactly zero")
 def test_a_component_that_collapses_onto_zeros_is_flagged(tmp_path):
     values = np.random.default_rng(0).normal(0, 0.01, 400)
     values[::3] = 0

@@ -168,8 +168,8 @@ def _thin_trading(series: Series) -> list[str]:
     if (share := np.mean(series.values == 0)) <= _MOST_ZEROS:
         return []
     return [
-        f"{series.name}: {share:.0%} of the returns used are exactly zero. Clusters of zeros pass for calm "
-        "regimes, so expect false changes in variance; weekly returns would have fewer."
+        f"{series.name}: {share:.0%} of the returns used are exactly zero. Such ties distort a fitted "
+        "distribution, and their clusters pass for calm regimes; weekly returns would have fewer."
     ]
 
 
