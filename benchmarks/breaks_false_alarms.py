@@ -1,6 +1,6 @@
 """How often the sequential test raises an alarm in series that have no break.
 
-    python benchmarks/breaks_false_alarms.py [--replications 1000] [--shuffled 200]
+    python benchmarks/breaks_false_alarms.py [--replications 1000] [--shuffled 100]
 
 Returns are normal, Student-t with 5 degrees of freedom, or GARCH(1, 1) with normal shocks (0.08, 0.90).
 """
@@ -66,6 +66,6 @@ def main(replications: int, shuffled: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=1000)
-    parser.add_argument("--shuffled", type=int, default=200)
+    parser.add_argument("--shuffled", type=int, default=100)
     warnings.simplefilter("ignore", zoo.ZooWarning)
     main(**vars(parser.parse_args()))
