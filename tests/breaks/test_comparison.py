@@ -94,6 +94,14 @@ def test_models_that_do_not_suit_or_fail_are_named(panel):
     assert np.isnan(failed["schwarz"])
 
 
+def test_a_fit_that_fails_only_before_the_held_out_dates_says_so(panel):
+    result = zoo.compare_distributions(panel["fat"][:28], models="student_t", holdout=0.5, first_window=20)
+    row = result.comparison.set_index("model").loc["student_t"]
+    assert row["converged"]
+    assert np.isnan(row["predictive_score"])
+    assert row["remark"].endswith("no maximum on the earlier dates, so no forecast")
+
+
 def test_the_sp500_agrees_with_the_paper(reference_data):
     returns = zoo.read_returns(reference_data / "daily" / "d-ibmvwewsp6203.txt").loc[:"1990", "series_4"]
     result = zoo.compare_distributions(returns, models=["sequential_mixture", "student_t"], holdout=0)

@@ -67,6 +67,10 @@ def hold_contest(division: Division, *, models: tuple[str, ...], holdout: float,
             **fits[["log_likelihood", "parameters", "dates", "converged", "remark"]],
         }
     )
+    if held_out(len(series), holdout):
+        unscored = comparison["converged"] & comparison["predictive_score"].isna()
+        remarks = comparison.loc[unscored, "remark"] + "; no maximum on the earlier dates, so no forecast"
+        comparison.loc[unscored, "remark"] = remarks.str.removeprefix("; ")
     return Contest(comparison, pd.concat(estimates), pd.concat(checks), skipped)
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
@@ -38,6 +39,7 @@ def regimes(series: Series, mean: np.ndarray, sd: np.ndarray, band: np.ndarray |
         )
     else:
         bottom.set(ylabel="Volatility (% a year)", ylim=(0, None))
+    _shorten_dates(bottom)
     return figure
 
 
@@ -53,6 +55,7 @@ def break_probabilities(
         )
         axes.plot(dates, by_kind[kind], color=BLUE, linewidth=0.7, label="On the date")
         axes.set(ylabel=f"Break in {kind}", ylim=(0, 1.02))
+    _shorten_dates(panels[-1])
     panels[0].set_title(f"{label(series.name)}: probability of a break")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
     return figure
@@ -97,6 +100,12 @@ def tail_checks(checks: pd.DataFrame) -> Figure:
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=statistic.startswith("beyond")))
         axes.set_title(title, fontsize="medium")
     return figure
+
+
+def _shorten_dates(axes: Any) -> None:
+    """Whole dates overlap on a short series. Rows that have only numbers keep them."""
+    if isinstance(locator := axes.xaxis.get_major_locator(), AutoDateLocator):
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
 
 
 def _name_rows(axes: Any, models: Any) -> np.ndarray:
