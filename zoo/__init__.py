@@ -16,10 +16,16 @@ _HOMES = {
     "ZooWarning": "zoo.errors",
     "load": "zoo.core.result",
     "read_returns": "zoo.data",
+    "sensitivity": "zoo.compare",
     # Change-point panel
     "ChangePointPanel": "zoo.panel",
     "simulate_panel": "zoo.panel",
     # Style analysis
+    "StyleRegression": "zoo.style.model",
+    "find_style_breaks": "zoo.style.search",
+    "fit_style": "zoo.style.sharpe",
+    "simulate_style": "zoo.style.simulate",
+    "style_chow_test": "zoo.style.chow",
     # Volatility breaks
     "ChangePointMonitor": "zoo.breaks",
     "ReturnDistribution": "zoo.breaks",

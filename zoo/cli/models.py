@@ -7,6 +7,7 @@ from zoo.errors import ZooError
 
 _NAMES = [
     "panel",
+    "style",
     "breaks",
 ]
 
