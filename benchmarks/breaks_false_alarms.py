@@ -1,6 +1,6 @@
 """How often the sequential test raises an alarm in series that have no break.
 
-    python benchmarks/breaks_false_alarms.py [--replications 1000] [--shuffled 100]
+    python benchmarks/breaks_false_alarms.py [--replications 500] [--shuffled 100]
 
 Returns are normal, Student-t with 5 degrees of freedom, or GARCH(1, 1) with normal shocks (0.08, 0.90).
 """
@@ -52,11 +52,11 @@ def main(replications: int, shuffled: int) -> None:
         "level 1%", "20% zeros", returns.mask(np.random.default_rng(1).random(returns.shape) < 0.2, 0)
     )
     for process in PROCESSES:
-        returns = without_breaks(process, 400, shuffled)
+        returns = without_breaks(process, 100, shuffled)
         options = {"false_alarm_rate": 0.05, "calibration": "shuffle", "kinds": "variance"}
         show_alarms("shuffled, variance only", process, returns, **options)
 
-    doubled = zoo.simulate_breaks(shuffled, 400, variance_breaks=1, min_length=100, seed=1).returns
+    doubled = zoo.simulate_breaks(shuffled, 100, variance_breaks=1, min_length=30, seed=1).returns
     print("\nThe price: the share of normal series, whose volatility doubles once, with a variance alarm.")
     for name, test in {"level 1%": {}, "rate 5%": {"false_alarm_rate": 0.05}, "shuffled": options}.items():
         found = zoo.detect_change_points(doubled, cores=1, **{"kinds": "variance"} | test).summary()
@@ -65,7 +65,7 @@ def main(replications: int, shuffled: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=1000)
+    parser.add_argument("--replications", type=int, default=500)
     parser.add_argument("--shuffled", type=int, default=100)
     warnings.simplefilter("ignore", zoo.ZooWarning)
     main(**vars(parser.parse_args()))
