@@ -96,7 +96,8 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
         return [
             *(self._finding(row) for row in self.summary().head(MOST_SHOWN).itertuples()),
             "Returns are taken to be normal and independent within a regime. Fat tails and gradual changes then "
-            "show as extra variance regimes, and autocorrelation as extra mean regimes.",
+            "show as extra variance regimes, and autocorrelation as extra mean regimes. The counts also "
+            "allow for changes too small to see.",
             *(comparison._findings() if comparison else []),
             *the_rest(len(self.spec._series)),
         ]
