@@ -30,6 +30,15 @@ _HOMES: dict[str, str] = {
     "RegimeEnds": "regime_ends",
     "SimplexBreakStep": "simplex_breaks",
     # Partitions of one series
+    "Partition": "partitions",
+    "RegimeMeans": "partitions",
+    "RegimeVariances": "partitions",
+    "regime_path": "partitions",
+    "regime_slots": "partitions",
+    "BreakRateStep": "partition_steps",
+    "MeanPartitionStep": "partition_steps",
+    "VariancePartitionStep": "partition_steps",
+    "VarianceScaleStep": "partition_steps",
     # Gaussian state paths
     # Student-t factor mixtures
 }

@@ -27,6 +27,13 @@ _HOMES = {
     "simulate_style": "zoo.style.simulate",
     "style_chow_test": "zoo.style.chow",
     # Volatility breaks
+    "ChangePointMonitor": "zoo.breaks",
+    "ReturnDistribution": "zoo.breaks",
+    "SequentialMixture": "zoo.breaks",
+    "compare_distributions": "zoo.breaks",
+    "detect_change_points": "zoo.breaks",
+    "find_best_partition": "zoo.breaks",
+    "simulate_breaks": "zoo.breaks",
     # Bayesian alphas
     # Factor mixture
 }
