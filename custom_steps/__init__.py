@@ -12,6 +12,8 @@ _HOMES: dict[str, str] = {
     # Partitions of one series
     # Gaussian state paths
     # Student-t factor mixtures
+    "RandomWalkMetropolis": "random_walk",
+    "StudentTFactorMixture": "factor_mixture",
 }
 
 __all__ = [*_HOMES]
