@@ -149,7 +149,9 @@ class StudentTFactorMixture(Continuous):
         return super().__new__(cls, name, *args, observed=observed, **kwargs)
 
     @classmethod
-    def dist(cls, weights: Any, means: Any, scales: Any, loadings: Any, noise: Any, nu: Any, **kwargs: Any) -> Any:
+    def dist(
+        cls, weights: Any, means: Any, scales: Any, loadings: Any, noise: Any, nu: Any, **kwargs: Any
+    ) -> Any:
         given = {"weights": weights, "means": means, "scales": scales, "loadings": loadings, "noise": noise}
         parameters = {name: pt.as_tensor_variable(value) for name, value in (given | {"nu": nu}).items()}
         for (name, parameter), ndim in zip(parameters.items(), _NDIMS, strict=True):

@@ -71,7 +71,9 @@ class RandomWalkMetropolis(ModelStep):
         def logp(flat: np.ndarray) -> float:
             return float(self._logp(*DictToArrayBijection.rmap(RaveledVars(flat, layout)).values(), *others))
 
-        jumps = math.sqrt(self.scale) * self.rng.standard_normal((self._proposals, len(position))) @ self._root.T
+        jumps = (
+            math.sqrt(self.scale) * self.rng.standard_normal((self._proposals, len(position))) @ self._root.T
+        )
         current, accepted = logp(position), 0
         for jump, allowance in zip(jumps, self.rng.standard_exponential(self._proposals), strict=True):
             if (proposed := logp(position + jump)) > current - allowance:

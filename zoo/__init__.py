@@ -8,7 +8,7 @@ from typing import Any
 
 __version__ = "0.1.0"
 
-_SUBMODULES = ["data", "priors"]
+_SUBMODULES = ["data", "portfolio", "priors"]
 
 _HOMES = {
     "ConvergenceWarning": "zoo.errors",
@@ -23,6 +23,8 @@ _HOMES = {
     # Volatility breaks
     # Bayesian alphas
     # Factor mixture
+    "FactorMixture": "zoo.mixture",
+    "simulate_mixture": "zoo.mixture",
 }
 
 __all__ = [*_HOMES, *_SUBMODULES]

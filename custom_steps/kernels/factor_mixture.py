@@ -184,7 +184,8 @@ def condition(
         for i in range(g):
             highest = max(highest, probability[i, t])
         for i in range(g):
-            probability[i, t] = math.exp(probability[i, t] - highest)
+            gap = probability[i, t] - highest
+            probability[i, t] = 0.0 if gap < -200 else math.exp(gap)  # Subnormal numbers are slow.
             total += probability[i, t]
         for i in range(g):
             probability[i, t] /= total

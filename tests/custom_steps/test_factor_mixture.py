@@ -48,7 +48,9 @@ def scipy_log_density(x, weights, means, scales, loadings, noise, nu):
 
 @pytest.fixture(scope="module")
 def graph():
-    inputs = [pt.tensor(name, shape=(None,) * n) for name, n in zip(NAMES, (2, 1, 2, 3, 2, 1, 0), strict=True)]
+    inputs = [
+        pt.tensor(name, shape=(None,) * n) for name, n in zip(NAMES, (2, 1, 2, 3, 2, 1, 0), strict=True)
+    ]
     log_density = pm.logp(StudentTFactorMixture.dist(*inputs[1:]), inputs[0])
     total = log_density @ pt.cos(pt.arange(log_density.shape[0]))  # Unequal row weights, of both signs.
     return inputs, [log_density, total, *pt.grad(total, inputs)]
@@ -66,7 +68,9 @@ def test_the_density_is_scipys_on_every_missing_pattern(evaluate, m, g, nu):
 
 
 def test_each_pattern_is_factored_once():
-    assert len(kernels.Conditional(*kernels.condition(every_pattern(), *make_parameters())).factor_scale) == 16
+    assert (
+        len(kernels.Conditional(*kernels.condition(every_pattern(), *make_parameters())).factor_scale) == 16
+    )
 
 
 def test_the_density_holds_with_tiny_noise_and_a_nearly_singular_scale():
@@ -74,7 +78,9 @@ def test_the_density_holds_with_tiny_noise_and_a_nearly_singular_scale():
     scales[0] = np.ones((3, 3)) + 1e-5 * np.eye(3)
     parameters = weights, means, scales, loadings, noise * 1e-4, nu
     x, _ = kernels.draw(np.random.default_rng(2), 30, *parameters)
-    np.testing.assert_allclose(kernels.condition(x, *parameters)[0], scipy_log_density(x, *parameters), atol=1e-7)
+    np.testing.assert_allclose(
+        kernels.condition(x, *parameters)[0], scipy_log_density(x, *parameters), atol=1e-7
+    )
 
 
 def gradient_error(evaluate, name):
@@ -117,7 +123,10 @@ def test_draws_follow_the_distribution():
     for direction in np.random.default_rng(4).normal(size=(4, 4)):
         b = direction @ loadings
         parts = stats.t(nu, means @ b, np.sqrt(scales @ b @ b + direction**2 @ noise))
-        assert stats.kstest(parts.cdf(x.reshape(-1, 1, 4) @ direction[:, None]) @ weights, "uniform").pvalue > 1e-3
+        assert (
+            stats.kstest(parts.cdf(x.reshape(-1, 1, 4) @ direction[:, None]) @ weights, "uniform").pvalue
+            > 1e-3
+        )
 
 
 @pytest.mark.parametrize("wrap", [np.asarray, np.ma.masked_invalid])

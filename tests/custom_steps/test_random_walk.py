@@ -22,7 +22,9 @@ def model():
 @pytest.fixture(scope="module")
 def step(model):
     covariance = np.diag([0.25, 0.25, 0.3])
-    return RandomWalkMetropolis([model["pair"], model["spread"]], covariance, proposals=10, model=model, rng=1)
+    return RandomWalkMetropolis(
+        [model["pair"], model["spread"]], covariance, proposals=10, model=model, rng=1
+    )
 
 
 def largest_error(step):

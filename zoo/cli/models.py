@@ -7,6 +7,7 @@ from zoo.errors import ZooError
 
 _NAMES = [
     "panel",
+    "mixture",
 ]
 
 MODELS = {name: import_module(f"zoo.cli.{name}") for name in _NAMES}

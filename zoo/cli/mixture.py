@@ -1,0 +1,122 @@
+"""`zoo mixture`."""
+
+import csv
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import zoo
+from zoo.cli.run import PeriodsPerYear, Run, shared_options
+from zoo.errors import ZooError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _option(panel: str, metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel)
+
+
+@shared_options()
+def command(
+    run: Run,
+    assets: Annotated[
+        str, typer.Argument(metavar="ASSETS", help="File of returns; an RF column is subtracted.")
+    ],
+    risk_free: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="File with the risk-free rate, alone or as its RF column."),
+    ] = None,
+    excess: Annotated[bool, typer.Option("--excess", help="The assets are already excess returns.")] = False,
+    periods_per_year: PeriodsPerYear = None,
+    latent_factors: Annotated[
+        int | None, _option("Model", "N", "Number of factors (default: 97.5% of the correlation).")
+    ] = None,
+    components: Annotated[
+        int | None, _option("Model", "N", "Number of components (default: up to 6).")
+    ] = None,
+    nu: Annotated[float, _option("Model", "X", "Degrees of freedom.")] = 10.0,
+    method: Annotated[
+        str, _option("Model", "NAME", "Uncertainty: mode (none), normal, nuts or metropolis.")
+    ] = "auto",
+    sensitivity: Annotated[
+        bool, typer.Option(help="Refit under the paper's variants.", rich_help_panel="Model")
+    ] = True,
+    classes: Annotated[Path | None, _option("Portfolios", "FILE.csv", "Two columns: asset, class.")] = None,
+    targets: Annotated[
+        str | None, _option("Portfolios", "2,4", "Long-only target returns, % a year.")
+    ] = None,
+    min_weight: Annotated[
+        float | None, _option("Portfolios", "X", "Least weight of any asset, as a fraction.")
+    ] = None,
+    max_weight: Annotated[
+        float | None, _option("Portfolios", "X", "Most weight of any asset, as a fraction.")
+    ] = None,
+) -> None:
+    """What should I hold? The Student-t factor mixture, and portfolios from it."""
+    spec = run.specify(
+        zoo.FactorMixture,
+        run.read_first(assets),
+        run.read_others([risk_free] if risk_free else None),
+        factors=latent_factors,
+        components=components,
+        nu=nu,
+        excess=excess,
+        periods_per_year=periods_per_year,
+        asset_classes=_read_classes(classes) if classes else None,
+        target_returns=targets.replace("%", "").split(",") if targets else None,
+        weight_bounds=None if min_weight is None and max_weight is None else (min_weight, max_weight),
+    )
+    _fit(run, spec, method, sensitivity)
+
+
+def _fit(run: Run, spec: Any, method: str = "auto", sensitivity: bool = True) -> None:
+    result = spec.fit(method=method, **run.sampling)
+    if sensitivity:
+        result.study_sensitivity(**run.parallel)
+    run.finish(result)
+
+
+def _read_classes(path: Path) -> dict[str, str]:
+    """A header is optional: it names no asset, so it does no harm."""
+    from zoo.data.words import name_text
+
+    try:
+        lines = [line for line in path.read_text(encoding="utf-8-sig").splitlines() if line.strip()]
+    except (OSError, UnicodeDecodeError) as error:
+        cause = error.strerror if isinstance(error, OSError) else "not text in UTF-8"
+        raise ZooError(f"{path}: cannot be read ({cause}); give a CSV file of asset, class") from None
+    delimiter = max(",;\t", key="".join(lines[:1]).count)
+    classes: dict[str, str] = {}
+    for row in csv.reader(lines, delimiter=delimiter):
+        if len(row) != 2:
+            raise ZooError(f"{path}: the row of {row[0]!r} has {len(row)} cells; give two, asset and class")
+        asset, label = map(name_text, row)
+        if label and classes.setdefault(asset, label) != label:
+            raise ZooError(f"{path}: {asset} is in both {classes[asset]} and {label}; keep one")
+    return classes
+
+
+def demo(run: Run) -> None:
+    from zoo.cli import samples
+
+    french = samples.french_monthly()
+    if french is None:
+        run.note(samples.WITHOUT_EXTRA)
+        _fit(
+            run, run.specify(zoo.FactorMixture, zoo.simulate_mixture(20, seed=run.seed).returns, excess=True)
+        )
+        return
+    run.note(
+        "The assets are Kenneth French's 30 industry, size-value and size-momentum portfolios, from 1970."
+    )
+    assets = french.drop(columns=["MktRF", "SMB", "HML", "Mom"]).loc["1970":]
+    sorts = {"V": "Size and value", "M": "Size and momentum"}
+    classes = {name: sorts[name[2]] if name[1].isdigit() else "Industry" for name in assets}
+    _fit(run, run.specify(zoo.FactorMixture, assets, asset_classes=classes))
+
+
+def simulate(seed: int, series: int | None, periods: int | None) -> dict[str, "pd.DataFrame"]:
+    simulated = zoo.simulate_mixture(series or 20, periods or 360, seed=seed)
+    return {"assets": simulated.returns.reset_index(), "truth": simulated.truth}

@@ -1,0 +1,76 @@
+"""Markov chains on the PyMC model, started and scaled by the normal approximation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pymc as pm
+from pymc.blocking import DictToArrayBijection, RaveledVars
+from scipy import linalg
+
+from custom_steps import RandomWalkMetropolis
+from zoo.core import sampling
+from zoo.core.sampling import Chain, Groups
+from zoo.mixture.information import Tangent, information
+from zoo.mixture.normalisation import Normalisation, Point
+from zoo.mixture.parameters import Parameters
+from zoo.mixture.problem import Problem
+
+_TARGET_ACCEPT = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Launch:
+    """Each chain's start, and an approximate posterior covariance of the free variables."""
+
+    starts: list[Point]
+    covariance: np.ndarray
+
+
+def plan_launch(
+    problem: Problem, normalisation: Normalisation, mode: Parameters, chains: int, rng: np.random.Generator
+) -> Launch:
+    at_mode = normalisation.point(mode)
+    exact, layout = DictToArrayBijection.map(at_mode)
+
+    def point(flat: np.ndarray) -> Point:
+        return DictToArrayBijection.rmap(RaveledVars(flat, layout))
+
+    priors = [(variable.mean, variable.sd) for variable in normalisation.variables.values()]
+    prior_mean, prior_sd = np.repeat(priors, [value.size for value in at_mode.values()], axis=0).T
+    # The mode is often on a boundary, which is far out in these variables and holds no posterior mass.
+    centre = np.clip(exact, prior_mean - 2.5 * prior_sd, prior_mean + 2.5 * prior_sd)
+    tangent = Tangent(normalisation.parameters(point(centre)), problem.noise_floor)
+    nudged = centre + 1e-6 * np.eye(len(centre))
+    jacobian = np.array([tangent.point(normalisation.parameters(point(row))) for row in nudged]) / 1e-6
+    precision = jacobian @ information(problem, tangent, rng, True) @ jacobian.T + np.diag(prior_sd**-2.0)
+    root = linalg.cholesky(precision)
+
+    starts = []
+    for _ in range(chains):
+        move = centre - exact + linalg.solve_triangular(root, rng.standard_normal(len(centre)))
+        while move.any() and problem.outside_priors(normalisation.parameters(point(exact + move))).any():
+            move = np.round(move / 2, 6) * (np.abs(move) > 1e-5)
+        starts.append(point(exact + move))
+    return Launch(starts, linalg.cho_solve((root, False), np.eye(len(centre))))
+
+
+def run_chain(model: pm.Model, chain: Chain, launch: Launch) -> Groups:
+    options, steps = dict(chain.options), []
+    if chain.settings["method"] == "metropolis":
+        proposals = chain.settings["proposals"]
+        steps = [RandomWalkMetropolis(model.free_RVs, launch.covariance, proposals=proposals, model=model)]
+    elif options.get("nuts_sampler", "pymc") == "pymc" and "step" not in options:
+        tuning = {"target_accept": options.pop("target_accept", _TARGET_ACCEPT), **options.pop("nuts", {})}
+        start = launch.starts[chain.number]
+        steps = [
+            pm.NUTS(
+                model.free_RVs,
+                scaling=launch.covariance,
+                is_cov=True,
+                model=model,
+                initial_point=start,
+                **tuning,
+            )
+        ]
+    chain = Chain(**vars(chain) | {"options": options})
+    return sampling.sample_chain(model, chain, steps=steps, start=launch.starts[chain.number])

@@ -1,0 +1,62 @@
+"""The paper's posterior kernel, the likelihood times the moment priors, with its gradient."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from zoo.mixture.moment_priors import MomentPrior
+from zoo.mixture.parameters import Gradient, Parameters, annual_scales
+
+MOMENTS = ("mean", "sd")
+# How far inside a bounded prior its wall stands, in annualised percent.
+_MARGIN = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """All that estimation needs, as arrays. `priors` are on the means and on the sds, or absent."""
+
+    returns: np.ndarray
+    factors: int
+    components: int
+    nu: float
+    noise_floor: np.ndarray
+    periods_per_year: float
+    priors: tuple[MomentPrior, ...] = ()
+
+    def moments(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
+        """Each asset's mean and standard deviation, in annualised percent."""
+        mean_scale, sd_scale = annual_scales(self.periods_per_year)
+        return mean_scale * parameters.mean(), sd_scale * parameters.variance() ** 0.5
+
+    def moment_gradient(self, parameters: Parameters, of_mean: np.ndarray, of_sd: np.ndarray) -> Gradient:
+        """The gradient of a weighted sum of `moments`."""
+        mean_scale, sd_scale = annual_scales(self.periods_per_year)
+        of_variance = of_sd * sd_scale / (2 * np.sqrt(parameters.variance()))
+        return parameters.moment_gradient(of_mean * mean_scale, of_variance)
+
+    def log_kernel(self, parameters: Parameters, stiffness: float = 0.0) -> tuple[float, Gradient]:
+        """The model's log density, less its structural priors, and the gradient.
+
+        An optimiser cannot see past a zero density, so a bounded prior runs on as a wall of this `stiffness`.
+        """
+        value, gradient = parameters.log_likelihood(self.returns)
+        if not self.priors:
+            return value, gradient
+        slopes = []
+        for prior, moment in zip(self.priors, self.moments(parameters), strict=True):
+            lowest, highest = prior.support
+            margin = np.minimum(_MARGIN, (highest - lowest) / 4)
+            inside = np.clip(moment, lowest + margin, highest - margin)
+            log_density, slope = prior(inside)
+            beyond = moment - inside
+            value += float(np.sum(log_density + slope * beyond - stiffness * beyond**2 / 2))
+            slopes.append(slope - stiffness * beyond)
+        return value, Gradient(*map(np.add, gradient, self.moment_gradient(parameters, *slopes)))
+
+    def outside_priors(self, parameters: Parameters) -> np.ndarray:
+        """Which assets have a mean or standard deviation that their prior rules out."""
+        outside = np.zeros(len(self.noise_floor), dtype=bool)
+        for prior, moment in zip(self.priors, self.moments(parameters), strict=False):
+            outside |= (moment < prior.support[0]) | (moment > prior.support[1])
+        return outside

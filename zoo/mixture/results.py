@@ -1,0 +1,324 @@
+"""A fitted factor mixture: moments, scenarios, portfolios and the verdict on the fit."""
+
+import contextlib
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from zoo import data, portfolio
+from zoo.core import stack
+from zoo.core.diagnostics import Diagnostics
+from zoo.core.result import INTERVAL, Result
+from zoo.core.sampling import whole_number
+from zoo.data.words import several
+from zoo.errors import ZooError
+from zoo.mixture import narrative, plots, predictive, study, verdict
+from zoo.mixture.allocation import Allocation
+from zoo.mixture.methods import CHAIN_METHODS
+from zoo.mixture.parameters import Parameters, annual_scales
+from zoo.mixture.problem import MOMENTS
+from zoo.report import Section
+
+if TYPE_CHECKING:
+    from zoo.mixture.model import FactorMixture  # noqa: F401  (It is the quoted type below.)
+
+_SCENARIOS = 20_000
+_AVERAGED_DRAWS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """One period's decimal excess returns, and the share of the distribution that the limits cut off."""
+
+    returns: pd.DataFrame
+    mass_cut_off: float
+
+
+class FactorMixtureResult(Result["FactorMixture"]):
+    """Estimates are those of the mode, as in the paper. After `nuts` or `metropolis` they average over draws.
+
+    Means and standard deviations are annualised percent. A single period's return is a decimal, like the data.
+    """
+
+    def summary(self) -> pd.DataFrame:
+        """Each asset's mean and sd, with 90% intervals where there are draws, beside the sample's."""
+        table, returns = self.moments().summary(), self.spec.returns
+        for name in MOMENTS if self._has_draws else ():
+            lower, upper = self._posterior[name].quantile(INTERVAL, ["chain", "draw"]).to_numpy()
+            table[f"{name}_lower"], table[f"{name}_upper"] = lower, upper
+        mean_scale, sd_scale = annual_scales(self.spec.periods_per_year)
+        return table.assign(
+            sample_mean=mean_scale * returns.mean(),
+            sample_sd=sd_scale * returns.std(),
+            observations=returns.count(),
+        )
+
+    def moments(self, scenarios: int = 0, *, seed: int | None = 0) -> portfolio.Moments:
+        """The `mean`, `covariance` and `correlation` of one period's returns, for `zoo.portfolio`."""
+        drawn = self.scenarios(scenarios, seed=seed).returns if scenarios else None
+        return self._as_moments(*self._mean_and_covariance, drawn)
+
+    def moment_draws(self, draws: int = 200) -> list[portfolio.Moments]:
+        """The moments in about `draws` posterior draws, for `zoo.portfolio.weight_intervals`."""
+        self._require_draws("draws of the moments")
+        return [
+            self._as_moments(d.mean(), d.covariance())
+            for d in self.spec._layout.parameters(self._thinned(draws))
+        ]
+
+    def scenarios(
+        self, count: int = _SCENARIOS, *, limits: tuple[float, float] = (-1.0, 2.0), seed: int | None = 0
+    ) -> Scenarios:
+        """Draws of next period's returns, among those in which every asset is within `limits`."""
+        count, rng = whole_number("count", count, 1), np.random.default_rng(seed)
+        rows, mass_cut_off = predictive.truncated_draws(self._estimate, count, limits, rng)
+        return Scenarios(pd.DataFrame(rows, columns=self._assets).rename_axis("scenario"), mass_cut_off)
+
+    def percentiles(self, levels: Sequence[float] = (0.01, 0.05, 0.2, 0.8, 0.95, 0.99)) -> pd.DataFrame:
+        """Quantiles of one period's return, by asset and level, in the `model` and in the `sample`."""
+        if not (len(levels) and all(0 < level < 1 for level in levels)):
+            raise ZooError(f"levels must lie between 0 and 1, such as 0.05; got {levels}")
+        marginals = predictive.marginals(self._estimate)
+        columns = {
+            "model": np.ravel([marginals.quantile(level) for level in levels], order="F"),
+            "sample": np.ravel(np.nanquantile(self.spec._values, levels, axis=0), order="F"),
+        }
+        return pd.DataFrame(
+            columns, pd.MultiIndex.from_product([self._assets, levels], names=["asset", "level"])
+        )
+
+    def component_probabilities(self) -> pd.DataFrame:
+        """Date by component, likeliest component first. At the mode, because labels can switch over draws."""
+        probability = self._mode.condition(self.spec._values).probability.T
+        columns = [f"component_{number + 1}" for number in range(self.spec.components)]
+        return pd.DataFrame(probability, self.spec.returns.index.rename("date"), columns)
+
+    def missing_returns(self) -> pd.DataFrame:
+        """Each missing return given its date's other returns: `mean`, `sd` and 90% interval, as decimals."""
+        cells = predictive.missing_cells(self._estimate[::4], self.spec._values)
+        dates, assets = np.nonzero(np.isnan(self.spec._values))
+        index = pd.MultiIndex.from_arrays(
+            [self.spec.returns.index[dates], self._assets[assets]], names=["date", "asset"]
+        )
+        lower, upper = map(cells.quantile, INTERVAL)
+        return pd.DataFrame({"mean": cells.mean(), "sd": cells.sd(), "lower": lower, "upper": upper}, index)
+
+    def impute(self, *, seed: int | None = None) -> pd.DataFrame:
+        """The excess returns, with their gaps filled by one joint draw from the conditional distribution."""
+        rng, returns = np.random.default_rng(seed), self.spec.returns
+        parameters = self._estimate[rng.integers(len(self._estimate))]
+        return pd.DataFrame(
+            predictive.completed(parameters, self.spec._values, rng), returns.index, returns.columns
+        )
+
+    def log_score(self, returns: Any) -> pd.Series:
+        """The log density of each date of other decimal excess returns. An absent asset counts as missing."""
+        returns = data.as_returns(returns, name="returns")
+        if unknown := [name for name in returns if name not in self._assets]:
+            raise ZooError(
+                f"the model does not hold {several(unknown)}; give excess returns of its own assets"
+            )
+        found = data.periods_per_year(returns.index) if len(returns) > 2 else None
+        if found and not 0.5 < found / self.spec.periods_per_year < 2:
+            raise ZooError(
+                f"these returns come {found:g} times a year, unlike the model's; give the same frequency"
+            )
+        values = np.array(returns.reindex(columns=self._assets), dtype=float, order="C")
+        return pd.Series(predictive.log_density(self._estimate, values), returns.index, name="log_score")
+
+    def study_sensitivity(
+        self,
+        variants: study.Variants | None = None,
+        *,
+        cores: int | None = None,
+        executor: Executor | None = None,
+        progressbar: bool = True,
+    ) -> study.SensitivityStudy:
+        """The paper's section 6, which the result then keeps as `sensitivity_study`, saves and reports.
+
+        `variants` maps names to changes of options or priors, such as `{"light tails": {"nu": 100}}`.
+        """
+        parallel = {"cores": cores, "executor": executor, "progress": "Variants" if progressbar else None}
+        baseline = self._mode, bool(self._group("mode")["converged"])
+        stack.set_group(
+            self.idata, "variants", study.run(self.spec, baseline, self.settings, variants, parallel)
+        )
+        return study.SensitivityStudy(self._group("variants"), self.spec)
+
+    @property
+    def sensitivity_study(self) -> study.SensitivityStudy | None:
+        """The latest `study_sensitivity`, if there was one."""
+        group = stack.groups_of(self.idata).get("variants")
+        return None if group is None else study.SensitivityStudy(group, self.spec)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        allocation = self._allocation
+        tables = {
+            "moments": self.summary().reset_index(),
+            "weights": self._weights.reset_index(),
+            "portfolios": allocation.risks(),
+            "frontier": pd.concat(allocation.frontiers, names=["frontier"]).reset_index("frontier"),
+            "correlations": self.moments().correlation.reset_index(allow_duplicates=True),
+            "percentiles": self.percentiles().reset_index(),
+            "components": self.component_probabilities().reset_index(),
+            "missing": self.missing_returns().reset_index(),
+        }
+        if allocation.classes and allocation.portfolios:
+            tables |= {"classes": allocation.by_class(), "tilts": allocation.tilts()}
+        if variants := self.sensitivity_study:
+            tables["sensitivity"] = variants.summary().reset_index()
+        return tables
+
+    def findings(self) -> list[str]:
+        return narrative.findings(self)
+
+    def key_quantities(self) -> xr.Dataset:
+        """Each asset's `mean` and `sd`. With method `mode` there is one draw."""
+        conclusions = {"mean": ["sign", "rank"], "sd": ["rank"]}
+        return xr.Dataset({n: self._posterior[n].assign_attrs(conclusions=conclusions[n]) for n in MOMENTS})
+
+    def sample_posterior_predictive(self, draws: int = 200, *, seed: int | None = 0) -> Any:
+        """Add replicated returns, with the real ones' gaps, to `idata`, and return it."""
+        thinned = self._thinned(draws)
+        if not self._has_draws:
+            thinned = thinned.isel(draw=[0] * draws).assign_coords(draw=np.arange(draws))
+        replicated = self.spec._layout.predictive(thinned, np.random.default_rng(seed))
+        stack.set_group(self.idata, "posterior_predictive", replicated)
+        return self.idata
+
+    def compute_log_likelihood(self) -> Any:
+        """Add each date's log-likelihood to `idata`, for `az.loo`, and return it."""
+        if self.settings["method"] not in CHAIN_METHODS:
+            raise ZooError(
+                f"leave-one-out needs exact posterior draws, and method {self.settings['method']} has none; "
+                "fit with method nuts, or use spec.held_out_scores()"
+            )
+        stack.set_group(self.idata, "log_likelihood", self.spec._layout.log_likelihood(self._posterior))
+        return self.idata
+
+    def plot_priors(self) -> Figure:
+        """The paper's figure 1, with the estimates."""
+        return plots.priors(self.spec._problem.priors, self.summary())
+
+    def plot_frontier(self) -> Figure:
+        """The paper's figure 2."""
+        allocation = self._allocation
+        return plots.frontiers(
+            allocation.frontiers, self.summary(), allocation.portfolios.get("tangency"), allocation.classes
+        )
+
+    def plot_shrinkage(self) -> Figure:
+        """The model's means and standard deviations against the sample's."""
+        return plots.shrinkage(self.summary())
+
+    def plot_weights(self) -> Figure:
+        """The largest tangency weights, with intervals where there are draws."""
+        return plots.weights(self._weights)
+
+    def plot_components(self) -> Figure:
+        """The probability of each component on each date."""
+        return plots.components(self.component_probabilities())
+
+    def plot_tails(self) -> Figure:
+        """The model's percentiles against the sample's."""
+        return plots.tails(self.percentiles())
+
+    @property
+    def _assets(self) -> pd.Index:
+        return self.spec.returns.columns.rename("asset")
+
+    @property
+    def _has_draws(self) -> bool:
+        return self._posterior.sizes["chain"] * self._posterior.sizes["draw"] > 1
+
+    def _require_draws(self, what: str) -> None:
+        if not self._has_draws:
+            raise ZooError(f"this fit is a single point, so it has no {what}; fit with method normal or nuts")
+
+    @cached_property
+    def _mode(self) -> Parameters:
+        return next(self.spec._layout.parameters(self._group("mode")))
+
+    @cached_property
+    def _estimate(self) -> list[Parameters]:
+        """The values of the parameters whose average is the distribution of returns."""
+        if self.settings["method"] not in CHAIN_METHODS:
+            return [self._mode]
+        return list(self.spec._layout.parameters(self._thinned(_AVERAGED_DRAWS)))
+
+    @cached_property
+    def _mean_and_covariance(self) -> tuple[np.ndarray, np.ndarray]:
+        sampled = self.settings["method"] in CHAIN_METHODS
+        return predictive.mean_and_covariance(
+            list(self.spec._layout.parameters(self._posterior)) if sampled else [self._mode]
+        )
+
+    def _as_moments(
+        self, mean: np.ndarray, covariance: np.ndarray, scenarios: Any = None
+    ) -> portfolio.Moments:
+        year = self.spec.periods_per_year
+        return portfolio.Moments(pd.Series(mean, self._assets), covariance, scenarios, periods_per_year=year)
+
+    @cached_property
+    def _scenarios(self) -> Scenarios:
+        return self.scenarios()
+
+    @cached_property
+    def _allocation(self) -> Allocation:
+        return Allocation(
+            self._as_moments(*self._mean_and_covariance, self._scenarios.returns), self.spec.options
+        )
+
+    @cached_property
+    def _tangency_intervals(self) -> pd.DataFrame | None:
+        if self._has_draws and "tangency" in self._allocation.portfolios:
+            with contextlib.suppress(portfolio.NoSuchPortfolio):
+                rule = partial(portfolio.tangency, bounds=self._allocation.bounds)
+                return portfolio.weight_intervals(self.moment_draws(400), rule)
+        return None
+
+    @property
+    def _weights(self) -> pd.DataFrame:
+        table = self._allocation.weights()
+        if self._tangency_intervals is not None:
+            for position, side in enumerate(("lower", "upper"), start=1):
+                table.insert(position, f"tangency_{side}", self._tangency_intervals[side])
+        return table
+
+    def _monitored(self) -> xr.Dataset:
+        """With the correlations, through each asset's with the sum of all the standardised assets."""
+        rows = []
+        for draw in self.spec._layout.parameters(self._posterior):
+            sd, covariance = np.sqrt(draw.variance()), draw.covariance()
+            with_basket = covariance @ (1 / sd) / sd
+            rows.append(with_basket / np.sqrt(with_basket.sum()))
+        quantities = self.key_quantities()
+        basket = quantities["sd"].dims, np.reshape(rows, quantities["sd"].shape)
+        return quantities.assign(basket_correlation=basket) if len(self._assets) > 1 else quantities
+
+    @cached_property
+    def _diagnostics(self) -> Diagnostics:
+        if self.settings["method"] not in CHAIN_METHODS:
+            return verdict.judge_mode(self._group("mode"), self.key_quantities(), self.settings["method"])
+        return super()._diagnostics
+
+    def _sections(self) -> tuple[str, list[Section]]:
+        return "What should I hold?", narrative.sections(self)
+
+    def _headline(self) -> dict[str, Any]:
+        tangency = self._allocation.portfolios.get("tangency")
+        return {
+            **{name: self.spec.options[name] for name in ("factors", "components", "nu")},
+            "assets": len(self._assets),
+            "parameters": self.spec.parameter_count,
+            "log_likelihood": self._mode.condition(self.spec._values).log_density.sum(),
+            "mass_cut_off": self._scenarios.mass_cut_off,
+            "tangency": tangency and {"mean": tangency.mean, "sd": tangency.sd, "sharpe": tangency.sharpe},
+        }

@@ -1,0 +1,63 @@
+"""Choosing the numbers of factors and components, and nu, by how well they predict dates left out."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from zoo.core.parallel import map_tasks
+from zoo.core.sampling import resolve_seed, whole_number
+from zoo.data.words import several
+from zoo.errors import ZooError
+from zoo.mixture.problem import Problem
+from zoo.mixture.starts import find_mode
+
+if TYPE_CHECKING:
+    from zoo.mixture.model import FactorMixture
+
+
+def held_out_scores(
+    spec: "FactorMixture", grid: Mapping[str, Any], folds: int, seed: int, parallel: Mapping[str, Any]
+) -> pd.DataFrame:
+    """Dates are dealt to the folds in turn, so that a short history is in every training set."""
+    returns, folds, seed = spec.returns.dropna(how="all"), whole_number("folds", folds, 2), resolve_seed(seed)
+    if folds > len(returns):
+        raise ZooError(f"{folds} folds are more than the {len(returns)} dates; ask for fewer")
+    held_out = [np.arange(len(returns)) % folds == fold for fold in range(folds)]
+    for held in held_out:
+        if len(thin := returns.columns[~(returns[~held].std() > 0)]):
+            raise ZooError(f"one fold holds nearly all that is known of {several(thin)}; change folds")
+    axes = [
+        [spec.options[name]] if values is None else np.ravel(values).tolist() for name, values in grid.items()
+    ]
+    candidates = [dict(zip(grid, values, strict=True)) for values in itertools.product(*axes)]
+    if not candidates:
+        raise ZooError("there is nothing to score; give at least one value in each list")
+    values = np.array(returns, order="C")
+    problems = [replace(spec.with_options(**options)._problem, returns=values) for options in candidates]
+
+    outcomes = iter(
+        map_tasks(partial(_score, seed=seed), list(itertools.product(problems, held_out)), **parallel)
+    )
+    scores, converged = np.empty((len(problems), len(values))), np.ones(len(problems), dtype=bool)
+    for candidate, held in itertools.product(range(len(problems)), held_out):
+        scores[candidate, held], settled = next(outcomes)
+        converged[candidate] &= settled
+    gaps = scores - scores[scores.mean(axis=1).argmax()]
+    table = pd.DataFrame(candidates).assign(
+        log_score=scores.mean(axis=1),
+        difference=gaps.mean(axis=1),
+        difference_se=gaps.std(axis=1, ddof=1) / len(values) ** 0.5,
+        converged=converged,
+    )
+    return table.sort_values("log_score", ascending=False, ignore_index=True)
+
+
+def _score(task: tuple[Problem, np.ndarray], seed: int) -> tuple[np.ndarray, bool]:
+    problem, held = task
+    mode = find_mode(replace(problem, returns=problem.returns[~held]), np.random.default_rng(seed))
+    return mode.parameters.condition(problem.returns[held]).log_density, mode.converged

@@ -1,0 +1,81 @@
+"""The paper's route to the mode: one normal component, a normal mixture on its factors, then the model."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from zoo.mixture.correlation import principal_components
+from zoo.mixture.mode import MOST_ITERATIONS, Mode, climb
+from zoo.mixture.parameters import Parameters
+from zoo.mixture.problem import Problem
+
+EM_STARTS = 25
+_NORMAL_NU = 1e6
+_NORMAL_ITERATIONS = 500
+_EM_ITERATIONS = 100
+
+
+def find_mode(
+    problem: Problem, rng: np.random.Generator, em_starts: int = EM_STARTS, iterations: int = MOST_ITERATIONS
+) -> Mode:
+    return climb(problem, starting_values(problem, rng, em_starts), iterations)
+
+
+def starting_values(problem: Problem, rng: np.random.Generator, em_starts: int) -> Parameters:
+    normal = _one_normal_component(problem)
+    if problem.components == 1:
+        return replace(normal, nu=problem.nu)
+    given = normal.condition(problem.returns)
+    informed = ~np.isnan(problem.returns).all(axis=1)
+    scores = given.factor_mean[0, informed]
+    # Best guesses vary less than the factors do, by the variance that is left in each guess.
+    doubt = given.factor_scale[given.pattern[informed], 0].mean(axis=0)
+    fits = [_normal_mixture(scores, problem.components, rng) for _ in range(em_starts)]
+    _, weights, means, covariances = max(fits, key=lambda fit: fit[0])
+    return Parameters(weights, means, covariances + doubt, normal.loadings, normal.noise, problem.nu)
+
+
+def _one_normal_component(problem: Problem) -> Parameters:
+    sample = principal_components(problem.returns)
+    vectors, spread = sample.leading(problem.factors)
+    loadings = vectors * spread
+    start = Parameters(
+        np.ones(1),
+        (sample.mean / sample.sd @ vectors / spread)[None],
+        np.eye(problem.factors)[None],
+        sample.sd[:, None] * loadings,
+        problem.noise_floor + sample.sd**2 * np.maximum(1 - np.sum(loadings**2, axis=1), 0.02),
+        _NORMAL_NU,
+    )
+    return climb(replace(problem, priors=()), start, _NORMAL_ITERATIONS).parameters
+
+
+def _normal_mixture(
+    scores: np.ndarray, components: int, rng: np.random.Generator
+) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+    """One run of EM from random centres: its log-likelihood, weights, means and covariances."""
+    dates, factors = scores.shape
+    pooled = np.atleast_2d(np.cov(scores.T)) + 1e-6 * np.eye(factors)
+    weights = np.full(components, 1 / components)
+    means = scores[rng.choice(dates, components, replace=False)]
+    covariances = np.repeat(pooled[None], components, axis=0)
+    previous = -np.inf
+    for _ in range(_EM_ITERATIONS):
+        roots = np.linalg.cholesky(covariances)
+        whitened = (scores - means[:, None]) @ np.linalg.inv(roots).mT
+        level = np.log(weights) - np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
+        joint = level[:, None] - np.einsum("ita,ita->it", whitened, whitened) / 2
+        highest = joint.max(axis=0)
+        shares = np.exp(joint - highest)
+        total = shares.sum(axis=0)
+        log_likelihood = float(np.sum(highest + np.log(total)))
+        if abs(log_likelihood - previous) < 1e-4 * dates:
+            break
+        previous, shares = log_likelihood, shares / total
+        # Each component also holds one imaginary average date a factor, or the likeliest run is a collapsed one.
+        counts = shares.sum(axis=1) + factors
+        weights = counts / counts.sum()
+        means = (shares @ scores + factors * scores.mean(axis=0)) / counts[:, None]
+        gaps = scores - means[:, None]
+        covariances = ((shares[..., None] * gaps).mT @ gaps + factors * pooled) / counts[:, None, None]
+    return log_likelihood, weights, means, covariances
