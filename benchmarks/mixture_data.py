@@ -7,6 +7,7 @@ import pandas as pd
 
 import zoo
 
+PAPER_END = "2015-11"
 _QUINTILES = ["Lo 20", "Qnt 2", "Qnt 3", "Qnt 4", "Hi 20"]
 _SORTS = {"size": "ME", "value": "BE-ME", "Beta": "BETA", "OP": "OP", "inv": "INV"}
 

@@ -87,6 +87,7 @@ def measure(assets: int) -> dict[str, Any]:
     )
     mode = {
         "mode s": time.process_time() - start,
+        "iterations": int(result.idata["mode"]["iterations"]),
         "converged": result.diagnostics().converged,
         "peak GB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20,
     }
@@ -110,5 +111,5 @@ def measure(assets: int) -> dict[str, Any]:
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        rows = [measure(int(assets)) for assets in sys.argv[1:] or (136, 340, 680, 1360)]
-    print(pd.DataFrame(rows).round(2).to_string(index=False))
+        for assets in sys.argv[1:] or (136, 340, 680, 1360):
+            print(pd.DataFrame([measure(int(assets))]).round(2).to_string(index=False), flush=True)

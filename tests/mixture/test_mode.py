@@ -1,0 +1,128 @@
+"""The optimiser's objective against the PyMC model, and the mode against exact and simulated truths."""
+
+from dataclasses import replace
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytest
+from scipy import stats
+
+import zoo
+from zoo.mixture.mode import _Chart, _descent
+from zoo.priors import Distribution
+
+QUICK = {"method": "mode", "seed": 1, "progressbar": False}
+UNCOMPILED = pytensor.compile.mode.Mode("py", "fast_compile")
+VIEWS = {
+    "mean": {"Asset 1": Distribution("StudentT", nu=4, mu=1, sigma=2), "Asset 2": None, "Asset 4": Distribution("Normal", mu=9, sigma=1)},
+    "sd": Distribution("Gamma", alpha=[2, 3, 4, 5, 6, 7], beta=0.3),
+}
+
+
+@pytest.mark.parametrize("priors", [{}, VIEWS, {"mean": None, "sd": None}])
+def test_the_objective_is_the_models_density(spec, simulated, priors):
+    spec = spec.with_priors(**priors)
+    point = spec._normalisation.point(simulated.parameters)
+    density = spec.model.compile_fn(spec.model.datalogp, mode=UNCOMPILED)(point)
+    assert spec._problem.log_kernel(simulated.parameters)[0] == pytest.approx(density, abs=1e-7)
+
+
+def test_the_default_priors_are_equation_11(spec, simulated):
+    def ours_and_papers(parameters):
+        ours = spec._problem.log_kernel(parameters)[0] - parameters.log_likelihood(spec._values)[0]
+        squares = np.sum((parameters.mean() - 5 / 1200) ** 2) / (4 / 1200) ** 2
+        return np.array([ours, -squares / 2 - 25 * np.sqrt(parameters.variance()).sum()])
+
+    truth = simulated.parameters
+    ours, papers = ours_and_papers(truth) - ours_and_papers(replace(truth, loadings=2 * truth.loadings))
+    assert ours == pytest.approx(papers)
+
+
+def test_each_asset_gets_its_own_prior(spec):
+    values = np.arange(6.0)
+    expected = [stats.t.logpdf(0, 4, 1, 2), 0, *stats.norm.logpdf(values[2:], [5, 9, 5, 5], [4, 1, 4, 4])]
+    np.testing.assert_allclose(spec.with_priors(**VIEWS)._problem.priors[0](values)[0], expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("priors", [VIEWS, {"mean": Distribution("Uniform", lower=6, upper=7)}])
+def test_the_whole_gradient_matches_finite_differences(spec, simulated, priors):
+    problem = spec.with_priors(**priors)._problem
+    chart = _Chart(problem, simulated.parameters)
+    point = np.random.default_rng(0).normal(size=chart.size)
+    numeric = [
+        (_descent(point + step, problem, chart, 3)[0] - _descent(point - step, problem, chart, 3)[0]) / 2e-4
+        for step in 1e-4 * np.eye(chart.size)
+    ]
+    np.testing.assert_allclose(_descent(point, problem, chart, 3)[1], numeric, atol=1e-5)
+
+
+def test_the_implied_moments_are_those_of_the_draws(simulated):
+    truth = simulated.parameters
+    x = truth.draw(np.random.default_rng(0), 200_000)
+    products = (x - truth.mean())[:, :, None] * (x - truth.mean())[:, None]
+    assert np.all(np.abs(x.mean(0) - truth.mean()) < 4 * stats.sem(x))
+    assert np.all(np.abs(products.mean(0) - truth.covariance()) < 4 * stats.sem(products))
+    np.testing.assert_allclose(truth.variance(), np.diag(truth.covariance()))
+
+
+def test_one_normal_component_without_priors_is_the_monotone_missing_data_estimate(simulated):
+    """With one late starter, the maximum likelihood estimate is a regression (Anderson, 1957)."""
+    returns = simulated.returns[["Asset 1", "Asset 6"]]
+    spec = zoo.FactorMixture(returns, factors=2, components=1, nu=1e6, priors={"mean": None, "sd": None})
+    moments, (long, _), (x, y) = spec.fit(**QUICK).moments(), returns.to_numpy().T, returns.dropna().to_numpy().T
+    slope, intercept = np.polyfit(x, y, 1)
+    covariance = long.var() * np.outer([1, slope], [1, slope]) + np.diag([0, np.var(y - slope * x)])
+    np.testing.assert_allclose(moments.mean, [long.mean(), intercept + slope * long.mean()], atol=1e-5)
+    np.testing.assert_allclose(moments.covariance, covariance, rtol=1e-3)
+
+
+def test_a_simulated_models_moments_and_components_are_recovered():
+    truth = zoo.simulate_mixture(8, 6000, factors=2, components=2, seed=2)
+    result = zoo.FactorMixture(truth.returns, factors=2, components=2).fit(seed=1, progressbar=False)
+    assert result.diagnostics().converged
+    for name, draws in result.key_quantities().items():
+        errors = (result.summary()[name].to_numpy() - truth.truth[name]) / draws.std(["chain", "draw"]).to_numpy()
+        assert np.abs(errors).max() < 3.5
+    np.testing.assert_allclose(result.moments().correlation, truth.correlation, atol=4 / 2400**0.5)
+    exact = truth.parameters.condition(result.spec._values).probability.T
+    assert np.abs(result.component_probabilities() - exact).to_numpy().mean() < 0.06
+
+
+def test_a_tight_prior_holds_and_a_bounded_one_binds(spec, normal):
+    tight = spec.with_priors(mean={"Asset 3": Distribution("Normal", mu=-3, sigma=0.05)}).fit(**QUICK)
+    assert tight.summary().loc["Asset 3", "mean"] == pytest.approx(-3, abs=0.05)
+    cap = normal.summary()["sd"].max() - 3
+    priors = {"mean": Distribution("HalfNormal", sigma=5), "sd": Distribution("Uniform", lower=0, upper=cap)}
+    bounded = spec.with_priors(**priors).fit(seed=1, draws=50, progressbar=False)
+    assert bounded.diagnostics().converged
+    assert cap - 0.01 < bounded.summary()["sd"].max() <= cap
+    assert any("ignores the bounds" in finding for finding in bounded.findings())
+
+
+def test_a_search_cut_short_says_so(spec):
+    with pytest.warns(zoo.ConvergenceWarning, match="did not settle"):
+        assert not spec.fit(**QUICK, max_iterations=3).diagnostics().converged
+
+
+def test_what_a_method_cannot_use_is_refused(spec):
+    with pytest.raises(zoo.ZooError, match="flat in the prior 'structure'"):
+        spec.with_priors(structure=2).fit(**QUICK)
+    with pytest.raises(zoo.ZooError, match="no option 'target_accept' for method mode"):
+        spec.fit(**QUICK, target_accept=0.9)
+    with pytest.raises(zoo.ZooError, match="no method 'laplace'"):
+        spec.fit(method="laplace")
+
+
+def test_the_model_draws_and_graphs(spec):
+    assert "StudentTFactorMixture" in pm.model_to_graphviz(spec.model).source
+    drawn = pm.draw(spec.model["returns"], random_seed=1, mode=UNCOMPILED)
+    assert drawn.shape == (400, 6)
+    assert np.isfinite(drawn).all()
+
+
+def test_held_out_scores_prefer_the_truth(spec):
+    table = spec.held_out_scores(factors=[1, 2], nu=[10, 1000], components=[1], folds=3, cores=1, progressbar=False)
+    assert table.loc[0, ["factors", "nu", "difference"]].tolist() == [2, 10, 0]
+    assert table["converged"].all()
+    assert (table["difference"] < -2 * table["difference_se"]).sum() == 3
