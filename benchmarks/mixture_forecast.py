@@ -36,7 +36,10 @@ def mixtures(past: pd.DataFrame, later: pd.DataFrame) -> Iterator[Forecast]:
 
 def rivals(past: pd.DataFrame, later: pd.DataFrame) -> Iterator[Forecast]:
     x, y, mean = past.to_numpy(), later.to_numpy(), past.mean()
-    for name, covariance in [("Sample moments", np.cov(x.T)), ("Ledoit-Wolf", LedoitWolf().fit(x).covariance_)]:
+    for name, covariance in [
+        ("Sample moments", np.cov(x.T)),
+        ("Ledoit-Wolf", LedoitWolf().fit(x).covariance_),
+    ]:
         yield name, Moments(mean, covariance), stats.multivariate_normal(mean, covariance).logpdf(y)
 
     location, scale = student_t(x)
@@ -50,7 +53,11 @@ def rivals(past: pd.DataFrame, later: pd.DataFrame) -> Iterator[Forecast]:
         gaps = fit.means_ - centre
         covariance = np.tensordot(fit.weights_, fit.covariances_, 1) + gaps.T * fit.weights_ @ gaps
         moments = Moments(pd.Series(centre / 100, past.columns), covariance / 100**2)
-        yield f"Gaussian mixture of {components}", moments, fit.score_samples(100 * y) + x.shape[1] * np.log(100)
+        yield (
+            f"Gaussian mixture of {components}",
+            moments,
+            fit.score_samples(100 * y) + x.shape[1] * np.log(100),
+        )
 
 
 def student_t(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

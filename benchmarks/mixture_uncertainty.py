@@ -12,6 +12,7 @@ import pandas as pd
 from mixture_data import PAPER_END, us_portfolios
 
 import zoo
+from zoo.mixture import FactorMixtureResult
 
 # The four of table 7 that are public, and six sectors. The last three start late, as its bonds do.
 ASSETS = ["size1", "Beta5", "Mom4", "Hlth", "NoDur", "Durbl", "HiTec", "Enrgy", "Telcm", "Utils"]
@@ -24,7 +25,7 @@ METHODS = {
 }
 
 
-def identified(result: zoo.mixture.FactorMixtureResult) -> dict[str, np.ndarray]:
+def identified(result: FactorMixtureResult) -> dict[str, np.ndarray]:
     """Draws by row."""
     draws, pairs = result.moment_draws(4000), np.triu_indices(len(ASSETS), 1)
     return {

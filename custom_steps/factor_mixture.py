@@ -115,7 +115,7 @@ def _without_batch(parameters: Sequence[Any]) -> list[Any]:
 
 
 class _StudentTFactorMixtureRV(RandomVariable):
-    name = "student_t_factor_mixture"
+    name = "StudentTFactorMixture"
     signature = "(g),(g,m),(g,m,m),(n,m),(n),()->(n)"
     dtype = "floatX"
     _print_name = ("StudentTFactorMixture", "\\operatorname{StudentTFactorMixture}")

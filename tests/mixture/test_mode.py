@@ -15,7 +15,11 @@ from zoo.priors import Distribution
 QUICK = {"method": "mode", "seed": 1, "progressbar": False}
 UNCOMPILED = pytensor.compile.mode.Mode("py", "fast_compile")
 VIEWS = {
-    "mean": {"Asset 1": Distribution("StudentT", nu=4, mu=1, sigma=2), "Asset 2": None, "Asset 4": Distribution("Normal", mu=9, sigma=1)},
+    "mean": {
+        "Asset 1": Distribution("StudentT", nu=4, mu=1, sigma=2),
+        "Asset 2": None,
+        "Asset 4": Distribution("Normal", mu=9, sigma=1),
+    },
     "sd": Distribution("Gamma", alpha=[2, 3, 4, 5, 6, 7], beta=0.3),
 }
 
@@ -70,7 +74,11 @@ def test_one_normal_component_without_priors_is_the_monotone_missing_data_estima
     """With one late starter, the maximum likelihood estimate is a regression (Anderson, 1957)."""
     returns = simulated.returns[["Asset 1", "Asset 6"]]
     spec = zoo.FactorMixture(returns, factors=2, components=1, nu=1e6, priors={"mean": None, "sd": None})
-    moments, (long, _), (x, y) = spec.fit(**QUICK).moments(), returns.to_numpy().T, returns.dropna().to_numpy().T
+    moments, (long, _), (x, y) = (
+        spec.fit(**QUICK).moments(),
+        returns.to_numpy().T,
+        returns.dropna().to_numpy().T,
+    )
     slope, intercept = np.polyfit(x, y, 1)
     covariance = long.var() * np.outer([1, slope], [1, slope]) + np.diag([0, np.var(y - slope * x)])
     np.testing.assert_allclose(moments.mean, [long.mean(), intercept + slope * long.mean()], atol=1e-5)
@@ -82,7 +90,9 @@ def test_a_simulated_models_moments_and_components_are_recovered():
     result = zoo.FactorMixture(truth.returns, factors=2, components=2).fit(seed=1, progressbar=False)
     assert result.diagnostics().converged
     for name, draws in result.key_quantities().items():
-        errors = (result.summary()[name].to_numpy() - truth.truth[name]) / draws.std(["chain", "draw"]).to_numpy()
+        errors = (result.summary()[name].to_numpy() - truth.truth[name]) / draws.std(
+            ["chain", "draw"]
+        ).to_numpy()
         assert np.abs(errors).max() < 3.5
     np.testing.assert_allclose(result.moments().correlation, truth.correlation, atol=4 / 2400**0.5)
     exact = truth.parameters.condition(result.spec._values).probability.T
@@ -122,7 +132,9 @@ def test_the_model_draws_and_graphs(spec):
 
 
 def test_held_out_scores_prefer_the_truth(spec):
-    table = spec.held_out_scores(factors=[1, 2], nu=[10, 1000], components=[1], folds=3, cores=1, progressbar=False)
+    table = spec.held_out_scores(
+        factors=[1, 2], nu=[10, 1000], components=[1], folds=3, cores=1, progressbar=False
+    )
     assert table.loc[0, ["factors", "nu", "difference"]].tolist() == [2, 10, 0]
     assert table["converged"].all()
     assert (table["difference"] < -2 * table["difference_se"]).sum() == 3

@@ -18,7 +18,9 @@ def folder(tmp_path_factory, simulated):
     folder = tmp_path_factory.mktemp("mixture")
     returns = simulated.returns.rename(columns={"Asset 6": "<b>$6_$</b>"})
     (returns + 0.002).assign(RF=0.002).to_csv(folder / "assets.csv")
-    (folder / "classes.csv").write_text("asset;class\n" + "".join(f"{n};{'AB'[k % 2]}\n" for k, n in enumerate(returns)))
+    (folder / "classes.csv").write_text(
+        "asset;class\n" + "".join(f"{n};{'AB'[k % 2]}\n" for k, n in enumerate(returns))
+    )
     options = "--latent-factors 2 --components 2 --seed 1 --cores 1 --max-weight 0.9 --targets 6,40 --quiet"
     files = [str(folder / "assets.csv"), "--classes", str(folder / "classes.csv"), "--out", str(folder)]
     assert run(["mixture", *files, *options.split()]) == 0
@@ -33,7 +35,9 @@ def test_the_command_writes_the_promised_tables(folder, normal):
     assert weights["tangency"].max() <= 0.9
     assert weights["long_only_6"] @ moments["mean"] == pytest.approx(6)
     assert weights["long_only_40"].isna().all()
-    assert pd.read_csv(folder / "classes.csv").groupby("portfolio")["net"].sum().tolist() == pytest.approx([1] * 3)
+    assert pd.read_csv(folder / "classes.csv").groupby("portfolio")["net"].sum().tolist() == pytest.approx(
+        [1] * 3
+    )
     summary = json.loads((folder / "summary.json").read_text())
     assert summary["converged"]
     assert any("40% a year is out of reach" in finding for finding in summary["findings"])
@@ -77,7 +81,9 @@ def test_a_failed_variant_is_reported_and_the_rest_finish(spec):
 def test_default_variants_name_priors_and_options(spec):
     variants = spec.default_variants()
     assert len(variants) == 5
-    assert all(name in spec.options or name in spec.priors for changes in variants.values() for name in changes)
+    assert all(
+        name in spec.options or name in spec.priors for changes in variants.values() for name in changes
+    )
 
 
 def test_losing_assets_get_moments_and_a_reason_for_no_weights(simulated, tmp_path):
@@ -91,7 +97,9 @@ def test_losing_assets_get_moments_and_a_reason_for_no_weights(simulated, tmp_pa
 
 def test_a_mistake_gets_one_line_and_status_2(folder, capsys):
     assert run(["mixture", str(folder / "assets.csv"), "--latent-factors", "9", "--quiet"]) == 2
-    assert capsys.readouterr().err == "Error: assets.csv: 9 factors are more than the 6 assets; ask for fewer\n"
+    assert (
+        capsys.readouterr().err == "Error: assets.csv: 9 factors are more than the 6 assets; ask for fewer\n"
+    )
 
 
 @pytest.mark.filterwarnings("ignore::zoo.ZooWarning")

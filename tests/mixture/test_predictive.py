@@ -11,7 +11,9 @@ from zoo.core import stack
 def test_percentiles_are_those_of_the_scenarios(normal):
     scenarios, table = normal.scenarios(100_000).returns, normal.percentiles([0.01, 0.2, 0.95])
     for (asset, level), value in table["model"].items():
-        assert (scenarios[asset] < value).mean() == pytest.approx(level, abs=4 * (level * (1 - level) / 1e5) ** 0.5)
+        assert (scenarios[asset] < value).mean() == pytest.approx(
+            level, abs=4 * (level * (1 - level) / 1e5) ** 0.5
+        )
 
 
 def test_scenarios_report_the_mass_cut_off(normal):

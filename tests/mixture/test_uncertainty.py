@@ -58,12 +58,16 @@ def test_the_normal_approximation_is_close_to_nuts(normal, nuts):
     approximate, exact = normal._monitored(), nuts._monitored()
     shift = (approximate.mean(OVER_DRAWS) - exact.mean(OVER_DRAWS)) / exact.std(OVER_DRAWS)
     assert abs(shift).to_dataarray().max() < 0.6
-    np.testing.assert_allclose((approximate.std(OVER_DRAWS) / exact.std(OVER_DRAWS)).to_dataarray(), 1, atol=0.25)
+    np.testing.assert_allclose(
+        (approximate.std(OVER_DRAWS) / exact.std(OVER_DRAWS)).to_dataarray(), 1, atol=0.25
+    )
 
 
 def test_every_method_records_the_same_variables(normal, nuts):
     ours, theirs = (result._posterior.isel(chain=0, draw=0, drop=True) for result in (normal, nuts))
-    assert {name: value.dims for name, value in ours.items()} == {name: value.dims for name, value in theirs.items()}
+    assert {name: value.dims for name, value in ours.items()} == {
+        name: value.dims for name, value in theirs.items()
+    }
     assert len(az.summary(normal.idata, var_names=["mean", "sd"])) == 12
 
 

@@ -109,7 +109,9 @@ def test_a_target_below_the_safest_portfolio_is_met_with_a_warning():
 
 def test_equal_means_and_one_asset():
     equal = make_moments([4.0] * 5)
-    np.testing.assert_allclose(portfolio.for_target(equal, 4).weights, portfolio.minimum_variance(equal).weights)
+    np.testing.assert_allclose(
+        portfolio.for_target(equal, 4).weights, portfolio.minimum_variance(equal).weights
+    )
     with pytest.raises(NoSuchPortfolio, match="out of reach"):
         portfolio.for_target(equal, 5)
     one = Moments([0.01], [[0.002]])
@@ -138,7 +140,12 @@ def test_a_tangency_on_the_lower_branch_is_refused(bounds):
 
 @pytest.mark.parametrize(
     ("bounds", "cause"),
-    [((0, 0.1), "sum to 1"), ((0.5, 0.4), "above the upper"), (({"Z": 0}, None), "name Z"), (0.3, "lower, upper")],
+    [
+        ((0, 0.1), "sum to 1"),
+        ((0.5, 0.4), "above the upper"),
+        (({"Z": 0}, None), "name Z"),
+        (0.3, "lower, upper"),
+    ],
 )
 def test_bad_bounds(bounds, cause):
     with pytest.raises(zoo.ZooError, match=cause):

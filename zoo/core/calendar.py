@@ -14,7 +14,10 @@ def coordinate(index: pd.Index) -> np.ndarray:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp(how="end").normalize()
     if isinstance(index, pd.DatetimeIndex):
-        return index.tz_localize(None).to_numpy().astype("datetime64[ns]")
+        dates = index.tz_localize(None)
+        # Nanoseconds reach only from 1677 to 2262, and a long simulation goes further.
+        unit = "s" if dates.min() < pd.Timestamp.min or dates.max() > pd.Timestamp.max else "ns"
+        return dates.to_numpy().astype(f"datetime64[{unit}]")
     return index.to_numpy()
 
 

@@ -1,6 +1,15 @@
 """What should I hold? Magnus's Student-t latent factor mixture."""
 
 from zoo.mixture.model import FactorMixture
-from zoo.mixture.simulate import simulate_mixture
+from zoo.mixture.results import FactorMixtureResult, Scenarios
+from zoo.mixture.simulate import SimulatedMixture, simulate_mixture
+from zoo.mixture.study import SensitivityStudy
 
-__all__ = ["FactorMixture", "simulate_mixture"]
+__all__ = [
+    "FactorMixture",
+    "FactorMixtureResult",
+    "Scenarios",
+    "SensitivityStudy",
+    "SimulatedMixture",
+    "simulate_mixture",
+]

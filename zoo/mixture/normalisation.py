@@ -29,6 +29,7 @@ class FreeVariable:
 class Normalisation:
     def __init__(self, problem: Problem, sample: PrincipalComponents, width: float) -> None:
         self._nu, self._floor, self._sd = problem.nu, problem.noise_floor, sample.sd
+        self._components = problem.components
         self._axes, self._spread = sample.leading(problem.factors)
         self._rows, self._columns = np.tril_indices(problem.factors)
         self._entry = np.zeros((problem.factors,) * 2, dtype=int)
@@ -46,7 +47,8 @@ class Normalisation:
     def parameters(self, point: Point, xp: Any = np) -> Parameters:
         """`xp` is NumPy for arrays, or `pytensor.tensor` for the model's variables."""
         weights = xp.exp(point["log_weight"])
-        weights = weights / weights.sum()
+        # PyTensor 3.4 cannot compile the softmax of a single value.
+        weights = weights / weights.sum() if self._components > 1 else xp.ones(1)
         gaps, shift = point["factor_gap"], point["loading_shift"]
         entries, size = point["scale_root"][:, self._entry], len(self._entry)
         roots = entries * np.tri(size, k=-1) + xp.exp(entries) * np.eye(size)
