@@ -1,6 +1,8 @@
 """The density and gradient against dense NumPy, and the cost of the mode, from the paper's size upward.
 
-Usage: python benchmarks/mixture_speed.py [ASSETS ...]
+Usage: python benchmarks/mixture_speed.py [real] [ASSETS ...]
+
+`real` is 136 of Kenneth French's portfolios, and needs ZOO_REFERENCE_DATA. The numbers of assets are simulated.
 """
 
 import resource
@@ -14,6 +16,7 @@ import pandas as pd
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from mixture_data import PAPER_END, decile_portfolios
 from scipy import linalg, special
 from threadpoolctl import threadpool_limits
 
@@ -23,11 +26,17 @@ from custom_steps import StudentTFactorMixture
 MONTHS, FACTORS, COMPONENTS, PATTERNS, NU = 551, 30, 6, 40, 10.0
 
 
-def simulated(assets: int) -> tuple[pd.DataFrame, list[np.ndarray]]:
+def with_gaps(case: str) -> pd.DataFrame:
     """A third of the assets have every month, as the paper's US stocks do. The rest start on 39 dates."""
-    truth = zoo.simulate_mixture(assets, MONTHS, factors=FACTORS, components=COMPONENTS, seed=1)
+    if case == "real":
+        complete = decile_portfolios().loc[:PAPER_END].iloc[:, :136]
+    else:
+        complete = zoo.simulate_mixture(
+            int(case), MONTHS, factors=FACTORS, components=COMPONENTS, seed=1
+        ).complete
+    assets = complete.shape[1]
     starts = np.r_[np.zeros(assets // 3), np.resize(10 * np.arange(1, PATTERNS), assets - assets // 3)]
-    return truth.complete.mask(np.arange(MONTHS)[:, None] < starts), truth.parameters.arrays
+    return complete.mask(np.arange(MONTHS)[:, None] < starts)
 
 
 def dense(groups: list[tuple[np.ndarray, np.ndarray]], *parameters: np.ndarray) -> list[np.ndarray]:
@@ -79,8 +88,12 @@ def milliseconds(work: Callable[[], Any], repeats: int) -> float:
     return 1000 * float(np.median(times))
 
 
-def measure(assets: int) -> dict[str, Any]:
-    returns, parameters = simulated(assets)
+def measure(case: str) -> dict[str, Any]:
+    returns = with_gaps(case)
+    assets = returns.shape[1]
+    parameters = zoo.simulate_mixture(
+        assets, factors=FACTORS, components=COMPONENTS, seed=1
+    ).parameters.arrays
     start = time.process_time()
     result = zoo.FactorMixture(returns, factors=FACTORS, components=COMPONENTS).fit(
         method="mode", seed=1, progressbar=False
@@ -100,7 +113,7 @@ def measure(assets: int) -> dict[str, Any]:
     fast = milliseconds(lambda: ours(*parameters), 100)
     slow = milliseconds(lambda: dense(groups, *parameters), max(1, 3000 // assets))
     return {
-        "assets": assets,
+        "assets": case,
         "patterns": len(groups),
         "Op ms": fast,
         "dense ms": slow,
@@ -111,5 +124,5 @@ def measure(assets: int) -> dict[str, Any]:
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        for assets in sys.argv[1:] or (136, 340, 680, 1360):
-            print(pd.DataFrame([measure(int(assets))]).round(2).to_string(index=False), flush=True)
+        for case in sys.argv[1:] or ("real", "136", "340", "680", "1360"):
+            print(pd.DataFrame([measure(case)]).round(2).to_string(index=False), flush=True)

@@ -51,10 +51,11 @@ if __name__ == "__main__":
     paper = pd.Series([weight for sort in TABLE_5.values() for weight in sort], returns.columns)
     describe("Table 5", paper, paper, pd.Series(LONG_ONLY))
     compare("Sample moments", portfolio.Moments(returns.mean(), returns.cov()), paper)
-    for factors, seed in [(None, 1), (None, 2), (None, 3), (30, 1)]:
+    for factors, components, seed in [(None, 6, 1), (None, 6, 2), (None, 6, 3), (30, 6, 1), (None, 1, 1)]:
         start = time.process_time()
-        spec = zoo.FactorMixture(returns, factors=factors, excess=True)
+        spec = zoo.FactorMixture(returns, factors=factors, components=components, excess=True)
         result = spec.fit(method="mode", seed=seed, progressbar=False)
         print(f"\n{result.diagnostics()} {time.process_time() - start:.0f} s.")
-        print(f"Log posterior {float(result.idata['mode']['log_kernel']):.1f}")
+        mode = result.idata["mode"]
+        print({name: round(float(mode[name]), 1) for name in ("log_kernel", "height_spread", "mean_spread")})
         compare(f"{spec.factors} factors, {spec.components} components, seed {seed}", result.moments(), paper)

@@ -7,13 +7,14 @@ from typing import Any
 from zoo.core.sampling import resolve_seed, whole_number
 from zoo.errors import ZooError, ZooWarning
 from zoo.mixture.mode import MOST_ITERATIONS
-from zoo.mixture.starts import EM_STARTS
+from zoo.mixture.starts import EM_STARTS, SEARCHES
 
 CHAIN_METHODS = ("nuts", "metropolis")
 METHODS = ("mode", "normal", *CHAIN_METHODS)
 FIT_SETTINGS = {
     "method": "auto",
     "em_starts": EM_STARTS,
+    "searches": SEARCHES,
     "max_iterations": MOST_ITERATIONS,
     "prior_curvature": True,
     "proposals": 50,

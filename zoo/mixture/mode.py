@@ -19,7 +19,11 @@ _SCALE_FLOOR = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """Where the search ended. `gain` is the rise in `log_kernel` over its last round."""
+    """Where the search ended. `gain` is the rise in `log_kernel` over its last round.
+
+    If it is the highest of several `searches`, the spreads say how far apart they ended: in `log_kernel`, and
+    at most in an asset's mean and sd.
+    """
 
     parameters: Parameters
     log_kernel: float
@@ -27,6 +31,10 @@ class Mode:
     gain: float
     iterations: int
     converged: bool
+    searches: int = 1
+    height_spread: float = 0.0
+    mean_spread: float = 0.0
+    sd_spread: float = 0.0
 
 
 class _Chart:

@@ -121,11 +121,12 @@ class FactorMixture(Specification[FactorMixtureResult]):
         - `mode`: not at all.
         - `auto`: `normal` up to 4,500 parameters, else `mode`.
 
-        `em_starts` and `max_iterations` govern the search. `seed`, `draws`, `tune`, `chains`, `cores`,
-        `executor` and `progressbar` are as in every model, and other keywords go to `pm.sample`.
+        The mode is the highest of `searches` climbs, from the likeliest of `em_starts` runs of EM, each of up
+        to `max_iterations`. `seed`, `draws`, `tune`, `chains`, `cores`, `executor` and `progressbar` are as
+        in every model, and other keywords go to `pm.sample`.
         """
         method = methods.choose_method(method, self.parameter_count)
-        for name in ("em_starts", "max_iterations", "proposals"):
+        for name in ("em_starts", "searches", "max_iterations", "proposals"):
             whole_number(name, options.get(name, 1), 1)
         if method in methods.CHAIN_METHODS:
             return super().fit(method=method, **options)
@@ -231,7 +232,9 @@ class FactorMixture(Specification[FactorMixtureResult]):
 
     def _find_mode(self, settings: Mapping[str, Any]) -> Mode:
         rng = np.random.default_rng(settings["seed"])
-        return find_mode(self._problem, rng, settings["em_starts"], settings["max_iterations"])
+        return find_mode(
+            self._problem, rng, settings["em_starts"], settings["searches"], settings["max_iterations"]
+        )
 
     def _around_the_mode(self, settings: Mapping[str, Any]) -> Groups:
         mode = self._find_mode(settings)

@@ -17,6 +17,8 @@ _METHODS = {
     "nuts": "Estimates and intervals are from NUTS.",
     "metropolis": "Estimates and intervals are from random-walk Metropolis.",
 }
+# In annualised percent: a difference between modes that is too large to pass over.
+_NOTABLE_SPREAD = 0.25
 
 
 def findings(result: "FactorMixtureResult") -> list[str]:
@@ -81,8 +83,16 @@ def _cautions(result: "FactorMixtureResult", summary: pd.DataFrame) -> list[str]
             f"Caution: the model's standard deviation is over 20% below the sample's for {several(low.index)}. "
             "It discounts their extreme returns, so it may understate risk; compare other values of nu."
         )
+    mode, at_mode = result._group("mode"), result.settings["method"] in ("mode", "normal")
+    if at_mode and max(mode["mean_spread"], mode["sd_spread"]) > _NOTABLE_SPREAD:
+        said.append(
+            f"Caution: this is the highest mode that {int(mode['searches'])} searches found. Among them an "
+            f"asset's mean differs by up to {float(mode['mean_spread']):.1f} points a year and its standard "
+            f"deviation by {float(mode['sd_spread']):.1f}, which no interval here includes, and weights differ "
+            "more. Fewer components are steadier."
+        )
     thin = int((result._mode.weights * spec._dates <= spec.factors).sum())
-    if thin and result.settings["method"] in ("mode", "normal"):
+    if thin and at_mode:
         said.append(
             f"Caution: {count(thin, 'component')} of {spec.components} had no more dates than there are "
             "factors, which is overfitting; fewer components may predict better."

@@ -10,29 +10,48 @@ from zoo.mixture.parameters import Parameters
 from zoo.mixture.problem import Problem
 
 EM_STARTS = 25
+SEARCHES = 4
 _NORMAL_NU = 1e6
 _NORMAL_ITERATIONS = 500
 _EM_ITERATIONS = 100
 
 
 def find_mode(
-    problem: Problem, rng: np.random.Generator, em_starts: int = EM_STARTS, iterations: int = MOST_ITERATIONS
+    problem: Problem,
+    rng: np.random.Generator,
+    em_starts: int = EM_STARTS,
+    searches: int = SEARCHES,
+    iterations: int = MOST_ITERATIONS,
 ) -> Mode:
-    return climb(problem, starting_values(problem, rng, em_starts), iterations)
+    """The paper searches from the likeliest EM run alone, which on real returns often ends at a low mode."""
+    modes = [
+        climb(problem, start, iterations) for start in starting_values(problem, rng, em_starts)[:searches]
+    ]
+    modes = [mode for mode in modes if mode.converged] or modes
+    best = max(modes, key=lambda mode: mode.log_kernel)
+    moments = np.array([problem.moments(mode.parameters) for mode in modes])
+    mean_spread, sd_spread = np.ptp(moments, axis=0).max(axis=1)
+    height_spread = best.log_kernel - min(mode.log_kernel for mode in modes)
+    return replace(
+        best, searches=len(modes), height_spread=height_spread, mean_spread=mean_spread, sd_spread=sd_spread
+    )
 
 
-def starting_values(problem: Problem, rng: np.random.Generator, em_starts: int) -> Parameters:
+def starting_values(problem: Problem, rng: np.random.Generator, em_starts: int) -> list[Parameters]:
+    """One for each run of EM, likeliest first."""
     normal = _one_normal_component(problem)
     if problem.components == 1:
-        return replace(normal, nu=problem.nu)
+        return [replace(normal, nu=problem.nu)]
     given = normal.condition(problem.returns)
     informed = ~np.isnan(problem.returns).all(axis=1)
     scores = given.factor_mean[0, informed]
     # Best guesses vary less than the factors do, by the variance that is left in each guess.
     doubt = given.factor_scale[given.pattern[informed], 0].mean(axis=0)
     fits = [_normal_mixture(scores, problem.components, rng) for _ in range(em_starts)]
-    _, weights, means, covariances = max(fits, key=lambda fit: fit[0])
-    return Parameters(weights, means, covariances + doubt, normal.loadings, normal.noise, problem.nu)
+    return [
+        Parameters(weights, means, covariances + doubt, normal.loadings, normal.noise, problem.nu)
+        for _, weights, means, covariances in sorted(fits, key=lambda fit: -fit[0])
+    ]
 
 
 def _one_normal_component(problem: Problem) -> Parameters:

@@ -94,9 +94,10 @@ class Moments:
             np.linalg.cholesky(correlation - 1e-11 * np.eye(len(correlation)))
         except np.linalg.LinAlgError:
             riskless = np.abs(np.linalg.eigh(correlation)[1][:, 0])
+            mix = several(self.assets[riskless > 0.1 * riskless.max()])
             raise ZooError(
-                f"the covariance is not positive definite: a mix of {several(self.assets[riskless > 0.1 * riskless.max()])} "
-                "has no variance; leave out duplicate assets, or take the moments from zoo.FactorMixture"
+                f"the covariance is not positive definite: a mix of {mix} has no variance; "
+                "leave out duplicate assets, or take the moments from zoo.FactorMixture"
             ) from None
 
     def __repr__(self) -> str:

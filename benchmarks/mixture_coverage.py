@@ -1,0 +1,41 @@
+"""How often the default fit's 90% intervals hold the truth, in data simulated from the model.
+
+Usage: python benchmarks/mixture_coverage.py [DATA_SETS]
+"""
+
+import sys
+
+import numpy as np
+import pandas as pd
+
+import zoo
+
+# Every data set has 10 assets, 360 months, 3 late starters, 3 factors and 2 components.
+SIZES = {"true size": {"factors": 3, "components": 2}, "default size": {}}
+PAIRS = np.triu_indices(10, 1)
+
+
+def covered(seed: int, size: dict[str, int]) -> dict[str, float]:
+    simulated = zoo.simulate_mixture(seed=seed)
+    result = zoo.FactorMixture(simulated.returns, **size).fit(seed=seed, draws=100, progressbar=False)
+    table, truth = result.summary(), simulated.truth.set_index("asset")
+    shares = {n: truth[n].between(table[f"{n}_lower"], table[f"{n}_upper"]).mean() for n in ("mean", "sd")}
+    correlations = [draw.correlation.to_numpy()[PAIRS] for draw in result.moment_draws()]
+    (lower, upper), true = (
+        np.quantile(correlations, [0.05, 0.95], axis=0),
+        simulated.correlation.to_numpy()[PAIRS],
+    )
+    return shares | {
+        "correlation": np.mean((lower < true) & (true < upper)),
+        "converged": result.diagnostics().converged,
+        "squared error of means": np.mean((table["mean"] - truth["mean"]) ** 2),
+        "of sample means": np.mean((table["sample_mean"] - truth["mean"]) ** 2),
+    }
+
+
+if __name__ == "__main__":
+    for name, size in SIZES.items():
+        found = pd.DataFrame(
+            [covered(seed, size) for seed in range(int(sys.argv[1]) if sys.argv[1:] else 60)]
+        )
+        print(name, found.astype(float).agg(["mean", "sem"]).round(3).to_string(), sep="\n", flush=True)

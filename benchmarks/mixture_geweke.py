@@ -1,0 +1,91 @@
+"""Geweke's joint-distribution test of the factor mixture under random-walk Metropolis and NUTS.
+
+A chain that alternates between drawing data and one sampler step must keep the prior, moment priors included.
+
+Usage: python benchmarks/mixture_geweke.py [ROUNDS]
+"""
+
+import sys
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+from scipy import special, stats
+
+import zoo
+from custom_steps import RandomWalkMetropolis, StudentTFactorMixture
+from zoo.mixture.parameters import DIMS, Parameters
+from zoo.priors import Distribution
+
+# Six dates of three assets. They are few, so that the chain crosses the prior quickly.
+MISSING = np.array([[0, 0, 0], [0, 0, 0], [0, 0, 0], [0, 0, 1], [0, 1, 1], [1, 0, 0]], dtype=bool)
+PRIORS = {
+    "mean": Distribution("Normal", mu=15, sigma=30),
+    "sd": Distribution("Exponential", lam=0.1),
+    "structure": 0.5,
+}
+
+
+class Experiment:
+    """The library's model, with data that can be replaced. Other data set its normalisation, once."""
+
+    def __init__(self) -> None:
+        reference = zoo.simulate_mixture(3, 60, seed=1).complete
+        self.spec = zoo.FactorMixture(reference, factors=2, components=2, nu=5, priors=PRIORS)
+        self.returns = pytensor.shared(np.zeros(MISSING.shape))
+        with self.spec._build_model(observed=False) as self.model:
+            parameters = [self.model[name] for name in DIMS]
+            StudentTFactorMixture("returns", *parameters, self.spec.nu, observed=self.returns)
+        self.start = self.model.initial_point()
+        variables = self.spec._normalisation.variables
+        self.variances = np.concatenate([np.full(self.start[n].size, v.sd**2) for n, v in variables.items()])
+
+    def metropolis(self, seed: int) -> Any:
+        covariance = np.diag(self.variances)
+        return RandomWalkMetropolis(self.model.free_RVs, covariance, proposals=10, model=self.model, rng=seed)
+
+    def nuts(self, seed: int) -> Any:
+        return pm.NUTS(self.model.free_RVs, scaling=self.variances, is_cov=True, model=self.model, rng=seed)
+
+    def watched(self, parameters: Parameters) -> np.ndarray:
+        """Means, log sds, a correlation, the larger weight and log noise variances; then their squares."""
+        (mean, sd), covariance = self.spec._problem.moments(parameters), parameters.covariance()
+        correlation = covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1])
+        values = np.r_[mean, np.log(sd), correlation, parameters.weights.max(), np.log(parameters.noise)]
+        return np.r_[values, values**2]
+
+    def prior(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """The prior mean of what is watched, and its error: structural draws, weighted by the moment priors."""
+        normalisation, rows = self.spec._normalisation, []
+        for _ in range(count):
+            point = {
+                n: rng.normal(v.mean, v.sd, self.start[n].shape) for n, v in normalisation.variables.items()
+            }
+            rows.append(self.watched(normalisation.parameters(point)))
+        values = np.array(rows)
+        means, sds = values[:, :3], np.exp(values[:, 3:6])
+        weights = special.softmax(np.sum(stats.norm.logpdf(means, 15, 30) - 0.1 * sds, axis=1))
+        expected = weights @ values
+        return expected, np.sqrt(weights**2 @ (values - expected) ** 2)
+
+    def errors(self, step: Any, rounds: int, seed: int) -> np.ndarray:
+        """How many Monte Carlo errors the chain's averages lie from the prior's."""
+        rng, point, rows, tune = np.random.default_rng(seed), self.start, [], 300
+        for number in range(tune + rounds):
+            if number == tune:
+                step.stop_tuning()
+            parameters = self.spec._normalisation.parameters(point)
+            self.returns.set_value(np.where(MISSING, np.nan, parameters.draw(rng, len(MISSING))))
+            point, _ = step.step(point)
+            rows.append(self.watched(parameters))
+        batches = np.array([batch.mean(axis=0) for batch in np.array_split(rows[tune:], 30)])
+        expected, error = self.prior(2 * rounds, rng)
+        return np.abs(batches.mean(axis=0) - expected) / np.hypot(stats.sem(batches), error)
+
+
+if __name__ == "__main__":
+    experiment, rounds = Experiment(), int(sys.argv[1]) if sys.argv[1:] else 30_000
+    for sampler in (experiment.metropolis, experiment.nuts):
+        errors = experiment.errors(sampler(1), rounds, seed=2)
+        print(f"{sampler.__name__}: the largest of {len(errors)} errors is {errors.max():.1f}", flush=True)
