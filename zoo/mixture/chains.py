@@ -15,7 +15,8 @@ from zoo.mixture.normalisation import Normalisation, Point
 from zoo.mixture.parameters import Parameters
 from zoo.mixture.problem import Problem
 
-_TARGET_ACCEPT = 0.9
+# Weakly identified directions would run every trajectory to PyMC's limit of 1,023 steps. The moments need few.
+_NUTS = {"target_accept": 0.9, "max_treedepth": 7, "early_max_treedepth": 7}
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,9 @@ def run_chain(model: pm.Model, chain: Chain, launch: Launch) -> Groups:
         proposals = chain.settings["proposals"]
         steps = [RandomWalkMetropolis(model.free_RVs, launch.covariance, proposals=proposals, model=model)]
     elif options.get("nuts_sampler", "pymc") == "pymc" and "step" not in options:
-        tuning = {"target_accept": options.pop("target_accept", _TARGET_ACCEPT), **options.pop("nuts", {})}
+        tuning = {name: options.pop(name, default) for name, default in _NUTS.items()} | options.pop(
+            "nuts", {}
+        )
         start = launch.starts[chain.number]
         steps = [
             pm.NUTS(

@@ -132,7 +132,9 @@ def _portfolios(result: "FactorMixtureResult") -> Section:
             "Mean and sd are percent a year; a number in a name is a target return. Gross is long plus short "
             "positions. Value at risk and expected shortfall are one period's loss in percent, at 95%, over "
             f"{len(scenarios.returns):,} scenarios. Keeping every return within -100% and +200% cut off "
-            f"{scenarios.mass_cut_off:.3%} of the distribution.",
+            + (
+                f"{scenarios.mass_cut_off:.3%} of the distribution." if scenarios.mass_cut_off else "no draw."
+            ),
         )
     )
     if "tangency" in allocation.portfolios:
