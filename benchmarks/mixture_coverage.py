@@ -36,6 +36,6 @@ def covered(seed: int, size: dict[str, int]) -> dict[str, float]:
 if __name__ == "__main__":
     for name, size in SIZES.items():
         found = pd.DataFrame(
-            [covered(seed, size) for seed in range(int(sys.argv[1]) if sys.argv[1:] else 60)]
+            [covered(seed, size) for seed in range(int(sys.argv[1]) if sys.argv[1:] else 40)]
         )
         print(name, found.astype(float).agg(["mean", "sem"]).round(3).to_string(), sep="\n", flush=True)

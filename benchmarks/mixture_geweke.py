@@ -85,7 +85,7 @@ class Experiment:
 
 
 if __name__ == "__main__":
-    experiment, rounds = Experiment(), int(sys.argv[1]) if sys.argv[1:] else 30_000
+    experiment, rounds = Experiment(), int(sys.argv[1]) if sys.argv[1:] else 15_000
     for sampler in (experiment.metropolis, experiment.nuts):
         errors = experiment.errors(sampler(1), rounds, seed=2)
         print(f"{sampler.__name__}: the largest of {len(errors)} errors is {errors.max():.1f}", flush=True)

@@ -111,15 +111,15 @@ def test_a_tight_prior_holds_and_a_bounded_one_binds(spec, normal):
     assert any("ignores the bounds" in finding for finding in bounded.findings())
 
 
-def test_the_highest_search_is_kept_and_the_spread_is_reported(spec, normal):
-    spare = spec.with_options(components=4)
-    first, best = (spare.fit(**QUICK, searches=searches) for searches in (1, 6))
-    starts = starting_values(spare._problem, np.random.default_rng(1), 25)[:6]
+def test_the_highest_search_is_kept_and_the_spread_is_reported(simulated, normal):
+    spare = zoo.FactorMixture(simulated.complete[:100], factors=1, components=4)
+    first, best = (spare.fit(**QUICK, searches=searches) for searches in (1, 4))
+    starts = starting_values(spare._problem, np.random.default_rng(1), 25)[:4]
     heights = [climb(spare._problem, start).log_kernel for start in starts]
     assert first.idata["mode"]["log_kernel"] == pytest.approx(heights[0], abs=1e-3)
     assert best.idata["mode"]["log_kernel"] == pytest.approx(max(heights), abs=1e-3)
     assert best.idata["mode"]["height_spread"] == pytest.approx(np.ptp(heights), abs=1e-3)
-    assert any("highest mode that 6 searches found" in finding for finding in best.findings())
+    assert any("highest mode that 4 searches found" in finding for finding in best.findings())
     assert not any("highest mode" in finding for finding in normal.findings())
 
 

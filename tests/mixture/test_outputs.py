@@ -108,4 +108,8 @@ def test_real_files_converge_with_the_defaults(reference_data, name):
     result = zoo.FactorMixture(reference_data / "funds" / f"{name}.csv.gz").fit(seed=1, progressbar=False)
     table = result.summary()
     assert result.diagnostics().converged
+    # The managers' returns are total returns, and include a Treasury bill.
+    assert any("US 3m TR, as it is for cash" in finding for finding in result.findings()) == (
+        name == "managers"
+    )
     assert ((table["sd_lower"] < table["sd"]) & (table["sd"] < table["sd_upper"])).all()

@@ -19,6 +19,7 @@ _METHODS = {
 }
 # In annualised percent: a difference between modes that is too large to pass over.
 _NOTABLE_SPREAD = 0.25
+_CASH_SHARPE = 3
 
 
 def findings(result: "FactorMixtureResult") -> list[str]:
@@ -34,8 +35,8 @@ def findings(result: "FactorMixtureResult") -> list[str]:
         if held := allocation.portfolios.get(name):
             gross = held.weights.abs().sum()
             size = (
-                f"its positions total {gross:.1f} times capital"
-                if gross > 1.05
+                f"its positions total {gross:.2f} times capital"
+                if (held.weights < 0).any()
                 else f"it holds {count(int((held.weights > 0).sum()), 'asset')}"
             )
             said.append(
@@ -77,6 +78,11 @@ def _study_findings(study: SensitivityStudy) -> list[str]:
 def _cautions(result: "FactorMixtureResult", summary: pd.DataFrame) -> list[str]:
     """Signs that the model, or the approximation, does not suit the data."""
     spec, said = result.spec, []
+    if len(cash := summary.index[summary["sample_mean"] > _CASH_SHARPE * summary["sample_sd"]]):
+        said.append(
+            f"Caution: the sample Sharpe ratio is above {_CASH_SHARPE} for {several(cash)}, as it is for cash. If "
+            "the risk-free rate is still in these returns, every weight is wrong: give the rate, to subtract it."
+        )
     ratio = (summary["sd"] / summary["sample_sd"])[summary["observations"] >= spec._dates / 2]
     if len(low := ratio[ratio < 0.8].sort_values()):
         said.append(
