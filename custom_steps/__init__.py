@@ -41,6 +41,8 @@ _HOMES: dict[str, str] = {
     "VarianceScaleStep": "partition_steps",
     # Gaussian state paths
     # Student-t factor mixtures
+    "RandomWalkMetropolis": "random_walk",
+    "StudentTFactorMixture": "factor_mixture",
 }
 
 __all__ = [*_HOMES]

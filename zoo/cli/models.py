@@ -9,6 +9,7 @@ _NAMES = [
     "panel",
     "style",
     "breaks",
+    "mixture",
 ]
 
 MODELS = {name: import_module(f"zoo.cli.{name}") for name in _NAMES}
