@@ -29,6 +29,9 @@ _HOMES: dict[str, str] = {
     # Simplex regressions
     # Partitions of one series
     # Gaussian state paths
+    "StatePath": "states.distributions",
+    "StatePathStep": "states.step",
+    "StateRegression": "states.distributions",
     # Student-t factor mixtures
 }
 

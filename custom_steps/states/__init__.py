@@ -1,0 +1,1 @@
+"""Regressions whose coefficients follow Gaussian random walks."""
