@@ -28,6 +28,11 @@ _HOMES = {
     "style_chow_test": "zoo.style.chow",
     # Volatility breaks
     # Bayesian alphas
+    "BayesianAlpha": "zoo.alpha",
+    "TimeVaryingAlpha": "zoo.alpha",
+    "iterated_gls": "zoo.alpha",
+    "persistence_study": "zoo.alpha",
+    "simulate_alpha": "zoo.alpha",
     # Factor mixture
 }
 

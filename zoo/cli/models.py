@@ -8,6 +8,7 @@ from zoo.errors import ZooError
 _NAMES = [
     "panel",
     "style",
+    "alpha",
 ]
 
 MODELS = {name: import_module(f"zoo.cli.{name}") for name in _NAMES}

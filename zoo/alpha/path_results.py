@@ -1,0 +1,149 @@
+"""Fitted time-varying alphas."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+from scipy import stats
+
+from zoo.alpha import plots
+from zoo.alpha.gls import filtered_coefficients, gls_alpha
+from zoo.alpha.paths import fund_paths
+from zoo.alpha.priors import PAPER
+from zoo.alpha.results import AlphaResult
+from zoo.core import calendar, stack
+from zoo.report import Picture, Section, Table
+
+
+class TimeVaryingAlphaResult(AlphaResult):
+    """`alpha`, `skill` and `loadings` are those on each fund's last date."""
+
+    _alpha_name = "latest alpha"
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each fund. `alpha_average`, over its life, is what OLS estimates."""
+        return super().summary().join(self._described(self._posterior["alpha_average"], "alpha_average"))
+
+    def paths(self, fund: Any = None) -> pd.DataFrame:
+        """Alpha, skill and loadings on every date, given all the returns. `gls_alpha` is `iterated_gls`'s."""
+        if fund is None:
+            return self._paths.copy()
+        histories = self.spec._histories
+        return self._paths[histories.stacked[0] == histories.position(fund)].reset_index(drop=True)
+
+    def path_draws(self, fund: Any) -> xr.DataArray:
+        """One fund's whole paths, for every draw of the variances."""
+        histories, posterior = self.spec._histories, self._posterior
+        position = histories.position(fund)
+        paths = fund_paths(self.spec._walks, posterior, position, self.settings["seed"])
+        labels = {
+            "chain": posterior["chain"],
+            "draw": posterior["draw"],
+            "date": calendar.coordinate(histories.dates[~np.isnan(histories.returns[:, position])]),
+            "quantity": ["alpha", *histories.coefficients],
+        }
+        return xr.DataArray(paths.reshape([len(part) for part in labels.values()]), labels, list(labels))
+
+    def drifts(self) -> pd.DataFrame:
+        """The sd of a year's change in each coefficient."""
+        draws = self._posterior["drift"]
+        parts = {
+            str(name): self._described(draws.sel(coefficient=name), "drift")
+            for name in draws["coefficient"].values
+        }
+        return (
+            pd.concat(parts, names=["coefficient"])
+            .swaplevel()
+            .loc[list(self.spec._histories.funds)]
+            .reset_index()
+        )
+
+    def model_draws(self, draws: int = 200) -> Any:
+        """Draws of every free variable of `spec.model`, paths included, for PyMC's own functions."""
+        return stack.make_idata({"posterior": self._thinned(draws)})
+
+    def compute_log_likelihood(self) -> Any:
+        """Add the log-likelihood of each fund return, given its coefficients, and return `idata`."""
+        posterior, walks = self._with_paths(self._posterior), self.spec._walks
+        mean = np.einsum("cdok,ok->cdo", posterior["coefficients"], walks.design)
+        sd = np.sqrt(posterior["residual_variance"].to_numpy()[..., walks.histories.stacked[0]])
+        pointwise = (
+            posterior["coefficients"]
+            .isel(coefficient=0, drop=True)
+            .copy(data=stats.norm.logpdf(walks.response, mean, sd))
+        )
+        stack.set_group(self.idata, "log_likelihood", xr.Dataset({"returns": pointwise}))
+        return self.idata
+
+    def key_quantities(self) -> xr.Dataset:
+        average = self._posterior["alpha_average"].assign_attrs(conclusions=["sign", "rank"])
+        return super().key_quantities().assign(alpha_average=average)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return super().tables() | {"paths": self.paths(), "drifts": self.drifts()}
+
+    def plot_paths(self, fund: Any) -> Figure:
+        """One fund's alpha, skill and loadings through time, with 90% bands."""
+        return plots.paths(self.paths(fund))
+
+    @cached_property
+    def _paths(self) -> pd.DataFrame:
+        histories, summaries = self.spec._histories, self._group("paths")
+        fund, date = histories.stacked
+        columns = {"fund": histories.funds[fund], "date": histories.dates[date]}
+        for place, name in enumerate(
+            ["alpha", "skill", *(f"loading_{name}" for name in histories.regressors)]
+        ):
+            for ending, part in {"": "mean", "_lower": "lower", "_upper": "upper"}.items():
+                columns[name + ending] = summaries[part].to_numpy()[:, place]
+        return pd.DataFrame(
+            columns | {"gls_alpha": gls_alpha(histories, filtered_coefficients(histories)[0])}
+        )
+
+    def _thinned(self, draws: int) -> xr.Dataset:
+        return self._with_paths(super()._thinned(draws))
+
+    def _with_paths(self, posterior: xr.Dataset) -> xr.Dataset:
+        walks, seed = self.spec._walks, self.settings["seed"]
+        paths = np.hstack(
+            [fund_paths(walks, posterior, fund, seed)[..., 1:] for fund in range(posterior.sizes["fund"])]
+        )
+        paths = paths.reshape(posterior.sizes["chain"], posterior.sizes["draw"], *paths.shape[1:])
+        # These were functions of the sampler's own paths.
+        rest = posterior.drop_vars(["alpha", "alpha_average", "skill", "loadings"])
+        whole = rest.assign(coefficients=(("chain", "draw", "observation", "coefficient"), paths))
+        return whole.assign_coords(observation=np.arange(paths.shape[2]))
+
+    def _problems(self) -> list[str]:
+        improper = PAPER in self.spec.priors.values()
+        return [
+            "the paper's prior on drift leaves no posterior to converge to, however long the run"
+        ] * improper
+
+    def _own_findings(self, table: pd.DataFrame) -> list[str]:
+        drift = self.drifts().groupby("coefficient", sort=False)["drift"].median()
+        return [
+            f"For the median fund, a year's change in skill has an sd of {drift['skill']:.2f} points. The most "
+            f"restless loading is on {drift.iloc[1:].idxmax()}, at {drift.iloc[1:].max():.3f} a year."
+        ]
+
+    def _path_sections(self) -> list[Section]:
+        order = self.summary()["alpha"].sort_values(ascending=False).index
+        shown = order if len(order) <= 3 else order[[0, len(order) // 2, -1]]
+        drift = (
+            self.drifts().groupby("coefficient", sort=False)[["drift", "drift_lower", "drift_upper"]].median()
+        )
+        return [
+            Section(
+                "Coefficient paths",
+                *["The funds with the highest, the median and the lowest latest alpha."] * (len(order) > 3),
+                *(
+                    Picture(self.plot_paths(fund), f"{fund}: posterior means and 90% bands.")
+                    for fund in shown
+                ),
+                Table(drift.reset_index(), "The sd of a year's change: medians over funds.", digits=3),
+            )
+        ]

@@ -1,0 +1,233 @@
+"""Does a past alpha predict the next? Rank funds on a trailing window, and measure the period that follows."""
+
+import functools
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from zoo.alpha import priors as alpha_priors
+from zoo.alpha.attributes import note_gaps, read_attributes
+from zoo.alpha.gls import gls_needs
+from zoo.alpha.histories import Histories, build_histories, checked_frames, warn
+from zoo.alpha.scores import METHODS, Rule, window_scores
+from zoo.alpha.study_results import PersistenceStudy
+from zoo.core import calendar
+from zoo.core.parallel import map_tasks
+from zoo.core.priors import from_plain
+from zoo.core.sampling import resolve_seed, whole_number
+from zoo.data.words import count
+from zoo.errors import ZooError
+
+_GRIDS = {"mispricing": (0.0, 2.0, math.inf), "skill": (0.5, 2.0, math.inf)}
+
+
+@dataclass(frozen=True, eq=False)
+class _Plan:
+    histories: Histories
+    attributes: pd.DataFrame | None
+    priors: dict[str, Any]
+    rules: list[Rule]
+    window: int
+    min_observations: int
+    sweeps: tuple[int, int]
+    seed: int
+
+
+def persistence_study(
+    funds: Any,
+    benchmarks: Any,
+    passive: Any = None,
+    *,
+    attributes: Any = None,
+    window: int | None = None,
+    horizon: int | None = None,
+    quantiles: int = 5,
+    methods: Sequence[str] = ("ols", "bayesian"),
+    mispricing: Sequence[float] | float | None = None,
+    skill: Sequence[float] | float | None = None,
+    priors: Mapping[str, Any] | None = None,
+    min_observations: int | None = None,
+    excess: bool = False,
+    passive_excess: bool = False,
+    periods_per_year: float | None = None,
+    draws: int = 60,
+    tune: int = 15,
+    seed: int | None = None,
+    cores: int | None = None,
+    executor: Executor | None = None,
+    progressbar: bool = True,
+) -> PersistenceStudy:
+    """Every `horizon` periods, rank the living funds on the last `window`, and measure the next `horizon`.
+
+    The data are as for `BayesianAlpha`. By default `window` is three years, `horizon` is one, and a fund needs
+    returns in half of the window. `methods` are among ols, bayesian, time_varying and gls. The Bayesian ones
+    rank once for each pair of `mispricing` and `skill`; `priors` sets their other priors. `draws`, `tune` and
+    `seed` concern time_varying alone. A ranking uses nothing from after its date.
+    """
+    notes: list[str] = []
+    options: dict[str, Any] = {
+        "excess": excess,
+        "passive_excess": passive_excess,
+        "periods_per_year": periods_per_year,
+    }
+    histories = build_histories(**checked_frames(funds, benchmarks, passive), **options, notes=notes)
+    table = read_attributes(attributes, notes)
+    note_gaps(table, histories, notes)
+    if table is not None and "date" not in table:
+        warn(notes, "The attributes have no date column, so the study takes them as known at every ranking.")
+
+    fewest, year = len(histories.benchmarks) + 2, histories.year
+    window = whole_number("window", round(3 * year) if window is None else window, fewest)
+    horizon = whole_number("horizon", max(round(year), 1) if horizon is None else horizon, 1)
+    least = max(window // 2, fewest) if min_observations is None else min_observations
+    if whole_number("min_observations", least, fewest) > window:
+        raise ZooError(f"min_observations ({least}) cannot exceed the window ({window})")
+    whole_number("quantiles", quantiles, 2)
+    stops = list(range(window, len(histories.dates) - horizon + 1, horizon))
+    if not stops:
+        raise ZooError(
+            f"the funds have {count(len(histories.dates), 'date')}, and a window of {window} with a horizon of "
+            f"{horizon} needs {window + horizon}; shorten them"
+        )
+    if spare := len(histories.dates) - stops[-1] - horizon:
+        notes.append(f"The study does not use the last {count(spare, 'period')}, less than a whole horizon.")
+
+    methods = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
+    chosen, rules = _priors_and_rules(
+        histories, methods, {"mispricing": mispricing, "skill": skill}, priors or {}
+    )
+    if alpha_priors.PAPER in chosen.values():
+        raise ZooError("the paper's prior on drift has no posterior mean to rank by; use a Distribution")
+    sweeps = whole_number("tune", tune, 0), whole_number("draws", draws, 1)
+    plan = _Plan(histories, table, chosen, rules, window, least, sweeps, resolve_seed(seed))
+    if cores is None and "time_varying" not in methods:
+        cores = 1  # Starting a process costs more than the closed forms.
+    progress = f"Ranking on {count(len(stops), 'date')}" if progressbar else None
+    ranked = map_tasks(
+        functools.partial(_rank, plan), stops, executor=executor, cores=cores, progress=progress
+    )
+    scores = np.array([found for found, _ in ranked])
+    said = pd.Series([note for _, own in ranked for note in dict.fromkeys(own)], dtype=object)
+    notes += [
+        f"On {times} of {len(stops)} ranking dates: {note}" for note, times in said.value_counts().items()
+    ]
+
+    enough = np.isfinite(scores[:, 0]).sum(axis=1) >= quantiles
+    if not enough.any():
+        reason = f" ({gls_needs(histories)})" * ("gls" in methods)
+        raise ZooError(
+            f"no ranking date has {quantiles} funds with {least} returns in the window and an estimate by every "
+            f"method{reason}; give more funds, fewer quantiles or a longer window"
+        )
+    if not enough.all():
+        warn(
+            notes,
+            f"Left out {count(int((~enough).sum()), 'ranking date')} with fewer than {quantiles} funds.",
+        )
+    stops = list(itertools.compress(stops, enough))
+    outcomes = np.array([_next_alphas(histories, stop, window, horizon) for stop in stops])
+    record = xr.Dataset(
+        {
+            "score": (("date", "rule", "fund"), scores[enough]),
+            "next_alpha": (("date", "fund"), outcomes[:, 0]),
+            "periods_held": (("date", "fund"), outcomes[:, 1].astype(int)),
+            **{
+                name: ("rule", np.array(column))
+                for name, column in zip(Rule._fields, zip(*rules, strict=True), strict=True)
+            },
+        },
+        {"date": calendar.coordinate(histories.dates[np.array(stops) - 1]), "fund": list(histories.funds)},
+        {
+            "window": window,
+            "horizon": horizon,
+            "quantiles": int(quantiles),
+            "seed": plan.seed,
+            "notes": "\n".join(notes),
+        },
+    )
+    return PersistenceStudy(record)
+
+
+def _priors_and_rules(
+    histories: Histories, methods: list[str], grids: dict[str, Any], priors: Mapping[str, Any]
+) -> tuple[dict[str, Any], list[Rule]]:
+    if not methods or not set(methods) <= set(METHODS):
+        raise ZooError(f"the methods must be among {', '.join(METHODS)}; got {', '.join(map(str, methods))}")
+    regressors, drifting = histories.regressors, "time_varying" in methods
+    check = functools.partial(alpha_priors.complete, regressors=regressors, drifting=drifting)
+    chosen = {
+        name: slot.value for name, slot in alpha_priors.default_slots(regressors, drifting=drifting).items()
+    }
+    for name, prior in (alpha_priors.spread_drift(priors, regressors) if drifting else priors).items():
+        if name not in chosen:
+            raise ZooError(f"these methods have no prior {name!r}; their priors are {', '.join(chosen)}")
+        chosen[name] = check(name, from_plain(prior))
+    for name, given in grids.items():
+        values = (
+            [*_GRIDS[name], chosen[name]] if given is None else np.atleast_1d(np.array(given, dtype=object))
+        )
+        grids[name] = list(dict.fromkeys(check(name, value) for value in values))
+        if not grids[name]:
+            raise ZooError(f"the grid for {name} is empty; give at least one value")
+    pairs = list(itertools.product(grids["mispricing"], grids["skill"]))
+    for pair in [(), *pairs]:
+        if names := alpha_priors.non_conjugate(chosen | dict(zip(grids, pair, strict=False))):
+            raise ZooError(
+                f"the study cannot run NUTS for every window, which the prior for {names[0]} needs"
+            )
+    with_beliefs = ("bayesian", "time_varying")
+    return chosen, [
+        Rule(m, *pair) for m in methods for pair in (sorted(pairs) if m in with_beliefs else [()])
+    ]
+
+
+def _rank(plan: _Plan, stop: int) -> tuple[np.ndarray, list[str]]:
+    """The scores of the funds that are alive on the date and that every rule can score, so that rules compare."""
+    window = plan.histories.window(stop - plan.window, stop)
+    present = ~np.isnan(window.returns)
+    known = present.sum(axis=0) >= plan.min_observations
+    scores, notes = np.full((len(plan.rules), len(known)), np.nan), list[str]()
+    if not (known & present[-1]).any():
+        return scores, notes
+    try:
+        window.check_regressors()
+    except ZooError as error:
+        raise ZooError(f"up to the ranking on {calendar.iso(window.dates[-1])}, {error}") from None
+    seed = np.random.SeedSequence(plan.seed, spawn_key=(stop,))
+    scores[:, known] = window_scores(
+        window.of_funds(known),
+        plan.rules,
+        plan.attributes,
+        plan.priors,
+        sweeps=plan.sweeps,
+        seed=seed,
+        notes=notes,
+    )
+    scored = np.isfinite(scores).all(axis=0)
+    if (known & present[-1] & ~scored).any():
+        notes.append("Some funds were too short for one of the methods, and so were ranked by none.")
+    return np.where(scored & present[-1], scores, np.nan), notes
+
+
+def _next_alphas(histories: Histories, stop: int, window: int, horizon: int) -> np.ndarray:
+    """Each fund's alpha on the benchmarks over the periods that it goes on to live, and their number.
+
+    Betas come from those periods, since an error in the window's betas is also in its alpha, and would pass for
+    persistence. With too few periods for that, as when a fund dies, the window's betas serve.
+    """
+    columns = histories.benchmark_columns
+    past, coming = (
+        histories.window(*part).regressions.on(columns)
+        for part in ((stop - window, stop), (stop, stop + horizon))
+    )
+    own = (coming.count >= 2 * len(columns)) & np.isfinite(coming.ols.coefficients[:, 0])
+    betas = np.where(own[:, None], coming.ols.coefficients, past.ols.coefficients)[:, 1:]
+    total = coming.cross[:, 0] - (betas * coming.gram[:, 0, 1:]).sum(axis=1)
+    return np.array([total / np.where(coming.count, coming.count, np.nan), coming.count])

@@ -1,0 +1,194 @@
+"""Fitted alphas: their tables, figures and report."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+from matplotlib.figure import Figure
+
+from zoo.alpha import plots
+from zoo.alpha.conjugate import alpha_of, fund_posterior, passive_posterior
+from zoo.alpha.priors import BELIEFS, non_conjugate, width
+from zoo.alpha.study_results import PersistenceStudy
+from zoo.core import calendar, stack
+from zoo.core.result import INTERVAL, Result
+from zoo.data.words import count
+from zoo.report import Picture, Section, Table
+
+_WIDTHS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0, np.inf)
+_DRAWS = ("chain", "draw")
+
+
+class AlphaResult(Result[Any]):
+    """Alphas and skills are in percent a year, and intervals hold 90%."""
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each fund. With exact draws, `alpha` and `alpha_sd` are the closed forms."""
+        alpha, ols = self._posterior["alpha"], self.spec._ols()
+        table = self._described(alpha, "alpha")
+        if self.settings.get("sampler") == "exact":
+            table[["alpha", "alpha_sd"]] = self.spec.closed_form()[["alpha", "alpha_sd"]].to_numpy()
+        table["probability_positive"] = (alpha > 0).mean(_DRAWS).to_numpy()
+        table = table.join(self._described(self._posterior["skill"], "skill")[["skill", "skill_sd"]])
+        first = ["alpha", "alpha_sd", "ols_alpha", "ols_se"]
+        table = table.join(ols)
+        return table[[*first, *table.columns.drop(first)]]
+
+    def passive_alphas(self) -> pd.DataFrame:
+        """The passive assets' alphas on the benchmarks, over their whole history."""
+        if "passive_alpha" not in self._posterior:
+            return pd.DataFrame(columns=["alpha", "alpha_sd", "alpha_lower", "alpha_upper"]).rename_axis(
+                "asset"
+            )
+        return self._described(self._posterior["passive_alpha"], "alpha")
+
+    def ranks(self, widths: Any = _WIDTHS) -> pd.DataFrame:
+        """Each fund's closed-form alpha and rank (1 is best) as one belief moves and the other stays.
+
+        These take coefficients as constant, errors as normal and a `Distribution` as diffuse.
+        """
+        spec, histories, parts = self.spec, self.spec._histories, []
+        for belief in BELIEFS if histories.passive else ["skill"]:
+            for value in sorted(
+                {spec._complete_prior(belief, w) for w in widths} | {width(spec.priors[belief])}
+            ):
+                funds, passive = spec._funds, spec._passive
+                if belief == "skill":
+                    funds = fund_posterior(histories.regressions, spec._prior, value)
+                else:
+                    passive = passive_posterior(histories, spec.priors, value)
+                alpha = pd.Series(alpha_of(funds.mean, passive.alpha))
+                columns = {"fund": histories.funds, "prior": belief, "sd": value, "alpha": alpha}
+                parts.append(pd.DataFrame(columns | {"rank": alpha.round(8).rank(ascending=False)}))
+        return pd.concat(parts, ignore_index=True)
+
+    def add_study(self, study: PersistenceStudy) -> None:
+        """Keep a persistence study with this fit, in its file, tables and report."""
+        stack.set_group(self.idata, "persistence", study._record)
+        self.spec.notes = [*self.spec.notes, *(note for note in study.notes if note not in self.spec.notes)]
+
+    @property
+    def study(self) -> PersistenceStudy | None:
+        record = stack.groups_of(self.idata).get("persistence")
+        return None if record is None else PersistenceStudy(record)
+
+    def compute_log_likelihood(self) -> Any:
+        """Add the log-likelihood of each fund return, given the passive assets', and return `idata`."""
+        pm.compute_log_likelihood(self.idata, var_names=["returns"], model=self.spec.model, progressbar=False)
+        return self.idata
+
+    def key_quantities(self) -> xr.Dataset:
+        return xr.Dataset({"alpha": self._posterior["alpha"].assign_attrs(conclusions=["sign", "rank"])})
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        tables = {"alphas": self.summary().reset_index(), "ranks": self.ranks()}
+        if self.spec._histories.passive:
+            tables["passive_alphas"] = self.passive_alphas().reset_index()
+        return tables | (self.study.tables() if self.study else {})
+
+    def findings(self) -> list[str]:
+        table, histories = self.summary(), self.spec._histories
+        best, dates = table.loc[table["alpha"].idxmax()], histories.history_dates
+        above, below = (table["alpha_lower"] > 0).sum(), (table["alpha_upper"] < 0).sum()
+        found = [
+            f"The {'highest ' * (len(table) > 1)}{self._alpha_name} is that of {best.name}: {best['alpha']:+.2f}% a "
+            f"year (90% interval {best['alpha_lower']:+.2f} to {best['alpha_upper']:+.2f})."
+        ]
+        if len(table) > 1:
+            found.append(
+                f"Of {count(len(table), 'fund')}, {above} have a 90% interval wholly above zero and {below} wholly "
+                f"below. The median is {table['alpha'].median():+.2f}% a year."
+            )
+        if histories.passive:
+            found.append(
+                f"The median fund has {table['observations'].median():,.0f} returns, and the passive assets have "
+                f"{len(dates):,}, from {calendar.iso(dates[0])} to {calendar.iso(dates[-1])}."
+            )
+        return found + self._own_findings(table) + (self.study.findings() if self.study else [])
+
+    def plot_alphas(self, most: int = 30) -> Figure:
+        """Bayesian against OLS alphas, with intervals for the `most` funds at the two ends."""
+        return plots.alphas(self.summary(), len(self.spec._histories.benchmarks), most)
+
+    def plot_ranks(self) -> Figure:
+        """How each fund's rank moves with each belief."""
+        return plots.ranks(self.ranks(), {name: width(self.spec.priors[name]) for name in BELIEFS})
+
+    _alpha_name = "alpha"
+
+    def _own_findings(self, table: pd.DataFrame) -> list[str]:
+        usable = table[table["ols_se"] > 0]
+        if usable.empty:
+            return []
+        return [
+            f"For the median fund, the posterior sd is {(usable['alpha_sd'] / usable['ols_se']).median():.2f} times "
+            f"the OLS standard error, and the two alphas lie {(usable['alpha'] - usable['ols_alpha']).abs().median():.2f} "
+            "points apart."
+        ]
+
+    @staticmethod
+    def _described(draws: xr.DataArray, name: str) -> pd.DataFrame:
+        lower, upper = draws.quantile(INTERVAL, _DRAWS)
+        parts = {"": draws.mean(_DRAWS), "_sd": draws.std(_DRAWS), "_lower": lower, "_upper": upper}
+        index = pd.Index([str(label) for label in draws[draws.dims[2]].to_numpy()], name=draws.dims[2])
+        return pd.DataFrame({name + ending: part.to_numpy() for ending, part in parts.items()}, index)
+
+    def _monitored(self) -> xr.Dataset:
+        names = ["alpha", "alpha_average", "residual_variance", "passive_alpha", "error_degrees", "drift"]
+        if self.settings.get("sampler") == "exact":
+            names = ["alpha"]
+        return self._posterior[[name for name in names if name in self._posterior]]
+
+    def _headline(self) -> dict[str, Any]:
+        table = self.summary()
+        headline = {"funds": len(table), "median_alpha": table["alpha"].median()}
+        return headline | ({"persistence": self.study.summary().to_dict("records")} if self.study else {})
+
+    def _path_sections(self) -> list[Section]:
+        return []
+
+    def _sections(self) -> tuple[str, list[Section]]:
+        table = self.summary().sort_values("alpha", ascending=False).reset_index()
+        shown = [
+            "fund",
+            "alpha",
+            "alpha_sd",
+            "alpha_lower",
+            "alpha_upper",
+            "ols_alpha",
+            "ols_se",
+            "skill",
+            "observations",
+        ]
+        sections = [
+            Section(
+                "Bayesian and OLS alphas",
+                Picture(
+                    self.plot_alphas(),
+                    f"Each fund's {self._alpha_name} against OLS on all its returns, with 90% intervals.",
+                ),
+                Table(
+                    table[shown],
+                    "Percent a year. Skill is the part that the passive assets do not explain.",
+                    most_rows=25,
+                ),
+            ),
+            *self._path_sections(),
+        ]
+        if len(table) > 1:
+            caption = "Each line is a fund; the five best under this fit's beliefs (dashed) are named."
+            if self.spec._drifting or non_conjugate(self.spec.priors):
+                caption += (
+                    " These ranks come from the closed form: constant coefficients, normal errors and priors."
+                )
+            sections.append(Section("How ranks move with each prior", Picture(self.plot_ranks(), caption)))
+        if self.study:
+            sections.append(self.study._section())
+        if self.spec._histories.passive:
+            caption = "Their alphas on the benchmarks, in percent a year. A fund inherits them through its loadings."
+            sections.append(
+                Section("The passive assets", Table(self.passive_alphas().reset_index(), caption))
+            )
+        return "Time-varying alphas" if self.spec._drifting else "Bayesian alphas", sections

@@ -1,0 +1,116 @@
+"""What the constant and the time-varying model share: data, attributes and priors."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from zoo.alpha import priors as alpha_priors
+from zoo.alpha.attributes import note_gaps, read_attributes
+from zoo.alpha.conjugate import FundPosterior, PassivePosterior, fund_posterior, passive_posterior
+from zoo.alpha.empirical import fund_priors
+from zoo.alpha.histories import build_histories, checked_frames, is_excess, warn
+from zoo.core.specification import ResultType, Specification
+from zoo.data.words import count, several
+from zoo.errors import ZooError
+
+
+class AlphaSpecification(Specification[ResultType]):
+    _drifting: ClassVar[bool]
+
+    def __init__(
+        self,
+        funds: Any,
+        benchmarks: Any,
+        passive: Any = None,
+        *,
+        attributes: Any = None,
+        excess: bool = False,
+        passive_excess: bool = False,
+        periods_per_year: float | None = None,
+        priors: Mapping[str, Any] | None = None,
+    ) -> None:
+        notes: list[str] = []
+        frames = checked_frames(funds, benchmarks, passive)
+        options: dict[str, Any] = {
+            "excess": is_excess(frames["funds"], excess),
+            "passive_excess": is_excess(frames["passive"], passive_excess),
+            "periods_per_year": periods_per_year,
+        }
+        self._histories = build_histories(**frames, **options, notes=notes)
+        table = read_attributes(attributes, notes)
+        note_gaps(table, self._histories, notes)
+        regressors, priors = self._histories.regressors, priors or {}
+        super().__init__(
+            data={**frames, "attributes": table},
+            options=options,
+            defaults=alpha_priors.default_slots(regressors, drifting=self._drifting),
+            priors=alpha_priors.spread_drift(priors, regressors) if self._drifting else priors,
+            notes=notes,
+        )
+        self._check_priors()
+        self._prior, kept = fund_priors(
+            self._histories, table, self.priors, drifting=self._drifting, notes=notes
+        )
+        self._leave_out(~kept)
+        if (costs := -self._prior.mean[:, 0]).any():
+            unused = " With skill=inf they have no effect." * (self.priors["skill"] == np.inf)
+            notes.append(f"Costs run from {costs.min():z.2f}% to {costs.max():.2f}% a year.{unused}")
+
+    def default_variants(self) -> dict[str, dict[str, Any]]:
+        return {
+            "no_mispricing": {"mispricing": 0.0},
+            "some_mispricing": {"mispricing": 2.0},
+            "little_skill": {"skill": 1.0},
+            "flat_loadings": {"loadings": np.inf},
+        }
+
+    def _check_priors(self) -> None:
+        """Refuse or warn about what this model cannot do well."""
+
+    def _complete_prior(self, name: str, value: Any) -> Any:
+        return alpha_priors.complete(name, value, self._histories.regressors, drifting=self._drifting)
+
+    def _leave_out(self, lost: np.ndarray) -> None:
+        histories, width = self._histories, len(self._histories.coefficients)
+        if lost.any():
+            cause = (
+                f"{several(histories.funds[lost])}: with no prior from other funds, {width} coefficients need "
+                f"{width + 2} returns or more, which they neither fit exactly nor leave collinear"
+            )
+            fix = "give fewer passive assets, more funds, or Fixed priors on loadings and residual_variance"
+            if lost.all():
+                raise ZooError(f"{cause}; {fix}")
+            warn(self.notes, f"Left out {cause}. To keep them, {fix}.")
+            histories = self._histories = histories.of_funds(~lost)
+        if (short := histories.regressions.count <= width).any():
+            warn(
+                self.notes,
+                f"{count(int(short.sum()), 'fund')} with no more returns than the {width} coefficients, "
+                f"whose loadings come mostly from the prior: {several(histories.funds[short])}.",
+            )
+
+    @cached_property
+    def _passive(self) -> PassivePosterior:
+        return passive_posterior(self._histories, self.priors, alpha_priors.width(self.priors["mispricing"]))
+
+    @cached_property
+    def _funds(self) -> FundPosterior:
+        """With constant coefficients."""
+        return fund_posterior(
+            self._histories.regressions, self._prior, alpha_priors.width(self.priors["skill"])
+        )
+
+    def _ols(self) -> pd.DataFrame:
+        """Each fund on the benchmarks alone, and what it rests on."""
+        histories = self._histories
+        ols = histories.regressions.on(histories.benchmark_columns).ols
+        columns = {
+            "ols_alpha": ols.coefficients[:, 0],
+            "ols_se": ols.intercept_se,
+            "observations": histories.regressions.count,
+            "prior_from": self._prior.source,
+        }
+        return pd.DataFrame(columns, histories.funds.rename("fund"))
