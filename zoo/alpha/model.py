@@ -68,6 +68,11 @@ class BayesianAlpha(AlphaSpecification[AlphaResult]):
                 options["cores"] = 1  # Starting a process costs more than the draws.
         return super().fit(sampler=sampler, **options)
 
+    def _refit_options(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """A variant of an exact fit may need NUTS, and then needs tuning too."""
+        own = ("sampler", "tune") if settings["sampler"] == "exact" else ()
+        return {name: value for name, value in super()._refit_options(settings).items() if name not in own}
+
     def _require_conjugate(self) -> None:
         if names := non_conjugate(self.priors):
             raise ZooError(f"the prior for {names[0]} has no closed form; call fit(), which gives it to NUTS")

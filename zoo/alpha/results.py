@@ -122,10 +122,11 @@ class AlphaResult(Result[Any]):
         usable = table[table["ols_se"] > 0]
         if usable.empty:
             return []
+        ratio = (usable["alpha_sd"] / usable["ols_se"]).median()
+        gap = (usable["alpha"] - usable["ols_alpha"]).abs().median()
         return [
-            f"For the median fund, the posterior sd is {(usable['alpha_sd'] / usable['ols_se']).median():.2f} times "
-            f"the OLS standard error, and the two alphas lie {(usable['alpha'] - usable['ols_alpha']).abs().median():.2f} "
-            "points apart."
+            f"For the median fund, the posterior sd is {ratio:.2f} times the OLS standard error, "
+            f"and the two alphas lie {gap:.2f} points apart."
         ]
 
     @staticmethod

@@ -14,6 +14,7 @@ from zoo.data.words import count
 from zoo.report import Picture, Section, Table
 
 _RULE = list(Rule._fields)
+_NAMES = {"ols": "OLS", "bayesian": "Bayesian", "time_varying": "time-varying", "gls": "iterated GLS"}
 
 
 class PersistenceStudy:
@@ -69,25 +70,12 @@ class PersistenceStudy:
         }
 
     def findings(self) -> list[str]:
-        table, found = self.summary().dropna(subset=["spread_se"]), []
+        table = self.summary().dropna(subset=["spread_se"])
         if table.empty:
             return [
-                "The persistence study has no standard errors: it needs two dates on which the scores differ."
+                "The persistence study has no standard errors: it needs two dates with scores that differ."
             ]
-        for method, own in table.groupby("method", sort=False):
-            clear = _beyond_chance(own["spread"], own["spread_se"], own["dates"])
-            size = f"{own['spread'].min():+.2f}%" + f" to {own['spread'].max():+.2f}%" * (len(own) > 1)
-            text = f"Ranked by {method} alpha, top less bottom then earned {size} a year"
-            if len(own) == 1:
-                text += f" (standard error {own['spread_se'].iloc[0]:.2f}), {'beyond' if clear.all() else 'within'} chance."
-            else:
-                text += f" over {len(own)} priors, beyond chance under {clear.sum()}."
-            if "gain" in own and method != "ols":
-                differs = _beyond_chance(own["gain"], own["gain_se"], own["dates"])
-                better, worse = (differs & (own["gain"] > 0)).sum(), (differs & (own["gain"] < 0)).sum()
-                text += f" Its rank correlation clearly beat OLS's in {better} of {len(own)}, and trailed it in {worse}."
-            found.append(text)
-        return found
+        return [_finding(method, own) for method, own in table.groupby("method", sort=False)]
 
     def plot(self) -> Figure:
         """Each rule's top-minus-bottom spread and rank correlation, with 90% intervals."""
@@ -164,5 +152,22 @@ def _mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return table.mean().to_numpy(), table.sem().to_numpy()
 
 
-def _beyond_chance(mean: pd.Series, error: pd.Series, dates: pd.Series) -> pd.Series:
-    return mean.abs() > stats.t.ppf(0.975, dates - 1) * error + 1e-12
+def _finding(method: str, rules: pd.DataFrame) -> str:
+    def beyond_chance(name: str) -> pd.Series:
+        return rules[name].abs() > stats.t.ppf(0.975, rules["dates"] - 1) * rules[f"{name}_se"] + 1e-12
+
+    def stated(name: str, digits: int) -> str:
+        lowest, highest, clear = rules[name].min(), rules[name].max(), beyond_chance(name)
+        if len(rules) > 1:
+            verdict = f"beyond chance under {clear.sum()} of {len(rules)} priors"
+            return f"{lowest:+.{digits}f} to {highest:+.{digits}f} ({verdict})"
+        error, verdict = rules[f"{name}_se"].iloc[0], "beyond" if clear.all() else "within"
+        return f"{lowest:+.{digits}f} (standard error {error:.{digits}f}, {verdict} chance)"
+
+    text = (
+        f"Ranked by {_NAMES[method]} alpha, top less bottom then earned {stated('spread', 2)} percent a year, "
+        f"and the rank correlation was {stated('rank_correlation', 3)}."
+    )
+    if "gain" in rules and method != "ols":
+        text += f" Its gain over OLS's was {stated('gain', 3)}."
+    return text

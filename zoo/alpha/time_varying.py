@@ -31,6 +31,7 @@ class TimeVaryingAlpha(AlphaSpecification[TimeVaryingAlphaResult]):
 
     _result_type = TimeVaryingAlphaResult
     _drifting = True
+    _prior_groups = ("drift_loadings",)
     _default_draws, _default_tune = 400, 50
 
     def with_priors(self, **priors: Any) -> Self:
@@ -50,7 +51,7 @@ class TimeVaryingAlpha(AlphaSpecification[TimeVaryingAlphaResult]):
         model = self.model
         variances = [model["residual_variance"], *(model[name] for name in self._sampled_drifts)]
         steps = [StatePathStep(model["returns"], variances, model=model)]
-        return steps + [PassiveStep(self._passive, model)] if self._histories.passive else steps
+        return [*steps, PassiveStep(self._passive, model)] if self._histories.passive else steps
 
     def _check_priors(self) -> None:
         if names := non_conjugate(self.priors):
