@@ -1,7 +1,6 @@
 """Appendix A against dense algebra, OLS, the model's own log-density, NUTS and the truth."""
 
 import dataclasses
-import warnings
 
 import arviz as az
 import numpy as np
@@ -151,20 +150,25 @@ def test_nuts_agrees_with_the_closed_form(small):
     assert errors_from_closed_form(result) < 4
 
 
-def test_other_priors_go_to_nuts_and_are_felt():
-    data = zoo.simulate_alpha(1, 60, skill=0, volatility=2, seed=5)
+def test_other_priors_go_to_nuts_and_agree_with_quadrature():
+    data = zoo.simulate_alpha(1, 36, skill=0, volatility=2, seed=5)
     funds = data.funds.copy()
-    funds.iloc[30] += 0.3
-    clean, normal = (zoo.BayesianAlpha(f, data.benchmarks).closed_form().iloc[0] for f in (data.funds, funds))
-    priors = {
-        "error_degrees": Distribution("Gamma", alpha=2, beta=0.1),
-        "skill": Distribution("SkewNormal", mu=-2, sigma=8, alpha=2),
-    }
-    spec = zoo.BayesianAlpha(funds, data.benchmarks, priors=priors)
-    result = spec.fit(draws=500, tune=300, chains=1, **QUIET)
+    funds.iloc[30] += 0.1
+    skewed = Distribution("SkewNormal", mu=-1, sigma=2, alpha=3)
+    spec = zoo.BayesianAlpha(funds, data.benchmarks, priors={"error_degrees": 4, "skill": skewed})
+    result = spec.fit(draws=1000, tune=300, chains=1, **QUIET)
     assert result.settings["sampler"] == "nuts"
-    assert normal["alpha"] - clean["alpha"] > 5
-    assert result.summary()["alpha"].iloc[0] == pytest.approx(clean["alpha"], abs=1.5)
+
+    y, x = 1200 * funds.to_numpy()[:, 0], 1200 * data.benchmarks.to_numpy()[-36:, 0]
+    slope = float(result.idata.posterior["loadings"].mean())
+    axes = np.linspace(-4, 7, 45), slope + np.linspace(-0.2, 0.2, 41), np.geomspace(1.5, 25, 35)
+    skill, beta, sd = np.meshgrid(*axes, indexing="ij")
+    density = stats.t.logpdf(y, 4, skill[..., None] + beta[..., None] * x, sd[..., None]).sum(axis=3)
+    expected = np.average(
+        skill, weights=np.exp(density - density.max()) * stats.skewnorm.pdf(skill, 3, -1, 2)
+    )
+    error = float(az.mcse(result.idata, var_names=["alpha"])["alpha"].max())
+    assert result.summary()["alpha"].iloc[0] == pytest.approx(expected, abs=4 * error)
     for refused in (spec.closed_form, lambda: spec.fit(sampler="exact")):
         with pytest.raises(zoo.ZooError, match="prior for skill has no closed form"):
             refused()
@@ -186,9 +190,7 @@ def test_short_lived_funds_get_honest_intervals_and_smaller_errors():
 def test_calibration_on_the_models_own_forward_draws(small):
     priors = {"mispricing": 8, "skill": 3, "passive_volatility": 10, **FIXED}
     spec = specify(small, **priors)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        forward = spec.sample_prior_predictive(400, seed=7)
+    forward = spec.sample_prior_predictive(400, seed=7)
     rng, histories, ranks = np.random.default_rng(8), spec._histories, []
     fund, date = histories.stacked
     for draw in range(400):

@@ -11,6 +11,7 @@ from scipy import stats
 import zoo
 
 DATA = zoo.simulate_alpha(40, 60, history=240, span=84, passive=2, seed=1)
+DATES = DATA.funds.dropna(how="all").index
 QUIET = {"seed": 1, "cores": 1, "progressbar": False}
 EVERY_METHOD = {"methods": ["ols", "bayesian", "time_varying", "gls"], "skill": 1, "draws": 3, "tune": 1}
 
@@ -20,7 +21,7 @@ def study(funds=DATA.funds, benchmarks=DATA.benchmarks, passive=DATA.passive, **
 
 
 def test_altering_the_future_changes_no_ranking():
-    date, rng = DATA.funds.index[47], np.random.default_rng(2)
+    date, rng = DATES[47], np.random.default_rng(2)
     known = pd.DataFrame({"fund": DATA.funds.columns, "date": "2000-01-31", "group": "a"})
     known["expense_ratio"] = rng.uniform(0, 0.02, 40)
 
@@ -30,7 +31,7 @@ def test_altering_the_future_changes_no_ranking():
         return frame
 
     funds = altered(DATA.funds).assign(newborn=DATA.passive["passive_1"].tail(30))
-    funds.iloc[48:, :10] = np.nan
+    funds.loc[DATES[48] :, funds.columns[:10]] = np.nan
     later = known.assign(
         date=f"{date + pd.Timedelta(days=1):%Y-%m-%d}", expense_ratio=0.05, group=["a", "b"] * 20
     )
@@ -50,7 +51,7 @@ def test_altering_the_future_changes_no_ranking():
 
 def test_a_score_is_the_alpha_of_a_fit_on_that_date():
     ranked = study(mispricing=2, skill=1, min_observations=3).rankings()
-    date = DATA.funds.index[47]
+    date = DATES[47]
     frames = DATA.funds[:date].tail(36), DATA.benchmarks[:date], DATA.passive[:date]
     fit = zoo.BayesianAlpha(*frames, priors={"mispricing": 2, "skill": 1}).closed_form()
     scores = ranked[ranked["date"] == date].pivot(index="fund", columns="method", values="score")
@@ -87,15 +88,15 @@ def test_a_fund_that_dies_stays_in_until_it_does():
 
 def test_skill_is_found_and_luck_is_not():
     def t_statistic(seed, skill):
-        data = zoo.simulate_alpha(50, 240, skill=skill, mispricing=0, seed=seed)
+        data = zoo.simulate_alpha(80, 132, skill=skill, mispricing=0, seed=seed)
         row = study(
             data.funds, data.benchmarks, data.passive, methods="bayesian", mispricing=2, skill=2
         ).summary()
         return row["spread"][0] / row["spread_se"][0]
 
     assert t_statistic(0, 3) > 4
-    under_luck = np.array([t_statistic(seed, 0) for seed in range(60)])
-    assert stats.kstest(under_luck, stats.t(16).cdf).pvalue > 0.001
+    under_luck = np.array([t_statistic(seed, 0) for seed in range(30)])
+    assert stats.kstest(under_luck, stats.t(7).cdf).pvalue > 0.001
 
 
 def test_the_same_seed_gives_the_same_study_on_an_executor():

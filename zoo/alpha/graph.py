@@ -206,4 +206,4 @@ class _Whitening(Transform):
         return self._centre + (value[:, None] * self._root).sum(axis=2)
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return pt.zeros_like(value) + np.log(np.diagonal(self._root, axis1=1, axis2=2))
+        return pt.zeros_like(value[:, 0]) + np.linalg.slogdet(self._root)[1]

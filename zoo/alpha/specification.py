@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+import pytensor
 
 from zoo.alpha import priors as alpha_priors
 from zoo.alpha.attributes import note_gaps, read_attributes
@@ -56,8 +57,10 @@ class AlphaSpecification(Specification[ResultType]):
         )
         self._leave_out(~kept)
         if (costs := -self._prior.mean[:, 0]).any():
-            unused = " With skill=inf they have no effect." * (self.priors["skill"] == np.inf)
-            notes.append(f"Costs run from {costs.min():z.2f}% to {costs.max():.2f}% a year.{unused}")
+            notes.append(
+                f"Costs run from {costs.min():z.2f}% to {costs.max():.2f}% a year. They centre the skill "
+                "prior, and so matter only where its sd is finite."
+            )
 
     def default_variants(self) -> dict[str, dict[str, Any]]:
         return {
@@ -66,6 +69,11 @@ class AlphaSpecification(Specification[ResultType]):
             "little_skill": {"skill": 1.0},
             "flat_loadings": {"loadings": np.inf},
         }
+
+    def sample_prior_predictive(self, draws: int = 200, *, seed: int | None = None) -> Any:
+        """Parameters and returns, in annualised percent. Wide normals stand in for flat priors."""
+        with pytensor.config.change_flags(mode="FAST_COMPILE"):  # Compiling costs more than the draws.
+            return super().sample_prior_predictive(draws, seed=seed)
 
     def _check_priors(self) -> None:
         """Refuse or warn about what this model cannot do well."""

@@ -51,7 +51,7 @@ class TimeVaryingAlpha(AlphaSpecification[TimeVaryingAlphaResult]):
         model = self.model
         variances = [model["residual_variance"], *(model[name] for name in self._sampled_drifts)]
         steps = [StatePathStep(model["returns"], variances, model=model)]
-        return [*steps, PassiveStep(self._passive, model)] if self._histories.passive else steps
+        return [*steps, PassiveStep(self._passive, model=model)] if self._histories.passive else steps
 
     def _check_priors(self) -> None:
         if names := non_conjugate(self.priors):
@@ -113,7 +113,7 @@ class PassiveStep(ModelStep):
     name = "passive"
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {}
 
-    def __init__(self, posterior: PassivePosterior, model: pm.Model) -> None:
+    def __init__(self, posterior: PassivePosterior, *, model: pm.Model) -> None:
         own = [variable for variable in model.free_RVs if variable.name.startswith(("passive_", "bartlett_"))]
         super().__init__(own, model=model)
         self._posterior = posterior
