@@ -40,6 +40,9 @@ _HOMES: dict[str, str] = {
     "VariancePartitionStep": "partition_steps",
     "VarianceScaleStep": "partition_steps",
     # Gaussian state paths
+    "StatePath": "states.distributions",
+    "StatePathStep": "states.step",
+    "StateRegression": "states.distributions",
     # Student-t factor mixtures
     "RandomWalkMetropolis": "random_walk",
     "StudentTFactorMixture": "factor_mixture",

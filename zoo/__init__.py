@@ -35,6 +35,11 @@ _HOMES = {
     "find_best_partition": "zoo.breaks",
     "simulate_breaks": "zoo.breaks",
     # Bayesian alphas
+    "BayesianAlpha": "zoo.alpha",
+    "TimeVaryingAlpha": "zoo.alpha",
+    "iterated_gls": "zoo.alpha",
+    "persistence_study": "zoo.alpha",
+    "simulate_alpha": "zoo.alpha",
     # Factor mixture
     "FactorMixture": "zoo.mixture",
     "simulate_mixture": "zoo.mixture",

@@ -10,6 +10,7 @@ _NAMES = [
     "style",
     "breaks",
     "mixture",
+    "alpha",
 ]
 
 MODELS = {name: import_module(f"zoo.cli.{name}") for name in _NAMES}
