@@ -75,7 +75,9 @@ class Sweeps(InPlaceStep):
             rng=rng,
         )
         self.steps, self.times = list(steps), times
-        self.stats_dtypes_shapes: dict[str, Any] = {name: (int, []) for step in steps for name in step.stats_dtypes_shapes}
+        self.stats_dtypes_shapes: dict[str, Any] = {
+            name: (int, []) for step in steps for name in step.stats_dtypes_shapes
+        }
         self.stats_dtypes = [dict.fromkeys(self.stats_dtypes_shapes, int)]
 
     def update(self, point: Workspace) -> dict[str, Any]:

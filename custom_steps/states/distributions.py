@@ -79,7 +79,9 @@ class StatePath(Continuous):
     def support_point(rv: Any, size: Any, mean: Any, covariance: Any, drift: Any, *layout: Any) -> Any:
         return mean[_series_of_rows(layout[0])]
 
-    def logp(value: Any, mean: Any, covariance: Any, drift: Any, lengths: Any, elapsed: Any, flat: Any) -> Any:
+    def logp(
+        value: Any, mean: Any, covariance: Any, drift: Any, lengths: Any, elapsed: Any, flat: Any
+    ) -> Any:
         first, series, eye = pt.cumsum(lengths) - lengths, _series_of_rows(lengths), pt.eye(flat.shape[0])
         variances = elapsed[:, None] * drift[series]
 

@@ -54,11 +54,17 @@ class StatePathStep(ModelStep):
         layout = PointReader(model, [design, elapsed, lengths, path_lengths, flat])({})
         if not np.array_equal(layout[2], layout[3]):
             raise ValueError(f"{_NAME} needs the same lengths in {path} and {regression}")
-        self._layout = (*map(np.array, layout[:2]), np.append(0, layout[2].cumsum()), np.flatnonzero(layout[4]))
+        self._layout = (
+            *map(np.array, layout[:2]),
+            np.append(0, layout[2].cumsum()),
+            np.flatnonzero(layout[4]),
+        )
         self._series, self._width = len(layout[2]), width
         self._path, *self._names = (value.name for value in self.vars)
         observed = regression in model.observed_RVs
-        self._read_response = PointReader(model, [model.rvs_to_values[regression] if observed else regression])
+        self._read_response = PointReader(
+            model, [model.rvs_to_values[regression] if observed else regression]
+        )
 
         outputs = model.replace_rvs_by_values([mean, covariance, drift, noise])
         priors = model.logp(list(variances), sum=False) if variances else []
@@ -82,7 +88,9 @@ class StatePathStep(ModelStep):
             point = self._with_values(point, values)
         path = kalman.draw_paths(self.rng, self._system(point, response)[0])
         if not np.isfinite(path).all():
-            raise ValueError(f"{_NAME}: the data do not determine the flat states, or a variance is not valid")
+            raise ValueError(
+                f"{_NAME}: the data do not determine the flat states, or a variance is not valid"
+            )
         return point | {self._path: path}, [{"filter_passes": passes + 1}]
 
     def marginal_log_density(self, point: Point) -> np.ndarray:

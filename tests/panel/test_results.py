@@ -98,7 +98,7 @@ def test_replicated_returns_agree_with_pymcs_own(result):
 
 def test_every_plot_draws(result, panel, quick_fit):
     other = quick_fit(result.spec.with_priors(alpha=Parametric()))
-    path = result.plot_path("fund_1", compare=other)
+    path = result.plot_paths("fund_1", compare=other)
     assert [text.get_text() for text in path.axes[0].texts] == ["New manager"]
     for figure in [
         path,
@@ -133,7 +133,7 @@ def test_a_saved_fit_keeps_its_index_and_names(panel, quick_fit, index, tmp_path
         pd.testing.assert_frame_equal(loaded.tables()[name], table)
     dates = pd.Index(loaded.paths("基金")["date"])
     assert (dates.dtype, list(dates)) == (index.dtype, list(index))
-    assert loaded.plot_path("007").axes[0].get_title("left") == "007"
+    assert loaded.plot_paths("007").axes[0].get_title("left") == "007"
     plt.close("all")
 
 

@@ -45,7 +45,7 @@ def test_a_fit_holds_both_analyses_and_its_report_can_be_made_again(command, tmp
     summary = json.loads((tmp_path / "out/summary.json").read_text())
     assert (summary["converged"], summary["mean_breaks"], summary["funds"]) == (True, 1, 1)
     assert run(["report", "out/result.nc", "--out", "again"]) == 0
-    for name in ["tests.csv", "regimes.csv", "weight_paths.csv", "report.html"]:
+    for name in ["tests.csv", "regimes.csv", "paths.csv", "report.html"]:
         assert (tmp_path / "again" / name).read_text() == (tmp_path / "out" / name).read_text()
 
 

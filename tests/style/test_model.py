@@ -23,7 +23,7 @@ FUND, STYLES = SIMULATED.funds, SIMULATED.styles
 @pytest.fixture(scope="module")
 def result():
     priors = {"weights": {"Style 2": 1, "Style 1": 2}, "degrees_of_freedom": 5}
-    spec = zoo.StyleRegression(FUND, STYLES, max_breaks=2, shortest_regime=SHORTEST, priors=priors)
+    spec = zoo.StyleRegression(FUND, STYLES, max_breaks=2, min_length=SHORTEST, priors=priors)
     return spec.fit(draws=4000, chains=1, sweeps=1, **QUIET)
 
 
@@ -62,7 +62,7 @@ def test_the_posterior_matches_numerical_integration(result):
         (result.break_probabilities()["break_probability"], dates),
     ]:
         assert (abs(found - exact) <= errors * np.sqrt(exact * (1 - exact))).all()
-    paths = result.weight_paths().query("style == 'Style 1'")
+    paths = result.paths().query("style == 'Style 1'")
     sd = (paths["weight_upper"] - paths["weight_lower"]) / 3.29
     assert (abs(paths["weight"] - path) < errors * sd).all()
     row, posterior = result.summary().iloc[0], result.idata.posterior
@@ -77,7 +77,7 @@ def test_funds_drawn_from_the_prior_have_uniform_ranks():
     """Simulation-based calibration in one fit, since funds are independent. Their histories differ."""
     template = zoo.simulate_style(60, 36, 3, seed=1)
     funds = template.funds.mask(np.arange(36)[:, None] < np.arange(60) % 20)
-    options = {"shortest_regime": 6, "max_breaks": 3}
+    options = {"min_length": 6, "max_breaks": 3}
     options["priors"] = {
         "noise_scale": Distribution("LogNormal", mu=1, sigma=0.3),
         "degrees_of_freedom": Distribution("Gamma", alpha=8, beta=1),
@@ -106,7 +106,7 @@ def test_a_saved_result_opens_with_its_tables(result, tmp_path):
     result.add_tests(zoo.find_style_breaks(FUND, STYLES, trim=8))
     result.save(tmp_path / "fit.nc")
     loaded = zoo.load(tmp_path / "fit.nc")
-    assert {"tests", "regimes", "weight_paths"} <= set(loaded.tables())
+    assert {"tests", "regimes", "paths"} <= set(loaded.tables())
     for name, table in result.tables().items():
         pd.testing.assert_frame_equal(loaded.tables()[name], table)
     assert loaded.findings() == result.findings()
@@ -138,7 +138,7 @@ def test_predictive_checks_catch_smoothed_returns(result):
 
 
 def test_every_default_variant_changes_the_model():
-    spec = zoo.StyleRegression(FUND, STYLES, shortest_regime=SHORTEST)
+    spec = zoo.StyleRegression(FUND, STYLES, min_length=SHORTEST)
 
     def log_density(spec):
         point = {

@@ -44,7 +44,7 @@ def command(
     form: Annotated[str, _option("Tests", "Constraints on weights.", "strong|semi-strong|weak")] = "strong",
     intercept: Annotated[bool, _option("Tests", "Fit a constant too.", None, "--intercept")] = False,
     max_breaks: Annotated[int, _option("Bayesian model", "Most breaks in one fund.", "N")] = 10,
-    shortest_regime: Annotated[int, _option("Bayesian model", "Fewest returns in a regime.", "N")] = 12,
+    min_length: Annotated[int, _option("Bayesian model", "Fewest returns in a regime.", "N")] = 12,
 ) -> None:
     """Did this manager's style change? Sharpe's regression with break tests."""
     if classical and run.priors:
@@ -63,7 +63,7 @@ def command(
         "form": form,
         "intercept": intercept,
     }
-    modelling = None if classical else {"max_breaks": max_breaks, "shortest_regime": shortest_regime}
+    modelling = None if classical else {"max_breaks": max_breaks, "min_length": min_length}
     data = run.read_first(funds), run.read_others(styles)
     _analyse(run, data, testing, modelling, excess=excess, periods_per_year=periods_per_year)
 

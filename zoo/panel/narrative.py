@@ -133,17 +133,17 @@ def sections(result: "PanelResult") -> list[Section]:
     lead = next(iter(reasons))
     paths = [
         Picture(
-            result.plot_path(fund),
+            result.plot_paths(fund),
             f"Alpha, over the chance of a break at each date{f': {reason}' * (len(table) > 1)}.",
         )
         for fund, reason in reasons.items()
     ]
     paths += [
         Picture(result.plot_path_densities(lead), "The whole posterior density of alpha at each date."),
-        Picture(result.plot_path(lead, "volatility"), "Its residual volatility."),
+        Picture(result.plot_paths(lead, "volatility"), "Its residual volatility."),
     ]
     if result._data.factors:
-        paths.append(Picture(result.plot_path(lead, result._data.regime_parameters[1]), "Its first beta."))
+        paths.append(Picture(result.plot_paths(lead, result._data.regime_parameters[1]), "Its first beta."))
     population: list[str | Picture | Table] = [
         Picture(result.plot_population("alpha"), "The predictive density of a new regime's alpha."),
         Picture(result.plot_population(*result._mixtures[1:]), "The same for the other parameters."),

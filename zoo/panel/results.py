@@ -183,7 +183,7 @@ class PanelResult(Result["ChangePointPanel"]):
     def findings(self) -> list[str]:
         return narrative.findings(self)
 
-    def plot_path(
+    def plot_paths(
         self,
         fund: Any,
         parameter: str = "alpha",

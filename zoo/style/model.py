@@ -22,7 +22,7 @@ from zoo.style.samples import Sample, StyleData
 class StyleRegression(Specification[StyleResult]):
     """Each fund holds a long-only mix of `styles`, which jumps to a new one at unknown dates.
 
-    A fund has up to `max_breaks` breaks, and each regime has at least `shortest_regime` returns. Its
+    A fund has up to `max_breaks` breaks, and each regime has at least `min_length` returns. Its
     selection return and its Student-t errors stay the same throughout. Funds are independent.
     `fit` also takes `sweeps`, the updates of breaks and weights in each draw.
     """
@@ -38,13 +38,13 @@ class StyleRegression(Specification[StyleResult]):
         styles: Any,
         *,
         max_breaks: int = 10,
-        shortest_regime: int = 12,
+        min_length: int = 12,
         excess: bool = False,
         periods_per_year: float | None = None,
         priors: Mapping[str, Any] | None = None,
     ) -> None:
         self._max_breaks = whole_number("max_breaks", max_breaks, 0)
-        self._shortest = whole_number("shortest_regime", shortest_regime, 1)
+        self._shortest = whole_number("min_length", min_length, 1)
         data = StyleData(funds, styles, "strong", excess=excess, periods_per_year=periods_per_year)
         refused = {sample.fund: reason for sample in data.samples if (reason := _reason_to_refuse(sample))}
         data.leave_out(refused, "the Bayesian model")
@@ -57,7 +57,7 @@ class StyleRegression(Specification[StyleResult]):
             data={"funds": data.funds, "styles": data.styles},
             options={
                 "max_breaks": self._max_breaks,
-                "shortest_regime": self._shortest,
+                "min_length": self._shortest,
                 "excess": data.excess,
                 "periods_per_year": periods_per_year,
             },
@@ -69,11 +69,11 @@ class StyleRegression(Specification[StyleResult]):
 
     def default_variants(self) -> dict[str, dict[str, Any]]:
         return {
-            "rare breaks": {"breaks": Distribution("NegativeBinomial", n=1, p=0.9)},
-            "frequent breaks": {"breaks": Distribution("Poisson", mu=3)},
-            "concentrated mixes": {"weights": 0.5},
-            "balanced mixes": {"weights": 3.0},
-            "normal errors": {"degrees_of_freedom": float("inf")},
+            "rare_breaks": {"breaks": Distribution("NegativeBinomial", n=1, p=0.9)},
+            "frequent_breaks": {"breaks": Distribution("Poisson", mu=3)},
+            "concentrated_mixes": {"weights": 0.5},
+            "balanced_mixes": {"weights": 3.0},
+            "normal_errors": {"degrees_of_freedom": float("inf")},
         }
 
     def _complete_prior(self, name: str, value: Any) -> Any:
@@ -94,7 +94,7 @@ class StyleRegression(Specification[StyleResult]):
             fund = list(self._samples)[kept.any(axis=1).argmin()]
             raise ZooError(
                 f"the prior 'breaks' asks for more breaks than {fund!r} can have; "
-                "raise max_breaks, lower shortest_regime, or allow fewer"
+                "raise max_breaks, lower min_length, or allow fewer"
             )
         return kept / kept.sum(axis=1, keepdims=True), possible[:, -1] > 0
 

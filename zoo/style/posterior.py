@@ -35,7 +35,7 @@ class FundDraws:
         counts = np.bincount(self.ends[self.ends < periods] - 1, minlength=periods)
         return pd.Series(counts / len(self.ends), self.sample.dates, name="break_probability")
 
-    def weight_paths(self) -> pd.DataFrame:
+    def paths(self) -> pd.DataFrame:
         sample, blocks = self.sample, []
         for rows in np.array_split(np.arange(len(sample)), -(-len(sample) // _DATES_AT_ONCE)):
             draws = self.weights_at(rows).reshape(len(self.ends), -1)

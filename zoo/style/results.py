@@ -67,9 +67,9 @@ class StyleResult(Result["StyleRegression"]):
         parts = {name: self._draws(name).break_probability() for name in self._chosen(fund)}
         return pd.concat(parts, names=["fund", "date"]).reset_index()
 
-    def weight_paths(self, fund: str | None = None) -> pd.DataFrame:
+    def paths(self, fund: str | None = None) -> pd.DataFrame:
         """Each style's mean weight by date, with a 90% interval, averaged over the breaks."""
-        parts = {name: self._draws(name).weight_paths() for name in self._chosen(fund)}
+        parts = {name: self._draws(name).paths() for name in self._chosen(fund)}
         return pd.concat(parts, names=["fund"]).reset_index("fund").reset_index(drop=True)
 
     def predictive_checks(self, fund: str | None = None) -> pd.DataFrame:
@@ -122,7 +122,7 @@ class StyleResult(Result["StyleRegression"]):
             "posterior": self.summary().reset_index(),
             "break_counts": self.break_counts(),
             "break_probabilities": self.break_probabilities(),
-            "weight_paths": self.weight_paths(),
+            "paths": self.paths(),
             "predictive_checks": self._checks,
         }
 
@@ -133,15 +133,15 @@ class StyleResult(Result["StyleRegression"]):
     def plot_weights(self, fund: str | None = None) -> Figure:
         """The posterior mean weights, stacked over time."""
         fund = pick_fund(fund, self._funds)
-        means = self.weight_paths(fund).pivot(index="date", columns="style", values="weight")
+        means = self.paths(fund).pivot(index="date", columns="style", values="weight")
         return plots.weights_over_time(fund, means[self.spec._styles], "Posterior mean weight")
 
-    def plot_weight_paths(self, fund: str | None = None) -> Figure:
+    def plot_paths(self, fund: str | None = None) -> Figure:
         """Each style's weight over time, with its 90% interval."""
         fund = pick_fund(fund, self._funds)
-        return plots.weight_paths(fund, self.weight_paths(fund))
+        return plots.paths(fund, self.paths(fund))
 
-    def plot_breaks(self, fund: str | None = None) -> Figure:
+    def plot_break_probability(self, fund: str | None = None) -> Figure:
         """When the breaks came, and how many there were."""
         fund = pick_fund(fund, self._funds)
         return plots.breaks(fund, self._draws(fund).break_probability(), self.break_counts(fund))
@@ -285,8 +285,10 @@ class StyleResult(Result["StyleRegression"]):
         return Section(
             f"Posterior of {fund}",
             Picture(self.plot_weights(fund), "The mean mix, averaged over the number and dates of breaks."),
-            Picture(self.plot_breaks(fund), "A break is dated by the last return of the old regime."),
-            Picture(self.plot_weight_paths(fund), "Each weight's mean and 90% interval."),
+            Picture(
+                self.plot_break_probability(fund), "A break is dated by the last return of the old regime."
+            ),
+            Picture(self.plot_paths(fund), "Each weight's mean and 90% interval."),
             Picture(self.plot_predictive_check(fund), "Points outside the band are errors the model misses."),
             Table(checks, "Predictive checks of the residuals. A p-value near 0 or 1 is a miss."),
         )
