@@ -18,7 +18,8 @@ class _AtomsRV(WholeVariable):
     @classmethod
     def draw(cls, rng: np.random.Generator, *parameters: Any) -> np.ndarray:
         atoms = np.empty((int(parameters[-1]), cls.width))
-        base = np.array(parameters[:-1], dtype=float)
+        base = np.zeros(4)  # A scale's draw also reads its kernel's degrees, which count only with members.
+        base[: len(parameters) - 1] = parameters[:-1]
         restaurant.draw_empty_atoms(rng, cls.family, base, atoms, np.empty(0, np.int64))
         return atoms
 

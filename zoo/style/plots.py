@@ -63,7 +63,7 @@ def p_values(values: pd.Series) -> Figure:
     return figure
 
 
-def paths(fund: str, paths: pd.DataFrame) -> Figure:
+def weight_paths(fund: str, paths: pd.DataFrame) -> Figure:
     """A panel a style, from the columns date, style, weight, weight_lower and weight_upper."""
     styles = paths.groupby("style", sort=False)
     rows = -(-styles.ngroups // 2)

@@ -139,7 +139,7 @@ class StyleResult(Result["StyleRegression"]):
     def plot_paths(self, fund: str | None = None) -> Figure:
         """Each style's weight over time, with its 90% interval."""
         fund = pick_fund(fund, self._funds)
-        return plots.paths(fund, self.paths(fund))
+        return plots.weight_paths(fund, self.paths(fund))
 
     def plot_break_probability(self, fund: str | None = None) -> Figure:
         """When the breaks came, and how many there were."""
