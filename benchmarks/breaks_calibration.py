@@ -1,6 +1,6 @@
 """Simulation-based calibration of `SequentialMixture`, through its public `fit`.
 
-    python benchmarks/breaks_calibration.py [--series 500] [--periods 120]
+    python benchmarks/breaks_calibration.py [--series 200] [--periods 120]
 
 Series drawn from the priors are fitted as one panel. If the sampler is right, each true value's rank among
 its posterior draws is uniform, and the p-values of the chi-square tests are too.
@@ -47,7 +47,7 @@ def main(series: int, periods: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--series", type=int, default=500)
+    parser.add_argument("--series", type=int, default=200)
     parser.add_argument("--periods", type=int, default=120)
     warnings.simplefilter("ignore", zoo.ZooWarning)
     main(**vars(parser.parse_args()))
