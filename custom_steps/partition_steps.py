@@ -33,7 +33,7 @@ class _PartitionStep(ModelStep):
         if _parameters(values)[0] is not ends:
             raise ValueError(f"{name}: {values} does not belong to the partition {ends}")
         users = (_users(model, ends) | _users(model, values)) - {values}
-        observed = users.pop() if len(users) == 1 else None
+        observed: Any = users.pop() if len(users) == 1 else None
         if observed not in model.observed_RVs or not isinstance(observed.owner.op, pm.Normal):
             raise ValueError(
                 f"{name}: one observed Normal, and nothing else, must depend on {ends} and {values}"
@@ -91,7 +91,7 @@ class MeanPartitionStep(_PartitionStep):
     """For `[Partition, RegimeMeans]`. The normal's mu is linear in their `regime_path`; sigma is free."""
 
     name = "mean_partition"
-    stats_dtypes_shapes: ClassVar = {"mean_breaks_moved": (np.int64, [])}
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"mean_breaks_moved": (np.int64, [])}
     _values_kind, _governs, _form = "RegimeMeans", 0, "mu = a + b * regime_path(...), and b nowhere zero"
     _draw = staticmethod(draw_means)  # type: ignore[assignment]
 
@@ -107,7 +107,7 @@ class VariancePartitionStep(_PartitionStep):
     """For `[Partition, RegimeVariances]`. The normal's variance is a multiple of their `regime_path`."""
 
     name = "variance_partition"
-    stats_dtypes_shapes: ClassVar = {"variance_breaks_moved": (np.int64, [])}
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"variance_breaks_moved": (np.int64, [])}
     _values_kind, _governs, _form = "RegimeVariances", 1, "sigma = b * sqrt(regime_path(...))"
     _draw = staticmethod(draw_variances)  # type: ignore[assignment]
 
@@ -121,7 +121,7 @@ class VariancePartitionStep(_PartitionStep):
 class _HyperparameterStep(ModelStep):
     """Draws an untransformed variable that is one parameter of one other variable, and is used nowhere else."""
 
-    stats_dtypes_shapes: ClassVar = {}
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {}
     _prior: ClassVar[Any]
     _child_kind: ClassVar[str]
     _position: ClassVar[int]
