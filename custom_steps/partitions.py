@@ -29,7 +29,8 @@ def Partition(name: str, rate: Any, periods: Any, *, min_length: int = 1, **opti
 
     def draw(rate: Any, periods: Any, min_length: Any, size: Any) -> Any:
         batch = (rate + periods).shape if rv_size_is_none(size) else size
-        waits = pm.Exponential.dist(1.0, size=(*batch, slots)) / pt.abs(pt.log1p(-rate[..., None]))
+        hazard = pt.maximum(-pt.log1p(-rate[..., None]), 1e-100)  # A rate of zero must not divide by it.
+        waits = pm.Exponential.dist(1.0, size=(*batch, slots)) / hazard
         ends = pt.cumsum(min_length[..., None] + pt.floor(waits), axis=-1)
         return pt.minimum(ends, periods[..., None]).astype("int32")
 
@@ -73,7 +74,7 @@ def _partition_logp(ends: Any, rate: Any, periods: Any, min_length: Any) -> Any:
     lengths, finished = _lengths(ends), ends < periods[..., None]
     spare = lengths - min_length[..., None]
     breaks, stays = finished.sum(axis=-1), pt.maximum(spare, 0).sum(axis=-1)
-    logp = pt.switch(breaks > 0, breaks * pt.log(rate), 0) + stays * pt.log1p(-rate)
+    logp = breaks * pt.log(pt.switch(breaks > 0, rate, 1)) + stays * pt.log1p(-rate)
     valid = pt.all(pt.switch(finished, spare, lengths) >= 0, axis=-1) & pt.eq(ends[..., -1], periods)
     return check_parameters(pt.switch(valid, logp, -np.inf), rate >= 0, rate < 1, msg="0 <= rate < 1")
 

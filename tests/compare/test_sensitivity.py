@@ -150,3 +150,13 @@ def test_the_command_repeats_a_saved_fits_settings_and_spares_its_report(tmp_pat
     assert [summary["variants"][name]["status"] for name in ("hopeful", "noise=2")] == ["reused"] * 2
     assert {zoo.load(path).settings["draws"] for path in tmp_path.glob("sensitivity/variants/*.nc")} == {300}
     assert (tmp_path / "report.html").read_bytes() == report
+
+
+@pytest.mark.filterwarnings("ignore::zoo.ConvergenceWarning")
+def test_point_estimates_are_compared_in_their_own_units(tmp_path):
+    found = zoo.sensitivity(
+        ExactMean(RETURNS.assign(down=-25.0)), {"deaf": {"noise": 100}}, draws=1, chains=1, **QUIET
+    )
+    assert found.shifts().loc["deaf", "shift_in_sd"].isna().all()
+    assert "largest shift is in mean[down]" in found.findings()[0]
+    found.write(tmp_path)

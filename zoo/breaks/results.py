@@ -49,9 +49,13 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
         table["as_of"] = [one.dates[-1] for one in self.spec._series]
         return pd.DataFrame(table, index=self._posterior["series"].to_index())
 
-    def paths(self) -> pd.DataFrame:
+    def paths(self, series: str | None = None) -> pd.DataFrame:
         """By series and date: the volatility and mean with 90% intervals, and the chance of a break in each."""
-        return self._paths.copy()
+        if series is None:
+            return self._paths.copy()
+        return self._paths[self._paths["series"] == pick(self.spec._series, series).name].reset_index(
+            drop=True
+        )
 
     def regime_counts(self) -> pd.DataFrame:
         """The posterior probability of each number of regimes, by series and kind."""

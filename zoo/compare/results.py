@@ -91,7 +91,7 @@ class Sensitivity:
         known = table.index.unique("quantity")
         if unknown := [name for name in quantities if name not in known]:
             raise ZooError(f"there is no key quantity {unknown[0]!r}; there are {several(known)}")
-        return plots.intervals(table, list(quantities or self._most_shifted()[:_PANELS]))
+        return plots.intervals(table, list(quantities or shifts.largest_first(table)[:_PANELS]))
 
     def report(self, path: str | Path) -> None:
         """Write one self-contained HTML page."""
@@ -125,10 +125,6 @@ class Sensitivity:
         }
         return pd.concat(found, names=["variant"]).reset_index("variant").reset_index(drop=True)
 
-    def _most_shifted(self) -> pd.Index:
-        sizes = self.shifts()["shift_in_sd"].abs().groupby("quantity", sort=False).max()
-        return sizes.sort_values(ascending=False, kind="stable").index
-
     def _unconverged(self) -> str | None:
         names = [name for name, result in self.results.items() if not result.diagnostics().converged]
         if not names:
@@ -142,7 +138,7 @@ class Sensitivity:
             return f"{name}: it shares no quantity with the baseline that has enough draws to compare."
         moved = "no shift is beyond Monte Carlo noise."
         if len(real):
-            quantity = real["shift_in_sd"].abs().idxmax()
+            quantity = shifts.largest_first(real)[0]
             row = real.loc[quantity]
             size = f" ({row['shift_in_sd']:+.2f} posterior sd)" if np.isfinite(row["shift_in_sd"]) else ""
             before = row["mean"] - row["shift"]
@@ -156,7 +152,7 @@ class Sensitivity:
         )
 
     def _report(self) -> Report:
-        order, doubt = self._most_shifted(), self._unconverged()
+        order, doubt = shifts.largest_first(self.shifts()), self._unconverged()
         by_variant = self.shifts()["shift_in_sd"].unstack("variant")[list(self.results)[1:]]
         flips = self._flips.sort_values("beyond_noise", ascending=False, kind="stable")
         caption = "Where a change is not beyond noise, another seed might do as much."

@@ -20,7 +20,17 @@ def describe(draws: xr.Dataset) -> pd.DataFrame:
     table = pd.concat(parts)
     table["ess"] = mixing_table(draws)["ess"].to_numpy()
     table["mcse"] = (table["sd"] / np.sqrt(table["ess"])).mask(table["sd"] == 0, 0.0)
+    if (
+        draws.sizes["chain"] * draws.sizes["draw"] == 1
+    ):  # A mode has no spread, which is not a spread of zero.
+        table[["sd", "lower", "upper"]] = np.nan
     return table
+
+
+def largest_first(table: pd.DataFrame) -> pd.Index:
+    """Quantities by their largest shift in posterior sds, and where that cannot tell, in their own units."""
+    sizes = table[["shift_in_sd", "shift"]].abs().groupby("quantity", sort=False).max()
+    return sizes.sort_values(list(sizes), ascending=False, kind="stable").index
 
 
 def against(baseline: pd.DataFrame, variant: pd.DataFrame) -> pd.DataFrame:
