@@ -86,10 +86,11 @@ def test_one_normal_component_without_priors_is_the_monotone_missing_data_estima
     np.testing.assert_allclose(moments.covariance, covariance, rtol=1e-3)
 
 
-def test_a_simulated_models_moments_and_components_are_recovered():
+def test_a_simulated_models_moments_and_components_are_recovered(tmp_path):
     truth = zoo.simulate_mixture(8, 6000, factors=2, components=2, seed=2)
     result = zoo.FactorMixture(truth.returns, factors=2, components=2).fit(seed=1, progressbar=False)
-    assert result.diagnostics().converged
+    result.save(tmp_path / "fit.nc")  # So many months outrun the calendar.
+    assert zoo.load(tmp_path / "fit.nc").diagnostics().converged
     for name, draws in result.key_quantities().items():
         errors = (result.summary()[name].to_numpy() - truth.truth[name]) / draws.std(
             ["chain", "draw"]

@@ -10,6 +10,9 @@ from zoo.core.sampling import resolve_seed, whole_number
 from zoo.errors import ZooError
 from zoo.mixture.parameters import DIMS, Parameters, annual_scales
 
+# A result's dates end in 2262, so a longer simulation has period numbers.
+_MOST_DATED = 3500
+
 
 @dataclass(frozen=True, eq=False)
 class SimulatedMixture:
@@ -48,7 +51,9 @@ def simulate_mixture(
     parameters = _draw_parameters(rng, assets, factors, whole_number("components", components, 1), nu)
     values, component = kernels.draw(rng, periods, *(getattr(parameters, name) for name in DIMS), nu)
 
-    dates = pd.date_range("1970-01-31", periods=periods, freq="ME", name="date", unit="s")
+    dates = pd.RangeIndex(1, periods + 1, name="date")
+    if periods <= _MOST_DATED:
+        dates = pd.date_range("1970-01-31", periods=periods, freq="ME", name="date", unit="s")
     names = pd.Index([f"Asset {number + 1}" for number in range(assets)])
     complete = pd.DataFrame(values, dates, names)
     starts = np.r_[np.zeros(assets - late_starts), np.linspace(0, 0.6 * periods, late_starts + 1)[1:]]
