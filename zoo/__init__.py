@@ -16,12 +16,30 @@ _HOMES = {
     "ZooWarning": "zoo.errors",
     "load": "zoo.core.result",
     "read_returns": "zoo.data",
+    "sensitivity": "zoo.compare",
     # Change-point panel
     "ChangePointPanel": "zoo.panel",
     "simulate_panel": "zoo.panel",
     # Style analysis
+    "StyleRegression": "zoo.style.model",
+    "find_style_breaks": "zoo.style.search",
+    "fit_style": "zoo.style.sharpe",
+    "simulate_style": "zoo.style.simulate",
+    "style_chow_test": "zoo.style.chow",
     # Volatility breaks
+    "ChangePointMonitor": "zoo.breaks",
+    "ReturnDistribution": "zoo.breaks",
+    "SequentialMixture": "zoo.breaks",
+    "compare_distributions": "zoo.breaks",
+    "detect_change_points": "zoo.breaks",
+    "find_best_partition": "zoo.breaks",
+    "simulate_breaks": "zoo.breaks",
     # Bayesian alphas
+    "BayesianAlpha": "zoo.alpha",
+    "TimeVaryingAlpha": "zoo.alpha",
+    "iterated_gls": "zoo.alpha",
+    "persistence_study": "zoo.alpha",
+    "simulate_alpha": "zoo.alpha",
     # Factor mixture
     "FactorMixture": "zoo.mixture",
     "simulate_mixture": "zoo.mixture",

@@ -7,7 +7,10 @@ from zoo.errors import ZooError
 
 _NAMES = [
     "panel",
+    "style",
+    "breaks",
     "mixture",
+    "alpha",
 ]
 
 MODELS = {name: import_module(f"zoo.cli.{name}") for name in _NAMES}
