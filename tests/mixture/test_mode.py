@@ -113,10 +113,13 @@ def test_a_tight_prior_holds_and_a_bounded_one_binds(spec, normal):
 
 
 def test_the_highest_search_is_kept_and_the_spread_is_reported(simulated, normal):
-    spare = zoo.FactorMixture(simulated.complete[:100], factors=1, components=4)
+    spare = zoo.FactorMixture(simulated.complete[:60], factors=2, components=3)  # Too few dates for one mode.
     first, best = (spare.fit(**QUICK, searches=searches) for searches in (1, 4))
     starts = starting_values(spare._problem, np.random.default_rng(1), 25)[:4]
-    heights = [climb(spare._problem, start).log_kernel for start in starts]
+    modes = [climb(spare._problem, start) for start in starts]
+    heights = [mode.log_kernel for mode in modes]
+    sds = [100 * np.sqrt(12 * mode.parameters.variance()) for mode in modes]
+    assert best.idata["mode"]["sd_spread"] == pytest.approx(np.ptp(sds, axis=0).max(), abs=1e-3)
     assert first.idata["mode"]["log_kernel"] == pytest.approx(heights[0], abs=1e-3)
     assert best.idata["mode"]["log_kernel"] == pytest.approx(max(heights), abs=1e-3)
     assert best.idata["mode"]["height_spread"] == pytest.approx(np.ptp(heights), abs=1e-3)

@@ -52,6 +52,7 @@ def test_long_only_tangency_matches_enumeration(scale):
     assert found.weights.sum() == pytest.approx(1, abs=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:A target of 6%")
 @pytest.mark.parametrize("target", [6.0, 7.5])
 def test_long_only_targets_match_enumeration(target):
     def solve(mean, covariance):
