@@ -69,7 +69,7 @@ class _Gradient(Op):
 
 def _plain(arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
     """Contiguous and writable, so that each kernel is compiled once."""
-    return [np.require(array, requirements="CW") for array in arrays]
+    return [np.require(array, requirements=["C", "W"]) for array in arrays]
 
 
 def _store(results: Sequence[np.ndarray], storage: list[list[Any]]) -> None:

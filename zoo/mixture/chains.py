@@ -1,6 +1,6 @@
 """Markov chains on the PyMC model, started and scaled by the normal approximation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pymc as pm
@@ -75,5 +75,5 @@ def run_chain(model: pm.Model, chain: Chain, launch: Launch) -> Groups:
                 **tuning,
             )
         ]
-    chain = Chain(**vars(chain) | {"options": options})
+    chain = replace(chain, options=options)
     return sampling.sample_chain(model, chain, steps=steps, start=launch.starts[chain.number])

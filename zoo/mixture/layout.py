@@ -20,7 +20,7 @@ class Layout:
     def __init__(self, problem: Problem, normalisation: Normalisation, returns: pd.DataFrame) -> None:
         self._problem, self._normalisation = problem, normalisation
         factors = np.arange(1, problem.factors + 1)
-        self.coords = {
+        self.coords: dict[str, Any] = {
             "date": calendar.coordinate(returns.index),
             "asset": list(returns),
             "component": np.arange(1, problem.components + 1),

@@ -23,7 +23,7 @@ from zoo.errors import ZooError
 from zoo.mixture import allocation, inputs, methods, moment_priors, selection, study
 from zoo.mixture.approximation import normal_draws
 from zoo.mixture.chains import plan_launch, run_chain
-from zoo.mixture.correlation import principal_components
+from zoo.mixture.correlation import PrincipalComponents, principal_components
 from zoo.mixture.layout import Layout
 from zoo.mixture.mode import Mode
 from zoo.mixture.moment_priors import MomentPrior
@@ -80,18 +80,20 @@ class FactorMixture(Specification[FactorMixtureResult]):
         given = data.as_returns(returns, name="assets")
         rates = None if risk_free is None else data.as_returns(risk_free, name="risk_free")
         excess_returns = inputs.excess_returns(given, rates, excess, notes)
-        self.returns = inputs.usable_assets(excess_returns, given, notes)
-        self.periods_per_year = calendar.year_length(given.index, periods_per_year, notes)
-        self.nu = float(nu)
+        self.returns: pd.DataFrame = inputs.usable_assets(excess_returns, given, notes)
+        self.periods_per_year: float = calendar.year_length(given.index, periods_per_year, notes)
+        self.nu: float = float(nu)
 
-        self._values = np.array(self.returns, dtype=float, order="C")
-        self._sample = principal_components(self._values)
-        self._columns = list(given.columns)
-        self._dates = int(self.returns.notna().any(axis=1).sum())
-        self.factors = inputs.choose_factors(factors, self._sample, self._dates, notes)
-        self.components = inputs.choose_components(components, self.factors, self._dates, notes)
+        self._values: np.ndarray = np.array(self.returns, dtype=float, order="C")
+        self._sample: PrincipalComponents = principal_components(self._values)
+        self._columns: list[str] = list(given.columns)
+        self._dates: int = int(self.returns.notna().any(axis=1).sum())
+        self.factors: int = inputs.choose_factors(factors, self._sample, self._dates, notes)
+        self.components: int = inputs.choose_components(components, self.factors, self._dates, notes)
         inputs.warn_of_short_histories(self.returns, self.factors, notes)
-        self._noise_floor = inputs.noise_floors(noise_floor, self._sample.sd, self.periods_per_year)
+        self._noise_floor: np.ndarray = inputs.noise_floors(
+            noise_floor, self._sample.sd, self.periods_per_year
+        )
 
         has_rate = rates is not None or excess_returns.shape != given.shape
         options = {
@@ -136,7 +138,7 @@ class FactorMixture(Specification[FactorMixtureResult]):
             )
         settings = methods.settings_without_chains(method, options)
         progress = "Finding the mode" if options.get("progressbar", True) else None
-        where = {name: options.get(name) for name in ("cores", "executor")}
+        where: dict[str, Any] = {name: options.get(name) for name in ("cores", "executor")}
         (groups,) = map_tasks(self._around_the_mode, [settings], progress=progress, **where)
         return self._finish(groups, settings)
 

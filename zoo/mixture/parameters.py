@@ -94,7 +94,11 @@ class Parameters:
         return float(log_density.sum()), Gradient(*gradient)
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        return kernels.draw(rng, count, *(getattr(self, name) for name in DIMS), self.nu)[0]
+        return self.draw_with_components(rng, count)[0]
+
+    def draw_with_components(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
+        weights, means, scales, loadings, noise = self.arrays
+        return kernels.draw(rng, count, weights, means, scales, loadings, noise, self.nu)
 
     def with_factors(self, matrix: np.ndarray) -> Self:
         """The same distribution of returns, with `matrix @ factors` as its factors."""

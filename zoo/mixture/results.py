@@ -88,7 +88,7 @@ class FactorMixtureResult(Result["FactorMixture"]):
         marginals = predictive.marginals(self._estimate)
         columns = {
             "model": np.ravel([marginals.quantile(level) for level in levels], order="F"),
-            "sample": np.ravel(np.nanquantile(self.spec._values, levels, axis=0), order="F"),
+            "sample": np.nanquantile(self.spec._values, levels, axis=0).T.ravel(),
         }
         return pd.DataFrame(
             columns, pd.MultiIndex.from_product([self._assets, levels], names=["asset", "level"])

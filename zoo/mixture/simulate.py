@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from custom_steps.kernels import factor_mixture as kernels
 from zoo.core.sampling import resolve_seed, whole_number
 from zoo.errors import ZooError
-from zoo.mixture.parameters import DIMS, Parameters, annual_scales
+from zoo.mixture.parameters import Parameters, annual_scales
 
 # A result's dates end in 2262, so a longer simulation has period numbers.
 _MOST_DATED = 3500
@@ -49,7 +48,7 @@ def simulate_mixture(
         raise ZooError(f"nu must be a number above 2; got {nu}")
     rng = np.random.default_rng(resolve_seed(seed))
     parameters = _draw_parameters(rng, assets, factors, whole_number("components", components, 1), nu)
-    values, component = kernels.draw(rng, periods, *(getattr(parameters, name) for name in DIMS), nu)
+    values, component = parameters.draw_with_components(rng, periods)
 
     dates = pd.RangeIndex(1, periods + 1, name="date")
     if periods <= _MOST_DATED:
