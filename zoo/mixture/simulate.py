@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from custom_steps.kernels import factor_mixture as kernels
 from zoo.core.sampling import resolve_seed, whole_number
 from zoo.errors import ZooError
-from zoo.mixture.parameters import DIMS, Parameters, annual_scales
+from zoo.mixture.parameters import Parameters, annual_scales
+
+# A result's dates end in 2262, so a longer simulation has period numbers.
+_MOST_DATED = 3500
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +48,11 @@ def simulate_mixture(
         raise ZooError(f"nu must be a number above 2; got {nu}")
     rng = np.random.default_rng(resolve_seed(seed))
     parameters = _draw_parameters(rng, assets, factors, whole_number("components", components, 1), nu)
-    values, component = kernels.draw(rng, periods, *(getattr(parameters, name) for name in DIMS), nu)
+    values, component = parameters.draw_with_components(rng, periods)
 
-    dates = pd.date_range("1970-01-31", periods=periods, freq="ME", name="date", unit="s")
+    dates = pd.RangeIndex(1, periods + 1, name="date")
+    if periods <= _MOST_DATED:
+        dates = pd.date_range("1970-01-31", periods=periods, freq="ME", name="date", unit="s")
     names = pd.Index([f"Asset {number + 1}" for number in range(assets)])
     complete = pd.DataFrame(values, dates, names)
     starts = np.r_[np.zeros(assets - late_starts), np.linspace(0, 0.6 * periods, late_starts + 1)[1:]]
