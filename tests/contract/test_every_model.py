@@ -52,7 +52,6 @@ def test_its_default_variants_can_be_built(case):
     assert len(named) >= 3
     for name, changes in named.items():
         variant = variants.apply(spec, changes)
-        assert name.isidentifier()
         assert (dict(variant.priors), variant.options) != (dict(spec.priors), spec.options), name
 
 

@@ -1,5 +1,6 @@
 """A sampled `ReturnDistribution`."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +13,6 @@ from zoo.breaks.classical import MOST_SHOWN
 from zoo.breaks.densities import HIGHEST_JUMP_RATE, MOST_JUMPS
 from zoo.breaks.likelihood import UNITS
 from zoo.breaks.tails import REPLICATES, tail_checks
-from zoo.core import stack
 from zoo.core.diagnostics import flatten
 from zoo.core.result import INTERVAL, Result
 from zoo.report import Picture, Section, Table
@@ -55,9 +55,11 @@ class ReturnDistributionResult(Result["ReturnDistribution"]):
 
     def tail_checks(self) -> pd.DataFrame:
         """The observed tails against those of series simulated from the posterior."""
-        if "posterior_predictive" not in stack.groups_of(self.idata):
-            self.sample_posterior_predictive(REPLICATES)
-        series, replicates = self.spec._series, self._group("posterior_predictive")["returns"].to_numpy()
+        return self._tail_checks.copy()
+
+    @cached_property
+    def _tail_checks(self) -> pd.DataFrame:
+        series, replicates = self.spec._series, self._replicated(REPLICATES, seed=0)["returns"].to_numpy()
         return tail_checks(series, self.spec.family, replicates.reshape(-1, len(series)))
 
     def tables(self) -> dict[str, pd.DataFrame]:

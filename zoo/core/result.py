@@ -59,14 +59,7 @@ class Result(ABC, Generic[Spec]):
 
     def sample_posterior_predictive(self, draws: int = 200, *, seed: int | None = 0) -> Any:
         """Add replicated data from `draws` posterior draws to `idata`, and return it."""
-        thinned = stack.make_idata({"posterior": self._thinned(draws)})
-        with quiet_pymc():
-            replicated = pm.sample_posterior_predictive(
-                thinned, model=self.spec.model, random_seed=seed, progressbar=False
-            )
-        stack.set_group(
-            self.idata, "posterior_predictive", stack.groups_of(replicated)["posterior_predictive"]
-        )
+        stack.set_group(self.idata, "posterior_predictive", self._replicated(draws, seed))
         return self.idata
 
     def compute_log_likelihood(self) -> Any:
@@ -108,6 +101,14 @@ class Result(ABC, Generic[Spec]):
         posterior = self._posterior
         each = min(posterior.sizes["draw"], -(-whole_number("draws", draws, 1) // posterior.sizes["chain"]))
         return posterior.isel(draw=np.linspace(0, posterior.sizes["draw"] - 1, each).round().astype(int))
+
+    def _replicated(self, draws: int, seed: int | None) -> xr.Dataset:
+        thinned = stack.make_idata({"posterior": self._thinned(draws)})
+        with quiet_pymc():
+            replicated = pm.sample_posterior_predictive(
+                thinned, model=self.spec.model, random_seed=seed, progressbar=False
+            )
+        return stack.groups_of(replicated)["posterior_predictive"]
 
     @abstractmethod
     def _sections(self) -> tuple[str, list[Section]]:

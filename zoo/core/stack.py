@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 with warnings.catch_warnings():
@@ -12,6 +13,31 @@ with warnings.catch_warnings():
     import arviz as az
 
 USES_DATATREE = not az.__version__.startswith("0.")
+
+
+def _mend_rank_plots() -> None:
+    """ArviZ 1.3's rank plot raises on a count that never varies, and on one chain. Nothing else changes."""
+    from arviz_stats.base.array import BaseArray
+
+    ranks, test = getattr(BaseArray, "_compute_ranks", None), getattr(BaseArray, "_mtc_c", None)
+    if ranks is None or test is None:
+        return
+
+    def ranks_with_random_ties(self: Any, values: np.ndarray, *arguments: Any, **options: Any) -> Any:
+        if values.dtype.kind == "i" and values.min() == values.max():
+            values = np.random.default_rng(0).random(values.shape)
+        return ranks(self, values, *arguments, **options)
+
+    def test_unless_one_chain(self: Any, values: np.ndarray, *arguments: Any, **options: Any) -> Any:
+        if np.ndim(values) == 2 and len(values) == 1:
+            return np.nan, np.zeros(values.shape[::-1]), np.zeros(values.size)
+        return test(self, values, *arguments, **options)
+
+    BaseArray._compute_ranks, BaseArray._mtc_c = ranks_with_random_ties, test_unless_one_chain
+
+
+if USES_DATATREE:
+    _mend_rank_plots()
 
 
 def make_idata(groups: Mapping[str, xr.Dataset]) -> Any:
