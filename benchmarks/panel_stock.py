@@ -59,11 +59,13 @@ def summarise(spec: Any, steps: Any, draws: int) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    spec = tiny_panel([10, 8], PRIORS)
+    spec = tiny_panel([8, 6], PRIORS)
     steps = sweep_steps(spec.model, spec._observations, list(spec.priors), "collapsed", threads=1)
     ours = summarise(spec, cs.Sweeps(steps, model=spec.model), 4000)
-    stock = summarise(spec, None, 15_000)
-    table = pd.concat({"ours": ours, "stock": stock}, axis=1)
+    # Left to tune itself, Metropolis shrinks its steps until all round to zero, and the path never moves.
+    path_step = pm.Metropolis([spec.model["regime"]], scaling=0.28, tune_interval=10**9, model=spec.model)
+    stock = summarise(spec, path_step, 50_000)
+    table = ours.add_prefix("our ").join(stock.add_prefix("stock "))
     table["z"] = (ours["mean"] - stock["mean"]) / np.hypot(ours["mcse"], stock["mcse"])
     table["speed ratio"] = ours["ess_a_second"] / stock["ess_a_second"]
     print(table.round(3).to_string())

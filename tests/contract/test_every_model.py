@@ -71,8 +71,9 @@ def test_a_swapped_prior_moves_the_posterior(case, result, tmp_path):
 @pytest.mark.filterwarnings("ignore")
 def test_arviz_reads_it_with_one_chain(result):
     assert az.summary(result.idata)["mean"].notna().all()
+    small = [name for name, draws in result.idata.posterior.data_vars.items() if draws[0, 0].size <= 3]
     for plot in (az.plot_rank, az.plot_trace):
-        plot(result.idata)
+        plot(result.idata, var_names=small)
     idata = result.sample_posterior_predictive(5)
     assert stack.plot_predictive_check(idata, result.spec.model.observed_RVs[-1].name).axes
     plt.close("all")

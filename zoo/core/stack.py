@@ -19,7 +19,10 @@ def _mend_rank_plots() -> None:
     """ArviZ 1.3's rank plot raises on a count that never varies, and on one chain. Nothing else changes."""
     from arviz_stats.base.array import BaseArray
 
-    ranks, test = getattr(BaseArray, "_compute_ranks", None), getattr(BaseArray, "_mtc_c", None)
+    ranks, test = (
+        getattr(BaseArray, "_compute_ranks", None),
+        getattr(BaseArray, "mchain_uniformity_test", None),
+    )
     if ranks is None or test is None:
         return
 
@@ -28,12 +31,15 @@ def _mend_rank_plots() -> None:
             values = np.random.default_rng(0).random(values.shape)
         return ranks(self, values, *arguments, **options)
 
-    def test_unless_one_chain(self: Any, values: np.ndarray, *arguments: Any, **options: Any) -> Any:
-        if np.ndim(values) == 2 and len(values) == 1:
-            return np.nan, np.zeros(values.shape[::-1]), np.zeros(values.size)
-        return test(self, values, *arguments, **options)
+    def test_unless_one_chain(
+        self: Any, ary: Any, chain_axis: int = -2, draw_axis: int = -1, **options: Any
+    ) -> Any:
+        if np.shape(ary)[chain_axis] > 1:
+            return test(self, ary, chain_axis, draw_axis, **options)
+        unknown = np.moveaxis(np.full(np.shape(ary), np.nan), (draw_axis, chain_axis), (-2, -1))
+        return unknown[..., 0, 0], unknown, unknown[..., 0]
 
-    BaseArray._compute_ranks, BaseArray._mtc_c = ranks_with_random_ties, test_unless_one_chain
+    BaseArray._compute_ranks, BaseArray.mchain_uniformity_test = ranks_with_random_ties, test_unless_one_chain
 
 
 if USES_DATATREE:

@@ -29,7 +29,7 @@ def sweep_steps(
     with model:
         if "regime" in variables and collapsed:
             # On a small panel most of a sweep is overhead, so more moves come cheap.
-            spacing = np.clip(np.sqrt(len(data.response)) / 20, 5, 25)
+            spacing = np.clip(np.sqrt(len(data.response)) / 20, 0.25, 25)
             steps.append(cs.SplitMergeStep(model["returns"], spacing=spacing, threads=threads))
             steps.append(cs.FFBSStep(model["regime"], keep_count=True, threads=threads))
         elif "regime" in variables:
