@@ -86,17 +86,22 @@ def test_a_fund_that_dies_stays_in_until_it_does():
     assert found.by_date()["spread"][0] < without.by_date()["spread"][0] - 10
 
 
-def test_skill_is_found_and_luck_is_not():
-    def t_statistic(seed, skill):
-        data = zoo.simulate_alpha(80, 132, skill=skill, mispricing=0, seed=seed)
-        row = study(
-            data.funds, data.benchmarks, data.passive, methods="bayesian", mispricing=2, skill=2
-        ).summary()
-        return row["spread"][0] / row["spread_se"][0]
+def bayesian_study(data):
+    return study(data.funds, data.benchmarks, data.passive, methods="bayesian", mispricing=2, skill=2)
 
-    assert t_statistic(0, 3) > 4
-    under_luck = np.array([t_statistic(seed, 0) for seed in range(30)])
-    assert stats.kstest(under_luck, stats.t(7).cdf).pvalue > 0.001
+
+def test_the_spread_estimates_that_of_the_true_alphas():
+    data = zoo.simulate_alpha(200, 360, skill=3, seed=0)
+    found = bayesian_study(data)
+    true = found.rankings().merge(data.truth[["fund", "alpha"]]).groupby("quantile")["alpha"].mean()
+    row = found.summary().iloc[0]
+    assert abs(row["spread"] - (true[5] - true[1])) < 4 * row["spread_se"] < row["spread"]
+
+
+def test_luck_is_not_taken_for_skill():
+    panels = (zoo.simulate_alpha(80, 132, skill=0, mispricing=0, seed=seed) for seed in range(30))
+    table = pd.concat([bayesian_study(data).summary() for data in panels])
+    assert stats.kstest(table["spread"] / table["spread_se"], stats.t(7).cdf).pvalue > 0.001
 
 
 def test_the_same_seed_gives_the_same_study_on_an_executor():
