@@ -30,11 +30,22 @@ _HOMES: dict[str, str] = {
     "RegimeEnds": "regime_ends",
     "SimplexBreakStep": "simplex_breaks",
     # Partitions of one series
+    "Partition": "partitions",
+    "RegimeMeans": "partitions",
+    "RegimeVariances": "partitions",
+    "regime_path": "partitions",
+    "regime_slots": "partitions",
+    "BreakRateStep": "partition_steps",
+    "MeanPartitionStep": "partition_steps",
+    "VariancePartitionStep": "partition_steps",
+    "VarianceScaleStep": "partition_steps",
     # Gaussian state paths
     "StatePath": "states.distributions",
     "StatePathStep": "states.step",
     "StateRegression": "states.distributions",
     # Student-t factor mixtures
+    "RandomWalkMetropolis": "random_walk",
+    "StudentTFactorMixture": "factor_mixture",
 }
 
 __all__ = [*_HOMES]

@@ -8,7 +8,7 @@ from typing import Any
 
 __version__ = "0.1.0"
 
-_SUBMODULES = ["data", "priors"]
+_SUBMODULES = ["data", "portfolio", "priors"]
 
 _HOMES = {
     "ConvergenceWarning": "zoo.errors",
@@ -27,6 +27,13 @@ _HOMES = {
     "simulate_style": "zoo.style.simulate",
     "style_chow_test": "zoo.style.chow",
     # Volatility breaks
+    "ChangePointMonitor": "zoo.breaks",
+    "ReturnDistribution": "zoo.breaks",
+    "SequentialMixture": "zoo.breaks",
+    "compare_distributions": "zoo.breaks",
+    "detect_change_points": "zoo.breaks",
+    "find_best_partition": "zoo.breaks",
+    "simulate_breaks": "zoo.breaks",
     # Bayesian alphas
     "BayesianAlpha": "zoo.alpha",
     "TimeVaryingAlpha": "zoo.alpha",
@@ -34,6 +41,8 @@ _HOMES = {
     "persistence_study": "zoo.alpha",
     "simulate_alpha": "zoo.alpha",
     # Factor mixture
+    "FactorMixture": "zoo.mixture",
+    "simulate_mixture": "zoo.mixture",
 }
 
 __all__ = [*_HOMES, *_SUBMODULES]

@@ -8,6 +8,8 @@ from zoo.errors import ZooError
 _NAMES = [
     "panel",
     "style",
+    "breaks",
+    "mixture",
     "alpha",
 ]
 

@@ -37,12 +37,13 @@ def findings(result: "PanelResult") -> list[str]:
             (table["probability_positive"] <= 1 - _SURE).sum(),
         )
         found.append(
-            f"Of {count(len(table), 'fund')}, {skilled:,} had a positive alpha at their last return and {unskilled:,} a "
-            f"negative one, with at least {_SURE:.0%} probability. The data leave the other "
+            f"Of {count(len(table), 'fund')}, {skilled:,} had a positive alpha at their last return and {unskilled:,} "
+            f"a negative one, with at least {_SURE:.0%} probability. The data leave the other "
             f"{len(table) - skilled - unskilled:,} undecided."
         )
+    subject = f"The alpha of {name}" if single else f"The highest alpha, that of {name},"
     found.append(
-        f"{f'The alpha of {name}' if single else f'The highest alpha, that of {name},'} was {best['alpha']:z.1f}% a year on "
+        f"{subject} was {best['alpha']:z.1f}% a year on "
         f"{calendar.iso(best['end'])} (90% interval {best['alpha_lower']:z.1f} to {best['alpha_upper']:z.1f}). The "
         f"chance that it was positive is {_chance(best['probability_positive'])}, and a year later "
         f"{_chance(best['probability_positive_ahead'])}."
@@ -132,17 +133,17 @@ def sections(result: "PanelResult") -> list[Section]:
     lead = next(iter(reasons))
     paths = [
         Picture(
-            result.plot_path(fund),
+            result.plot_paths(fund),
             f"Alpha, over the chance of a break at each date{f': {reason}' * (len(table) > 1)}.",
         )
         for fund, reason in reasons.items()
     ]
     paths += [
         Picture(result.plot_path_densities(lead), "The whole posterior density of alpha at each date."),
-        Picture(result.plot_path(lead, "volatility"), "Its residual volatility."),
+        Picture(result.plot_paths(lead, "volatility"), "Its residual volatility."),
     ]
     if result._data.factors:
-        paths.append(Picture(result.plot_path(lead, result._data.regime_parameters[1]), "Its first beta."))
+        paths.append(Picture(result.plot_paths(lead, result._data.regime_parameters[1]), "Its first beta."))
     population: list[str | Picture | Table] = [
         Picture(result.plot_population("alpha"), "The predictive density of a new regime's alpha."),
         Picture(result.plot_population(*result._mixtures[1:]), "The same for the other parameters."),
