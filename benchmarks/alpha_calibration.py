@@ -77,6 +77,7 @@ if __name__ == "__main__":
         panel = {"funds": 100, "periods": months, "span": 240}
         short_lived(f"{months} months, default priors", 200, {}, **panel)
         short_lived(f"{months} months, true widths", 200, true, **panel)
+    short_lived("36 months, 14 series", 200, {}, funds=100, periods=36, span=240, benchmarks=4, passive=10)
     short_lived("60 months, one fund", 3000, {}, funds=1, periods=60)
     short_lived("252 days", 200, {}, funds=100, periods=252, span=1260, history=5040, frequency="daily")
     against_nuts({})

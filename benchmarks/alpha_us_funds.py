@@ -1,4 +1,4 @@
-"""The persistence study on 121 US equity funds. Needs the files in `ZOO_REFERENCE_DATA`. About six minutes."""
+"""The persistence study on 121 US equity funds. Needs the files in `ZOO_REFERENCE_DATA`."""
 
 import os
 from pathlib import Path

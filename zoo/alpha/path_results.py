@@ -126,8 +126,8 @@ class TimeVaryingAlphaResult(AlphaResult):
     def _own_findings(self, table: pd.DataFrame) -> list[str]:
         drift = self.drifts().groupby("coefficient", sort=False)["drift"].median()
         return [
-            f"For the median fund, a year's change in skill has an sd of {drift['skill']:.2f} points. The most "
-            f"restless loading is on {drift.iloc[1:].idxmax()}, at {drift.iloc[1:].max():.3f} a year."
+            f"For the {self._typical_fund}, a year's change in skill has an sd of {drift['skill']:.2f} points. "
+            f"The most restless loading is on {drift.iloc[1:].idxmax()}, at {drift.iloc[1:].max():.3f} a year."
         ]
 
     def _path_sections(self) -> list[Section]:

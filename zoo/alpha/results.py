@@ -24,6 +24,8 @@ _DRAWS = ("chain", "draw")
 class AlphaResult(Result[Any]):
     """Alphas and skills are in percent a year, and intervals hold 90%."""
 
+    _alpha_name = "alpha"
+
     def summary(self) -> pd.DataFrame:
         """A row for each fund. With exact draws, `alpha` and `alpha_sd` are the closed forms."""
         alpha, ols = self._posterior["alpha"], self.spec._ols()
@@ -103,8 +105,8 @@ class AlphaResult(Result[Any]):
             )
         if histories.passive:
             found.append(
-                f"The median fund has {table['observations'].median():,.0f} returns, and the passive assets have "
-                f"{len(dates):,}, from {calendar.iso(dates[0])} to {calendar.iso(dates[-1])}."
+                f"The {self._typical_fund} has {table['observations'].median():,.0f} returns, and the passive "
+                f"assets have {len(dates):,}, from {calendar.iso(dates[0])} to {calendar.iso(dates[-1])}."
             )
         return found + self._own_findings(table) + (self.study.findings() if self.study else [])
 
@@ -116,7 +118,9 @@ class AlphaResult(Result[Any]):
         """How each fund's rank moves with each belief."""
         return plots.ranks(self.ranks(), {name: width(self.spec.priors[name]) for name in BELIEFS})
 
-    _alpha_name = "alpha"
+    @property
+    def _typical_fund(self) -> str:
+        return "median fund" if len(self.spec._histories.funds) > 1 else "fund"
 
     def _own_findings(self, table: pd.DataFrame) -> list[str]:
         usable = table[table["ols_se"] > 0]
@@ -125,7 +129,7 @@ class AlphaResult(Result[Any]):
         ratio = (usable["alpha_sd"] / usable["ols_se"]).median()
         gap = (usable["alpha"] - usable["ols_alpha"]).abs().median()
         return [
-            f"For the median fund, the posterior sd is {ratio:.2f} times the OLS standard error, "
+            f"For the {self._typical_fund}, the posterior sd is {ratio:.2f} times the OLS standard error, "
             f"and the two alphas lie {gap:.2f} points apart."
         ]
 
