@@ -77,6 +77,23 @@ def test_a_fund_with_fewer_rows_than_coefficients():
     assert np.isfinite(alone[["alpha", "alpha_sd"]].to_numpy()).all()
 
 
+def test_constant_returns_are_named():
+    with pytest.warns(zoo.ZooWarning, match="returns of stale never change"):
+        alphas(FUNDS.assign(stale=0.0))
+
+
+def test_exact_draws_are_judged_by_their_number_alone():
+    spec, options = (
+        zoo.BayesianAlpha(FUNDS, BENCHMARKS, PASSIVE),
+        {"chains": 1, "seed": 1, "progressbar": False},
+    )
+    diagnostics = spec.fit(draws=100, **options).diagnostics()
+    assert diagnostics.converged
+    assert diagnostics.min_ess < 100
+    with pytest.warns(zoo.ConvergenceWarning):
+        spec.fit(draws=30, **options)
+
+
 def test_a_single_fund_falls_back_to_flat_loadings():
     spec = zoo.BayesianAlpha(FUNDS["fund_01"], BENCHMARKS, PASSIVE)
     assert any("loadings are flat" in note for note in spec.notes)

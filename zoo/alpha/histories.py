@@ -165,6 +165,10 @@ def build_histories(
             f"so {count(int(observed[lost].sum()), 'return')} are left out, of the OLS alphas too. "
             "To keep them, drop the benchmark or passive asset whose history is shorter.",
         )
+    raw = funds.to_numpy()
+    constant = (np.fmax.reduce(raw) == np.fmin.reduce(raw)) & (np.isfinite(raw).sum(axis=0) > 2)
+    if stale := [name for name in funds.columns[constant] if not is_risk_free(name)]:
+        warn(notes, f"The returns of {several(stale)} never change, so an alpha means nothing; check them.")
     year = calendar.year_length(funds.index if len(funds) > 1 else factors.index, periods_per_year, notes)
     histories = Histories(
         returns.columns,

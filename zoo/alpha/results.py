@@ -1,5 +1,6 @@
 """Fitted alphas: their tables, figures and report."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from zoo.alpha.conjugate import alpha_of, fund_posterior, passive_posterior
 from zoo.alpha.priors import BELIEFS, non_conjugate, width
 from zoo.alpha.study_results import PersistenceStudy
 from zoo.core import calendar, stack
+from zoo.core.diagnostics import ESS_LIMIT, Diagnostics
 from zoo.core.result import INTERVAL, Result
 from zoo.data.words import count
 from zoo.report import Picture, Section, Table
@@ -145,6 +147,15 @@ class AlphaResult(Result[Any]):
         if self.settings.get("sampler") == "exact":
             names = ["alpha"]
         return self._posterior[[name for name in names if name in self._posterior]]
+
+    @cached_property
+    def _diagnostics(self) -> Diagnostics:
+        """Independent draws cannot fail to mix, though among thousands of funds some would seem to."""
+        found, draws = super()._diagnostics, self._posterior.sizes["chain"] * self._posterior.sizes["draw"]
+        if self.settings.get("sampler") != "exact" or draws < ESS_LIMIT:
+            return found
+        verdict = f"Converged: means and sds are closed forms, and intervals come from {draws:,} exact draws."
+        return Diagnostics(found.table, True, verdict)
 
     def _headline(self) -> dict[str, Any]:
         table = self.summary()

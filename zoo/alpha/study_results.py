@@ -156,16 +156,16 @@ def _finding(method: str, rules: pd.DataFrame) -> str:
     def beyond_chance(name: str) -> pd.Series:
         return rules[name].abs() > stats.t.ppf(0.975, rules["dates"] - 1) * rules[f"{name}_se"] + 1e-12
 
-    def stated(name: str, digits: int) -> str:
-        lowest, highest, clear = rules[name].min(), rules[name].max(), beyond_chance(name)
+    def stated(name: str, digits: int, units: str = "") -> str:
+        size, clear = f"{rules[name].min():+.{digits}f}", beyond_chance(name)
         if len(rules) > 1:
             verdict = f"beyond chance under {clear.sum()} of {len(rules)} priors"
-            return f"{lowest:+.{digits}f} to {highest:+.{digits}f} ({verdict})"
+            return f"{size} to {rules[name].max():+.{digits}f}{units} ({verdict})"
         error, verdict = rules[f"{name}_se"].iloc[0], "beyond" if clear.all() else "within"
-        return f"{lowest:+.{digits}f} (standard error {error:.{digits}f}, {verdict} chance)"
+        return f"{size}{units} (standard error {error:.{digits}f}, {verdict} chance)"
 
     text = (
-        f"Ranked by {_NAMES[method]} alpha, top less bottom then earned {stated('spread', 2)} percent a year, "
+        f"Ranked by {_NAMES[method]} alpha, top less bottom then earned {stated('spread', 2, '% a year')}, "
         f"and the rank correlation was {stated('rank_correlation', 3)}."
     )
     if "gain" in rules and method != "ols":
