@@ -1,4 +1,4 @@
-"""The persistence study on 121 US equity funds. Needs the files in `ZOO_REFERENCE_DATA`."""
+"""The persistence study on 121 US equity funds. Needs the files in `ZOO_REFERENCE_DATA`. About eight minutes."""
 
 import os
 from pathlib import Path
