@@ -86,10 +86,11 @@ def test_one_normal_component_without_priors_is_the_monotone_missing_data_estima
     np.testing.assert_allclose(moments.covariance, covariance, rtol=1e-3)
 
 
-def test_a_simulated_models_moments_and_components_are_recovered():
+def test_a_simulated_models_moments_and_components_are_recovered(tmp_path):
     truth = zoo.simulate_mixture(8, 6000, factors=2, components=2, seed=2)
     result = zoo.FactorMixture(truth.returns, factors=2, components=2).fit(seed=1, progressbar=False)
-    assert result.diagnostics().converged
+    result.save(tmp_path / "fit.nc")  # So many months outrun the calendar.
+    assert zoo.load(tmp_path / "fit.nc").diagnostics().converged
     for name, draws in result.key_quantities().items():
         errors = (result.summary()[name].to_numpy() - truth.truth[name]) / draws.std(
             ["chain", "draw"]
@@ -112,10 +113,13 @@ def test_a_tight_prior_holds_and_a_bounded_one_binds(spec, normal):
 
 
 def test_the_highest_search_is_kept_and_the_spread_is_reported(simulated, normal):
-    spare = zoo.FactorMixture(simulated.complete[:100], factors=1, components=4)
+    spare = zoo.FactorMixture(simulated.complete[:60], factors=2, components=3)  # Too few dates for one mode.
     first, best = (spare.fit(**QUICK, searches=searches) for searches in (1, 4))
     starts = starting_values(spare._problem, np.random.default_rng(1), 25)[:4]
-    heights = [climb(spare._problem, start).log_kernel for start in starts]
+    modes = [climb(spare._problem, start) for start in starts]
+    heights = [mode.log_kernel for mode in modes]
+    sds = [100 * np.sqrt(12 * mode.parameters.variance()) for mode in modes]
+    assert best.idata["mode"]["sd_spread"] == pytest.approx(np.ptp(sds, axis=0).max(), abs=1e-3)
     assert first.idata["mode"]["log_kernel"] == pytest.approx(heights[0], abs=1e-3)
     assert best.idata["mode"]["log_kernel"] == pytest.approx(max(heights), abs=1e-3)
     assert best.idata["mode"]["height_spread"] == pytest.approx(np.ptp(heights), abs=1e-3)
