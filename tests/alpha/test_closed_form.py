@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+import xarray as xr
 from scipy import stats
 
 import zoo
@@ -127,16 +128,12 @@ def test_the_closed_form_is_the_models_posterior(small, priors):
 
 
 def errors_from_closed_form(result):
-    """The largest miss of a mean or sd of alpha, in Monte Carlo errors."""
-    exact, draws = result.spec.closed_form(), result.idata.posterior["alpha"]
-    misses = {
-        "mean": draws.mean(["chain", "draw"]) - exact["alpha"].to_numpy(),
-        "sd": draws.std(["chain", "draw"]) - exact["alpha_sd"].to_numpy(),
-    }
-    return max(
-        float(abs(miss / az.mcse(result.idata, var_names=["alpha"], method=name)["alpha"]).max())
-        for name, miss in misses.items()
-    )
+    """The largest miss of a mean or variance of alpha, in Monte Carlo errors."""
+    exact = result.spec.closed_form()
+    gaps = result.idata.posterior["alpha"] - exact["alpha"].to_numpy()
+    misses = xr.Dataset({"first": gaps, "second": gaps**2 - exact["alpha_sd"].to_numpy() ** 2})
+    errors = az.mcse(misses)
+    return max(float(abs(misses[name].mean(["chain", "draw"]) / errors[name]).max()) for name in misses)
 
 
 def test_exact_draws_have_the_closed_form_moments(small):
