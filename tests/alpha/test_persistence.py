@@ -72,6 +72,7 @@ def test_the_tables_against_a_plain_calculation():
     expected = [np.mean(spreads), stats.sem(spreads), np.mean(correlations), stats.sem(correlations)]
     columns = ["spread", "spread_se", "rank_correlation", "rank_correlation_se"]
     np.testing.assert_allclose(found.summary().loc[0, columns].astype(float), expected)
+    assert "only 3 ranking dates" in found.findings()[-1]
     assert np.diff(found.quantiles()["next_alpha"].iloc[[0, -1]])[0] == pytest.approx(expected[0])
 
 

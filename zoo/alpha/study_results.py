@@ -13,6 +13,7 @@ from zoo.alpha.scores import Rule
 from zoo.data.words import count
 from zoo.report import Picture, Section, Table
 
+_FEW_DATES = 8
 _RULE = list(Rule._fields)
 _NAMES = {"ols": "OLS", "bayesian": "Bayesian", "time_varying": "time-varying", "gls": "iterated GLS"}
 
@@ -75,7 +76,10 @@ class PersistenceStudy:
             return [
                 "The persistence study has no standard errors: it needs two dates with scores that differ."
             ]
-        return [_finding(method, own) for method, own in table.groupby("method", sort=False)]
+        found = [_finding(method, own) for method, own in table.groupby("method", sort=False)]
+        if (dates := self._record.sizes["date"]) < _FEW_DATES:
+            found.append(f"The study has only {dates} ranking dates, so its standard errors are rough.")
+        return found
 
     def plot(self) -> Figure:
         """Each rule's top-minus-bottom spread and rank correlation, with 90% intervals."""
