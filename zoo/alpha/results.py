@@ -1,5 +1,6 @@
 """Fitted alphas: their tables, figures and report."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from zoo.alpha.conjugate import alpha_of, fund_posterior, passive_posterior
 from zoo.alpha.priors import BELIEFS, non_conjugate, width
 from zoo.alpha.study_results import PersistenceStudy
 from zoo.core import calendar, stack
+from zoo.core.diagnostics import ESS_LIMIT, Diagnostics
 from zoo.core.result import INTERVAL, Result
 from zoo.data.words import count
 from zoo.report import Picture, Section, Table
@@ -23,6 +25,8 @@ _DRAWS = ("chain", "draw")
 
 class AlphaResult(Result[Any]):
     """Alphas and skills are in percent a year, and intervals hold 90%."""
+
+    _alpha_name = "alpha"
 
     def summary(self) -> pd.DataFrame:
         """A row for each fund. With exact draws, `alpha` and `alpha_sd` are the closed forms."""
@@ -103,8 +107,8 @@ class AlphaResult(Result[Any]):
             )
         if histories.passive:
             found.append(
-                f"The median fund has {table['observations'].median():,.0f} returns, and the passive assets have "
-                f"{len(dates):,}, from {calendar.iso(dates[0])} to {calendar.iso(dates[-1])}."
+                f"The {self._typical_fund} has {table['observations'].median():,.0f} returns, and the passive "
+                f"assets have {len(dates):,}, from {calendar.iso(dates[0])} to {calendar.iso(dates[-1])}."
             )
         return found + self._own_findings(table) + (self.study.findings() if self.study else [])
 
@@ -116,7 +120,9 @@ class AlphaResult(Result[Any]):
         """How each fund's rank moves with each belief."""
         return plots.ranks(self.ranks(), {name: width(self.spec.priors[name]) for name in BELIEFS})
 
-    _alpha_name = "alpha"
+    @property
+    def _typical_fund(self) -> str:
+        return "median fund" if len(self.spec._histories.funds) > 1 else "fund"
 
     def _own_findings(self, table: pd.DataFrame) -> list[str]:
         usable = table[table["ols_se"] > 0]
@@ -125,7 +131,7 @@ class AlphaResult(Result[Any]):
         ratio = (usable["alpha_sd"] / usable["ols_se"]).median()
         gap = (usable["alpha"] - usable["ols_alpha"]).abs().median()
         return [
-            f"For the median fund, the posterior sd is {ratio:.2f} times the OLS standard error, "
+            f"For the {self._typical_fund}, the posterior sd is {ratio:.2f} times the OLS standard error, "
             f"and the two alphas lie {gap:.2f} points apart."
         ]
 
@@ -141,6 +147,15 @@ class AlphaResult(Result[Any]):
         if self.settings.get("sampler") == "exact":
             names = ["alpha"]
         return self._posterior[[name for name in names if name in self._posterior]]
+
+    @cached_property
+    def _diagnostics(self) -> Diagnostics:
+        """Independent draws cannot fail to mix, though among thousands of funds some would seem to."""
+        found, draws = super()._diagnostics, self._posterior.sizes["chain"] * self._posterior.sizes["draw"]
+        if self.settings.get("sampler") != "exact" or draws < ESS_LIMIT:
+            return found
+        verdict = f"Converged: means and sds are closed forms, and intervals come from {draws:,} exact draws."
+        return Diagnostics(found.table, True, verdict)
 
     def _headline(self) -> dict[str, Any]:
         table = self.summary()
