@@ -149,3 +149,11 @@ def test_with_few_regimes_the_population_is_still_shown_where_its_mass_is(panel,
     result = quick_fit(zoo.ChangePointPanel(panel.funds.iloc[:, 0], panel.factors), draws=40, tune=20)
     for parameter in ("alpha", "beta_market"):
         assert result.population_density(parameter).mean(["chain", "draw"]).integrate("value") > 0.3
+
+
+def test_loading_does_not_take_the_risk_free_rate_off_again(panel, quick_fit, tmp_path):
+    factors = panel.factors.assign(RF=0.003)
+    excess, _, _ = zoo.data.subtract_risk_free(panel.funds + 0.003, factors, excess=False)
+    quick_fit(zoo.ChangePointPanel(excess, factors)).save(tmp_path / "fit.nc")
+    expected = zoo.ChangePointPanel(panel.funds, panel.factors)._observations.response
+    np.testing.assert_allclose(zoo.load(tmp_path / "fit.nc").spec._observations.response, expected)

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 import zoo
+from zoo.core.frames import marks
 from zoo.core.priors import to_plain
 from zoo.core.result import Result, load
 from zoo.core.sampling import resolve_seed
@@ -55,6 +56,7 @@ def _file_name(spec: Specification[Any], options: Mapping[str, Any]) -> str:
     digest = hashlib.sha256(json.dumps(to_plain(described), sort_keys=True, default=repr).encode())
     for name, frame in spec._data.items():
         if frame is not None:
-            digest.update(json.dumps([name, *map(str, frame.columns), *map(str, frame.index)]).encode())
+            labels = [name, marks(frame), *map(str, frame.columns), *map(str, frame.index)]
+            digest.update(json.dumps(labels).encode())
             digest.update(pd.util.hash_pandas_object(frame, index=False).to_numpy().tobytes())
     return f"{digest.hexdigest()[:24]}.nc"

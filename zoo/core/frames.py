@@ -9,9 +9,14 @@ import pandas as pd
 import xarray as xr
 
 
+def marks(frame: pd.DataFrame) -> dict[str, Any]:
+    """What the reader noted on a frame, such as that the risk-free rate has been taken off."""
+    return {key: value for key, value in frame.attrs.items() if str(key).startswith("zoo_")}
+
+
 def encode(frame: pd.DataFrame) -> xr.Dataset:
     rows, description = _encode_index(frame.index)
-    description |= {"name": frame.index.name, "columns_name": frame.columns.name}
+    description |= {"name": frame.index.name, "columns_name": frame.columns.name, "marks": marks(frame)}
     dataset = xr.Dataset(coords={"row": rows, "column": np.array(frame.columns, dtype=str)})
     if all(dtype == np.float64 for dtype in frame.dtypes):
         dataset["values"] = ("row", "column"), frame.to_numpy(dtype=float)
@@ -29,8 +34,11 @@ def decode(dataset: xr.Dataset) -> pd.DataFrame:
     columns = pd.Index([str(name) for name in dataset["column"].to_numpy()], name=description["columns_name"])
     if "cells" in description:
         frame = pd.DataFrame(dict(zip(columns, description["cells"], strict=True)), index=index)
-        return frame.rename_axis(columns=columns.name)
-    return pd.DataFrame(dataset["values"].to_numpy(), index=index, columns=columns)
+        frame = frame.rename_axis(columns=columns.name)
+    else:
+        frame = pd.DataFrame(dataset["values"].to_numpy(), index=index, columns=columns)
+    frame.attrs = description["marks"]
+    return frame
 
 
 def _encode_index(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:
