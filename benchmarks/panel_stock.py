@@ -49,7 +49,7 @@ def summarise(spec: Any, steps: Any, draws: int) -> pd.DataFrame:
         "break probability": posterior["break_probability"].to_numpy()[..., 0],
         "population mean": posterior["alpha_atoms"].to_numpy()[..., 0, 0],
         **{
-            f"{name} at date 6": np.take_along_axis(posterior[name].to_numpy(), path, axis=2)[..., 5]
+            f"{name} at date 3": np.take_along_axis(posterior[name].to_numpy(), path, axis=2)[..., 2]
             for name in ("alpha", "beta_market", "variance")
         },
     }
@@ -59,12 +59,12 @@ def summarise(spec: Any, steps: Any, draws: int) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    spec = tiny_panel([8, 6], PRIORS)
+    spec = tiny_panel([4, 4], PRIORS)
     steps = sweep_steps(spec.model, spec._observations, list(spec.priors), "collapsed", threads=1)
     ours = summarise(spec, cs.Sweeps(steps, model=spec.model), 4000)
     # Left to tune itself, Metropolis shrinks its steps until all round to zero, and the path never moves.
-    path_step = pm.Metropolis([spec.model["regime"]], scaling=0.28, tune_interval=10**9, model=spec.model)
-    stock = summarise(spec, path_step, 50_000)
+    path_step = pm.Metropolis([spec.model["regime"]], scaling=0.33, tune_interval=10**9, model=spec.model)
+    stock = summarise(spec, path_step, 60_000)
     table = ours.add_prefix("our ").join(stock.add_prefix("stock "))
     table["z"] = (ours["mean"] - stock["mean"]) / np.hypot(ours["mcse"], stock["mcse"])
     table["speed ratio"] = ours["ess_a_second"] / stock["ess_a_second"]

@@ -152,7 +152,7 @@ def test_other_priors_go_to_nuts_and_agree_with_quadrature():
     funds = data.funds.copy()
     funds.iloc[30] += 0.1
     skewed = Distribution("SkewNormal", mu=-1, sigma=2, alpha=3)
-    spec = zoo.BayesianAlpha(funds, data.benchmarks, priors={"error_degrees": 4, "skill": skewed})
+    spec = zoo.BayesianAlpha(funds, data.benchmarks, priors={"degrees_of_freedom": 4, "skill": skewed})
     result = spec.fit(draws=1000, tune=300, chains=1, **QUIET)
     assert result.settings["sampler"] == "nuts"
 

@@ -142,7 +142,7 @@ def test_bad_attributes(table, message):
         ("loadings", Fixed(sd=0)),
         ("loadings", Fixed(spread=1)),
         ("residual_variance", Fixed(volatility=4, degrees=2)),
-        ("error_degrees", Distribution("Normal")),
+        ("degrees_of_freedom", Distribution("Normal")),
         ("drift_skill", Distribution("Normal")),
         ("drift_market", np.inf),
     ],
@@ -153,7 +153,7 @@ def test_bad_priors_are_refused_by_name(name, prior):
 
 
 def test_the_filter_refuses_what_is_not_normal():
-    with pytest.raises(zoo.ZooError, match="error_degrees is not normal"):
-        zoo.TimeVaryingAlpha(FUNDS, BENCHMARKS, priors={"error_degrees": 5})
+    with pytest.raises(zoo.ZooError, match="degrees_of_freedom is not normal"):
+        zoo.TimeVaryingAlpha(FUNDS, BENCHMARKS, priors={"degrees_of_freedom": 5})
     with pytest.warns(zoo.ZooWarning, match="improper"):
         zoo.TimeVaryingAlpha(FUNDS, BENCHMARKS, priors={"drift_loadings": "paper"})

@@ -122,7 +122,7 @@ def test_a_rule_that_cannot_tell_funds_apart_reports_nothing():
         ({"methods": ["best"]}, "must be among"),
         ({"quantiles": 50}, "no ranking date has 50 funds"),
         ({"skill": [-1]}, "prior for skill"),
-        ({"priors": {"error_degrees": 4}}, "cannot run NUTS"),
+        ({"priors": {"degrees_of_freedom": 4}}, "cannot run NUTS"),
         ({"priors": {"drift_skill": 1}}, "no prior 'drift_skill'"),
     ],
 )

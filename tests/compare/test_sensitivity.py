@@ -159,4 +159,22 @@ def test_point_estimates_are_compared_in_their_own_units(tmp_path):
     )
     assert found.shifts().loc["deaf", "shift_in_sd"].isna().all()
     assert "largest shift is in mean[down]" in found.findings()[0]
+    assert "too few draws" in found.findings()[0]
+    assert not found.flips()["beyond_noise"].any()
     found.write(tmp_path)
+
+
+def test_the_command_fails_when_every_variant_does(tmp_path):
+    ExactMean(RETURNS).fit(seed=1, **QUIET).save(tmp_path / "fit.nc")
+    (tmp_path / "variants.toml").write_text('[text]\nnoise = "2"\n')
+    assert run(["sensitivity", str(tmp_path / "fit.nc"), "--variants", str(tmp_path / "variants.toml")]) == 2
+    assert json.loads((tmp_path / "sensitivity/summary.json").read_text())["failed"] == ["text"]
+
+
+def test_a_loaded_fit_keeps_its_priors_and_knows_which_were_chosen(tmp_path):
+    ExactMean(RETURNS).fit(seed=1, **QUIET).save(tmp_path / "fit.nc")
+    assert zoo.load(tmp_path / "fit.nc").spec._chosen == {}
+    with pytest.MonkeyPatch.context() as later_release:
+        later_release.setattr(zoo.priors, "Distribution", lambda *_, **__: normal(9))
+        assert ExactMean(RETURNS).priors["mean"] == normal(9)
+        assert zoo.load(tmp_path / "fit.nc").spec.priors["mean"] == normal(0)

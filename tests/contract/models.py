@@ -1,5 +1,6 @@
 """The smallest fit of every model. `python -m tests.contract.models` saves those that have no fixture yet."""
 
+import json
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -71,9 +72,19 @@ CASES = {
     "mixture": Case(mixture, {"mean": near(3)}, "mean", 3, {"method": "metropolis"}),
 }
 
+
+def numbers_of(result):
+    """The summary, and the classical tables, which are worked out again after loading."""
+    tables = {name: table for name, table in result.tables().items() if name in ("tests", "regimes")}
+    tables["summary"] = result.summary()
+    return {name: table.select_dtypes("number").to_dict("list") for name, table in tables.items()}
+
+
 if __name__ == "__main__":
     for name, case in CASES.items():
         if not (SAVED / f"{name}.nc").exists():
             result = case.fit(case.build())
+            if name == "style":
+                result.add_tests(zoo.find_style_breaks(**result.spec._data, trim=12, seed=1))
             result.save(SAVED / f"{name}.nc")
-            result.summary().select_dtypes("number").to_csv(SAVED / f"{name}.csv", index=False)
+            (SAVED / f"{name}.json").write_text(json.dumps(numbers_of(result)) + "\n")

@@ -52,7 +52,9 @@ def test_its_default_variants_can_be_built(case):
     assert len(named) >= 3
     for name, changes in named.items():
         variant = variants.apply(spec, changes)
-        assert (dict(variant.priors), variant.options) != (dict(spec.priors), spec.options), name
+        assert ((dict(variant.priors), variant.options) != (dict(spec.priors), spec.options)) == bool(
+            changes
+        ), name
 
 
 def test_a_swapped_prior_moves_the_posterior(case, result, tmp_path):

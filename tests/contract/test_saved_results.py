@@ -1,17 +1,20 @@
 """Files saved by released versions must open in every later one. Never rewrite them: add a migration."""
 
-import pandas as pd
+import json
+
+import numpy as np
 import pytest
 
 import zoo
-from tests.contract.models import CASES, SAVED
+from tests.contract.models import CASES, SAVED, numbers_of
 from zoo.cli import run
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_a_released_result_opens_with_the_same_numbers(name, tmp_path):
-    expected = pd.read_csv(SAVED / f"{name}.csv")
-    found = zoo.load(SAVED / f"{name}.nc").summary()[list(expected)].reset_index(drop=True)
-    pd.testing.assert_frame_equal(found, expected, check_dtype=False, check_names=False, rtol=1e-5)
+    found = numbers_of(zoo.load(SAVED / f"{name}.nc"))
+    for table, columns in json.loads((SAVED / f"{name}.json").read_text()).items():
+        for column, values in columns.items():
+            np.testing.assert_allclose(found[table][column], values, rtol=1e-5, err_msg=f"{table}: {column}")
     assert run(["report", str(SAVED / f"{name}.nc"), "--out", str(tmp_path), "--quiet"]) == 0
     assert "<img" in (tmp_path / "report.html").read_text(encoding="utf-8")

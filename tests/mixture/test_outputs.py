@@ -35,9 +35,9 @@ def test_the_command_writes_the_promised_tables(folder, normal):
     assert weights["tangency"].max() <= 0.9
     assert weights["long_only_6"] @ moments["mean"] == pytest.approx(6)
     assert weights["long_only_40"].isna().all()
-    assert pd.read_csv(folder / "classes.csv").groupby("portfolio")["net"].sum().tolist() == pytest.approx(
-        [1] * 3
-    )
+    assert pd.read_csv(folder / "class_weights.csv").groupby("portfolio")[
+        "net"
+    ].sum().tolist() == pytest.approx([1] * 3)
     summary = json.loads((folder / "summary.json").read_text())
     assert summary["converged"]
     assert any("40% a year is out of reach" in finding for finding in summary["findings"])
@@ -80,7 +80,7 @@ def test_a_failed_variant_is_reported_and_the_rest_finish(spec):
 
 def test_default_variants_name_priors_and_options(spec):
     variants = spec.default_variants()
-    assert len(variants) == 5
+    assert len(variants) == 5 + (spec.components > 1)
     assert all(
         name in spec.options or name in spec.priors for changes in variants.values() for name in changes
     )

@@ -38,7 +38,7 @@ def test_paths_summarise_the_draws_and_skip_gaps(result):
         np.testing.assert_allclose(paths[name], values, atol=1e-4, err_msg=name)
     row = result.summary().loc["fund_1"]
     np.testing.assert_allclose(
-        row[["alpha", "average_alpha"]].astype(float), [alpha[:, -1].mean(), alpha.mean()], 1e-4
+        row[["alpha", "alpha_average"]].astype(float), [alpha[:, -1].mean(), alpha.mean()], 1e-4
     )
     assert row["regimes"] == pytest.approx(1 + paths["break_probability"].sum(), abs=1e-3)
 

@@ -62,11 +62,11 @@ def constant_model(
 
         mean = skill[fund] + (loadings[fund] * histories.design[date, 1:]).sum(axis=1)
         errors = {"mu": mean, "sigma": pt.sqrt(variance)[fund], "observed": histories.returns[date, fund]}
-        degrees = priors["error_degrees"]
+        degrees = priors["degrees_of_freedom"]
         if degrees == math.inf:
             pm.Normal("returns", **errors, dims="observation")
         else:
-            nu = degrees.build("error_degrees") if isinstance(degrees, Distribution) else degrees
+            nu = degrees.build("degrees_of_freedom") if isinstance(degrees, Distribution) else degrees
             pm.StudentT("returns", nu=nu, **errors, dims="observation")
     return model
 

@@ -15,6 +15,8 @@ from zoo.alpha.paths import fund_paths
 from zoo.alpha.priors import PAPER
 from zoo.alpha.results import AlphaResult
 from zoo.core import calendar, stack
+from zoo.data.words import several
+from zoo.errors import ZooError
 from zoo.report import Picture, Section, Table
 
 
@@ -85,8 +87,10 @@ class TimeVaryingAlphaResult(AlphaResult):
     def tables(self) -> dict[str, pd.DataFrame]:
         return super().tables() | {"paths": self.paths(), "drifts": self.drifts()}
 
-    def plot_paths(self, fund: Any) -> Figure:
+    def plot_paths(self, fund: Any = None) -> Figure:
         """One fund's alpha, skill and loadings through time, with 90% bands."""
+        if fund is None and len(funds := self.spec._histories.funds) > 1:
+            raise ZooError(f"say which fund to plot: {several(funds)}")
         return plots.paths(self.paths(fund))
 
     @cached_property

@@ -23,7 +23,9 @@ _SHARED = {
     "loadings": Slot(EMPIRICAL, "no units", "A fund's slopes on the passive assets and benchmarks"),
     "residual_variance": Slot(EMPIRICAL, "volatility in percent a year", "What those leave unexplained"),
     "passive_volatility": Slot(EMPIRICAL, "percent a year", "A passive asset's typical residual volatility"),
-    "error_degrees": Slot(math.inf, "no units", "Degrees of freedom of the funds' errors; inf is normal"),
+    "degrees_of_freedom": Slot(
+        math.inf, "no units", "Degrees of freedom of the funds' errors; inf is normal"
+    ),
 }
 _FORMS = {
     "mispricing": "a number from 0 to inf, or a continuous Distribution of one number",
@@ -31,7 +33,7 @@ _FORMS = {
     "loadings": "'empirical', inf (flat) or Fixed(mean=0, sd=1), each a number or a table by series",
     "residual_variance": "'empirical' or Fixed(volatility=5, degrees=6), with degrees above 2",
     "passive_volatility": "'empirical' or a positive number",
-    "error_degrees": "a number above 1, inf, or a Distribution of one positive number",
+    "degrees_of_freedom": "a number above 1, inf, or a Distribution of one positive number",
     "drift": "a number (0 is constant), a Distribution of one positive number, or 'paper'",
 }
 
@@ -61,7 +63,7 @@ def spread_drift(priors: Mapping[str, Any], regressors: list[str]) -> dict[str, 
 def non_conjugate(priors: Mapping[str, Any]) -> list[str]:
     """The names of the priors that have no closed form."""
     names = [name for name in BELIEFS if isinstance(priors[name], Distribution)]
-    return names + ["error_degrees"] * (priors["error_degrees"] != math.inf)
+    return names + ["degrees_of_freedom"] * (priors["degrees_of_freedom"] != math.inf)
 
 
 def width(belief: Any) -> float:
@@ -96,7 +98,7 @@ def by_regressor(value: Any, regressors: list[str]) -> np.ndarray:
 def _is_valid(kind: str, prior: Any, regressors: list[str]) -> bool:
     if isinstance(prior, Distribution):
         return _is_scalar(prior) and (
-            kind in BELIEFS or (kind in ("drift", "error_degrees") and _is_positive(prior))
+            kind in BELIEFS or (kind in ("drift", "degrees_of_freedom") and _is_positive(prior))
         )
     if isinstance(prior, Fixed):
         given = prior.parameters
@@ -114,7 +116,7 @@ def _is_valid(kind: str, prior: Any, regressors: list[str]) -> bool:
             **dict.fromkeys(BELIEFS, prior >= 0),
             "loadings": prior == math.inf,
             "passive_volatility": 0 < prior < math.inf,
-            "error_degrees": prior > 1,
+            "degrees_of_freedom": prior > 1,
             "drift": 0 <= prior < math.inf,
         }.get(kind, False)
     return prior == PAPER if kind == "drift" else prior == EMPIRICAL == _SHARED[kind].value

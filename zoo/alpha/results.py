@@ -143,7 +143,14 @@ class AlphaResult(Result[Any]):
         return pd.DataFrame({name + ending: part.to_numpy() for ending, part in parts.items()}, index)
 
     def _monitored(self) -> xr.Dataset:
-        names = ["alpha", "alpha_average", "residual_variance", "passive_alpha", "error_degrees", "drift"]
+        names = [
+            "alpha",
+            "alpha_average",
+            "residual_variance",
+            "passive_alpha",
+            "degrees_of_freedom",
+            "drift",
+        ]
         if self.settings.get("sampler") == "exact":
             names = ["alpha"]
         return self._posterior[[name for name in names if name in self._posterior]]

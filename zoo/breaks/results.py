@@ -169,8 +169,7 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
                 return None
 
     def _compare(self, options: dict[str, Any]) -> DistributionComparison:
-        year = self.spec.options["periods_per_year"]
-        return compare_distributions(self.spec.returns, **{"periods_per_year": year, **options})
+        return compare_distributions(self.spec.returns, **self.spec.options | options)
 
     def _adopt(self, comparison: DistributionComparison) -> None:
         """Its options are saved, from which a loaded result works it out again."""

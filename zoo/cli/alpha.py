@@ -71,7 +71,10 @@ def command(
     study = {name: value for name, value in study.items() if value is not None}
     if study and not persistence:
         raise ZooError("the options of the persistence study need --persistence; add it")
-    data = run.read_first(funds), _until_end(run, benchmarks), _until_end(run, passive)
+    # Later passive returns would reach the alphas, so `--end` holds for them too. `--start` does not.
+    data = run.read_first(funds), *(run.read_others(files, end=run.end) for files in (benchmarks, passive))
+    if run.end:
+        run.note(f"--end also cuts the benchmarks and passive assets at {run.end}.")
     beliefs = {name: sd for name, sd in {"mispricing": mispricing, "skill": skill}.items() if sd is not None}
     if run.priors and (twice := beliefs.keys() & zoo.priors.read_toml(run.priors).keys()):
         raise ZooError(f"{run.priors}: sets {min(twice)}, and so does --{min(twice)}; keep one")
@@ -86,22 +89,6 @@ def _grid(option: str, text: str | None) -> list[float] | None:
         return None if text is None else [float(part) for part in text.split(",")]
     except ValueError:
         raise ZooError(f"{option} takes numbers with commas between, such as 0,2,inf; got {text!r}") from None
-
-
-def _until_end(run: Run, files: list[str] | None) -> "pd.DataFrame | None":
-    """Later passive returns would reach the alphas, so `--end` holds for them too. `--start` does not."""
-    from zoo.core import calendar
-
-    frame = run.read_others(files)
-    if frame is None or run.end is None:
-        return frame
-    year_only = len(run.end) == 4 and frame.index.dtype.kind == "M"
-    kept = frame.iloc[: calendar.position(frame.index, f"{run.end}-12-31" if year_only else run.end) + 1]
-    if len(kept) < len(frame):
-        run.note(
-            f"--end also cuts {', '.join(frame.columns[:3])}{' and the rest' * (frame.shape[1] > 3)} at {run.end}."
-        )
-    return kept
 
 
 def _fit(run: Run, spec: Any, study: dict[str, Any] | None) -> None:

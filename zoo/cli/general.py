@@ -36,12 +36,15 @@ def simulate(
 
     seed = resolve_seed(run.seed)
     tables = model_named(model).simulate(seed, series, periods)
+    taken = [path for stem in tables if (path := run.out / f"{stem}.csv").exists()]
+    if taken and not (run.out / "truth.csv").exists():
+        raise ZooError(f"{taken[0]}: already exists, and is not from a simulation; choose another --out")
     for stem, table in tables.items():
         write_csv(table, run.out / f"{stem}.csv")
     run.say(f"Wrote {', '.join(f'{stem}.csv' for stem in tables)} in {run.out}, from seed {seed}.")
 
 
-@shared_options(without=(*READING, "priors"))
+@shared_options(without=(*READING, "priors", "out"))
 def sensitivity(
     run: Run,
     result: Annotated[Path, typer.Argument(metavar="RESULT.nc", help="A saved fit of any model.")],
@@ -51,13 +54,19 @@ def sensitivity(
             metavar="FILE.toml", help="A table of priors for each variant (default: the model's own)."
         ),
     ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: `sensitivity` beside the fit.")
+    ] = None,
 ) -> None:
-    """Refit under other priors, and say which conclusions change. A rerun reuses finished variants."""
+    """Refit under other priors, and say which conclusions change.
+
+    The fit's own seed and sampling settings are the defaults. A rerun reuses finished variants.
+    """
     from zoo.compare.variants import read_variants
 
     baseline = zoo.load(result)
-    if run.out == Run.out or run.out.resolve() == result.parent.resolve():
-        run.out = result.parent / "sensitivity"  # The fit's own report must not be overwritten.
+    beside_the_fit = out is None or out.resolve() == result.parent.resolve()  # Its own report must be spared.
+    run.out = result.parent / "sensitivity" if beside_the_fit or out is None else out
     named, grid = read_variants(variants) if variants else (None, None)
     try:
         found = zoo.sensitivity(baseline, named, grid=grid, cache=run.out / "variants", **run.sampling)
@@ -65,6 +74,8 @@ def sensitivity(
         raise ZooError(f"{variants or result}: {error}") from None
     found.write(run.out)
     run.conclude(found.findings())
+    if len(found.results) == 1:
+        raise ZooError(f"{variants or result}: every variant failed; mend the causes above")
 
 
 def report(

@@ -71,11 +71,13 @@ def read_first(
     )
 
 
-def read_others(arguments: list[str], *, say: Callable[[str], None]) -> "pd.DataFrame":
+def read_others(
+    arguments: list[str], *, end: str | None = None, say: Callable[[str], None]
+) -> "pd.DataFrame":
     """Further files, such as factors, joined by calendar period."""
     from zoo.data import join
 
-    readings = [read_argument(argument) for argument in arguments]
+    readings = [read_argument(argument, **({"end": end} if end else {})) for argument in arguments]
     return join([_announced(r, say) for r in readings], names=[reading.source for reading in readings])
 
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from zoo.cli.outputs import guarding_outputs
 from zoo.cli.terminal import show
 from zoo.errors import ZooError, ZooWarning
 
@@ -75,14 +76,16 @@ class Run:
         with self._noting_warnings():
             return read_first(argument, **{name: getattr(self, name) for name in READING}, say=self.note)
 
-    def read_others(self, arguments: Sequence[str] | None) -> "pd.DataFrame | None":
+    def read_others(
+        self, arguments: Sequence[str] | None, *, end: str | None = None
+    ) -> "pd.DataFrame | None":
         from zoo.cli.inputs import read_others
 
         if not arguments:
             return None
         self._files += arguments
         with self._noting_warnings():
-            return read_others(list(arguments), say=self.note)
+            return read_others(list(arguments), end=end, say=self.note)
 
     @contextlib.contextmanager
     def naming_files(self) -> Iterator[None]:
@@ -167,7 +170,7 @@ def shared_options(*, without: Sequence[str] = ()) -> Callable[[Callable[..., No
         @functools.wraps(command)
         def with_run(**arguments: Any) -> None:
             run = Run(**{field.name: arguments.pop(field.name) for field in fields})
-            with run._started():
+            with run._started(), guarding_outputs(run, arguments.values()):
                 command(run, **arguments)
 
         own = list(inspect.signature(command).parameters.values())[1:]

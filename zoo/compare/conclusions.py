@@ -48,6 +48,8 @@ def flips(draws: tuple[xr.Dataset, xr.Dataset], tables: tuple[pd.DataFrame, pd.D
 
 def _differs(label: str, *fits: tuple[_Fit, pd.Series]) -> bool:
     """Whether the mean of some function of a quantity's draws differs between two fits by more than noise."""
+    if any(np.isnan(fit.table["mcse"][label]) for fit, _ in fits):
+        return False
     variances = [terms.var() / fit.table["ess"][label] for fit, terms in fits if terms.nunique() > 1]
     error = np.sqrt(sum(variances))
     return bool(abs(fits[0][1].mean() - fits[1][1].mean()) > BEYOND_NOISE * error)

@@ -41,7 +41,7 @@ def sensitivity(
     options = {name: value for name, value in options.items() if value is not None}
     fits: dict[str, Result[Any] | str] = {}
     if isinstance(spec, Result):
-        fits[BASELINE], options = spec, spec.spec._refit_options(spec.settings) | options
+        fits[BASELINE], options = spec, _inherited(spec, options) | options
         spec, saved_seed = spec.spec, options.pop("seed", None)
         seed = saved_seed if seed is None else seed
     if not isinstance(spec, Specification):
@@ -52,8 +52,8 @@ def sensitivity(
     for name in [name for name in changes if name not in fits]:
         try:
             order = apply(spec, changes[name]), options | {"seed": _seed_of(name, seed)}
-        except ZooError as error:
-            fits[name] = str(error)
+        except Exception as error:
+            fits[name] = _cause(error)
             continue
         if finished := store.get(*order):
             fits[name] = finished
@@ -81,6 +81,14 @@ def sensitivity(
     return found
 
 
+def _inherited(result: Result[Any], options: dict[str, Any]) -> dict[str, Any]:
+    """A result's settings. Another method keeps only the seed, since it needs sizes of its own."""
+    saved = result.settings
+    if any(options.get(name, saved.get(name)) != saved.get(name) for name in ("method", "sampler")):
+        return {"seed": saved["seed"]}
+    return result.spec._refit_options(saved)
+
+
 def _seed_of(name: str, seed: int) -> int:
     """Independent draws for each variant, as the Monte Carlo error of a shift assumes."""
     if name == BASELINE:
@@ -95,5 +103,9 @@ def _fit(order: _Order) -> Result[Any] | str:
             warnings.simplefilter("ignore", ConvergenceWarning)  # One warning names them all.
             return spec.fit(**options, progressbar=False)
     except Exception as error:
-        cause = " ".join(str(error).split())[:300]
-        return cause if isinstance(error, ZooError) else f"{type(error).__name__}: {cause}"
+        return _cause(error)
+
+
+def _cause(error: Exception) -> str:
+    cause = " ".join(str(error).split())[:300]
+    return cause if isinstance(error, ZooError) else f"{type(error).__name__}: {cause}"

@@ -83,7 +83,8 @@ class Sensitivity:
         """A sentence or two for each variant."""
         table = self.shifts()
         found = [self._finding(name, table.loc[name]) for name in self.results if name != BASELINE]
-        return found + [f"{name} failed: {cause}" for name, cause in self.failures.items()]
+        found += [f"{name} failed: {cause}" for name, cause in self.failures.items()]
+        return [*found, *filter(None, [self.results[BASELINE].spec._sensitivity_caveat()])]
 
     def plot(self, *quantities: str) -> Figure:
         """Means and 90% intervals by variant. By default, of the quantities that shift most."""
@@ -102,6 +103,7 @@ class Sensitivity:
         summary = {
             "model": type(self.results[BASELINE].spec).__name__,
             "converged": not self._unconverged(),
+            "failed": list(self.failures),
             "findings": self.findings(),
             "flips": int(self._flips["beyond_noise"].sum()),
             "variants": self.diagnostics().to_dict("index"),
@@ -129,13 +131,17 @@ class Sensitivity:
         names = [name for name, result in self.results.items() if not result.diagnostics().converged]
         if not names:
             return None
-        return f"NOT CONVERGED: {several(names)}. Do not rely on their shifts: raise draws and tune."
+        fix = (
+            "fit the baseline again with more draws and tune" if BASELINE in names else "raise draws and tune"
+        )
+        return f"NOT CONVERGED: {several(names)}. Do not rely on their shifts: {fix}."
 
     def _finding(self, name: str, table: pd.DataFrame) -> str:
         flips = self._flips[(self._flips["variant"] == name) & self._flips["beyond_noise"]]
-        real = table[table["shift_in_mcse"].abs() > BEYOND_NOISE]
-        if table["shift_in_mcse"].isna().all():
-            return f"{name}: it shares no quantity with the baseline that has enough draws to compare."
+        if table["shift"].isna().all():
+            return f"{name}: it shares no key quantity with the baseline."
+        judged = table["shift_in_mcse"][table["shift"] != 0].notna().any() or (table["shift"] == 0).all()
+        real = table[table["shift_in_mcse"].abs() > BEYOND_NOISE] if judged else table
         moved = "no shift is beyond Monte Carlo noise."
         if len(real):
             quantity = shifts.largest_first(real)[0]
@@ -143,6 +149,8 @@ class Sensitivity:
             size = f" ({row['shift_in_sd']:+.2f} posterior sd)" if np.isfinite(row["shift_in_sd"]) else ""
             before = row["mean"] - row["shift"]
             moved = f"the largest shift is in {quantity}, from {before:.4g} to {row['mean']:.4g}{size}."
+        if not judged:
+            return f"{name}: {moved} There are too few draws to tell a shift from noise."
         if flips.empty:
             return f"{name}: {moved} No conclusion changes by more than noise."
         first = flips.iloc[0]

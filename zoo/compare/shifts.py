@@ -23,7 +23,7 @@ def describe(draws: xr.Dataset) -> pd.DataFrame:
     if (
         draws.sizes["chain"] * draws.sizes["draw"] == 1
     ):  # A mode has no spread, which is not a spread of zero.
-        table[["sd", "lower", "upper"]] = np.nan
+        table[["sd", "lower", "upper", "mcse"]] = np.nan
     return table
 
 

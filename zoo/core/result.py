@@ -2,7 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -14,6 +14,7 @@ import xarray as xr
 import zoo
 from zoo.core import stack, storage
 from zoo.core.diagnostics import Diagnostics, diagnose
+from zoo.core.priors import to_plain
 from zoo.core.sampling import quiet_pymc, whole_number
 from zoo.core.specification import Specification
 from zoo.errors import ConvergenceWarning, ZooError, ZooWarning
@@ -73,6 +74,7 @@ class Result(ABC, Generic[Spec]):
             "model": type(self.spec).__name__,
             "options": self.spec.options,
             "priors": dict(self.spec.priors),
+            "chosen_priors": list(self.spec._chosen),
             "notes": self.spec.notes,
             "settings": self.settings,
             "versions": self.versions,
@@ -186,10 +188,13 @@ def load(path: str | Path) -> Any:
     model = getattr(zoo, description["model"], None)
     if not (isinstance(model, type) and issubclass(model, Specification)):
         raise ZooError(f"{path}: holds a {description['model']!r} model, unknown here; upgrade returns-zoo")
-    build: Any = model
+    build: Any = partial(model, **record.data, **description["options"])
+    priors = description["priors"]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ZooWarning)  # They were given at the fit, and are in the notes.
-        spec = build(**record.data, **description["options"], priors=description["priors"])
+        spec = build(priors={name: priors[name] for name in description["chosen_priors"]})
+        if to_plain(dict(spec.priors)) != priors:  # A default has changed since, and the fit keeps its own.
+            spec = build(priors=priors)
     spec.notes = description["notes"]
     result = model._result_type(spec, stack.make_idata(record.groups), description["settings"])
     result.versions = description["versions"]

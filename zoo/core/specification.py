@@ -124,6 +124,8 @@ class Specification(ABC, Generic[ResultType]):
         )
         groups = self._join_chains([*sampled, *[{}] * (chains - len(sampled))], draws)
         record = {"seed": seed, "draws": draws, "tune": tune, "chains": chains, **settings}
+        if "target_accept" in options:
+            record["target_accept"] = options["target_accept"]
         return self._finish(groups, record)
 
     def sample_prior_predictive(self, draws: int = 200, *, seed: int | None = None) -> Any:
@@ -144,8 +146,12 @@ class Specification(ABC, Generic[ResultType]):
 
     def _refit_options(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         """The keywords to `fit` that repeat a result's `settings`."""
-        names = ["seed", "draws", "tune", "chains", *self._fit_settings]
+        names = ["seed", "draws", "tune", "chains", "target_accept", *self._fit_settings]
         return {name: settings[name] for name in names if settings.get(name) is not None}
+
+    def _sensitivity_caveat(self) -> str | None:
+        """What differs between two fits of this model besides their priors and Monte Carlo error."""
+        return None
 
     def _prepare(self, chains: list[Chain]) -> list[Chain]:
         """Check the settings, and do once what all the chains need."""

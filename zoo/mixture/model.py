@@ -176,9 +176,18 @@ class FactorMixture(Specification[FactorMixtureResult]):
         return stack.make_idata(groups | {"observed_data": self._layout.observed_data()})
 
     def default_variants(self) -> dict[str, dict[str, Any]]:
-        return {
-            name: changes for name, changes in study.paper_variants(self).items() if name != study.TIGHT_SD
-        }
+        variants: dict[str, dict[str, Any]] = study.paper_variants(self) | (
+            {study.OTHER_START: {}} if self.components > 1 else {}
+        )
+        return {name: changes for name, changes in variants.items() if name != study.TIGHT_SD}
+
+    def _sensitivity_caveat(self) -> str | None:
+        if self.components == 1:
+            return None
+        return (
+            "Each fit finds a mode of its own, which Monte Carlo errors leave out. Credit a prior only with shifts "
+            f"larger than those of a variant that changes nothing, such as {study.OTHER_START!r}."
+        )
 
     def _complete_prior(self, name: str, value: Any) -> Any:
         if name != "structure":

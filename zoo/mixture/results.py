@@ -171,7 +171,7 @@ class FactorMixtureResult(Result["FactorMixture"]):
             "missing": self.missing_returns().reset_index(),
         }
         if allocation.classes and allocation.portfolios:
-            tables |= {"classes": allocation.by_class(), "tilts": allocation.tilts()}
+            tables |= {"class_weights": allocation.by_class(), "tilts": allocation.tilts()}
         if variants := self.sensitivity_study:
             tables["sensitivity"] = variants.summary().reset_index()
         return tables

@@ -21,7 +21,7 @@ _HEADERS = {
     "alpha_upper": "95%",
     "probability_positive": "P(> 0) now",
     "probability_positive_ahead": "In a year",
-    "average_alpha": "Average alpha",
+    "alpha_average": "Average alpha",
     "regimes": "Regimes",
     "end": "Last return",
 }
@@ -114,14 +114,14 @@ def _exact_fits(result: "PanelResult") -> list[str]:
 def sections(result: "PanelResult") -> list[Section]:
     table = result.summary()
     shown = table.reset_index()[list(_HEADERS)].rename(columns=_HEADERS)
-    units = "Percent a year, at each fund's last return. funds.csv has every fund."
+    units = "Percent a year, at each fund's last return. alphas.csv has every fund."
     ranking = [Table(shown, f"From the highest alpha to the lowest. {units}", digits={"Regimes": 1})]
     if len(shown) > 40:
         ranking = [
             Table(shown.head(15), f"The highest alphas. {units}", digits={"Regimes": 1}),
             Table(shown.tail(15)[::-1], "The lowest alphas.", digits={"Regimes": 1}),
         ]
-    average = table["average_alpha"]
+    average = table["alpha_average"]
     reasons = {fund: "with its events" for fund in list(result.spec.options["events"])[:6]}
     for fund, reason in [
         (table.index[0], "the highest alpha now"),

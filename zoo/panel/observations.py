@@ -56,6 +56,8 @@ class Observations:
         }
 
     def number_of(self, fund: object) -> int:
+        if fund is None:
+            raise ZooError(f"say which fund: {several(self.funds)}")
         if str(fund) not in self.funds:
             raise ZooError(f"there is no fund {str(fund)!r} in this fit; it has {several(self.funds)}")
         return int(self.funds.get_loc(str(fund)))

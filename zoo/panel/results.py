@@ -45,8 +45,8 @@ class PanelResult(Result["ChangePointPanel"]):
         table["probability_positive_ahead"] = self._forecast("alpha", np.array([horizon]))[
             "probability_positive"
         ][:, 0]
-        table["average_alpha"] = average.mean(axis=0, dtype=float)
-        table["average_alpha_lower"], table["average_alpha_upper"] = np.quantile(average, INTERVAL, axis=0)
+        table["alpha_average"] = average.mean(axis=0, dtype=float)
+        table["alpha_average_lower"], table["alpha_average_upper"] = np.quantile(average, INTERVAL, axis=0)
         table["regimes"] = counts.mean(axis=0)
         table["break_probability"] = (
             self._pooled("break_probability").mean(axis=0) if "break_probability" in posterior else 0.0
@@ -175,7 +175,7 @@ class PanelResult(Result["ChangePointPanel"]):
     def tables(self) -> dict[str, pd.DataFrame]:
         return {
             "paths": self.paths(),
-            "funds": self.summary().reset_index(),
+            "alphas": self.summary().reset_index(),
             "clusters": self.clusters().reset_index(),
             "forecasts": self.forecast().reset_index(),
         }
@@ -185,7 +185,7 @@ class PanelResult(Result["ChangePointPanel"]):
 
     def plot_paths(
         self,
-        fund: Any,
+        fund: Any = None,
         parameter: str = "alpha",
         *,
         events: Mapping[Any, str] | None = None,
@@ -193,13 +193,13 @@ class PanelResult(Result["ChangePointPanel"]):
     ) -> Figure:
         """The median with 50, 75 and 90% intervals, over the chance of a break (the paper's figure 6)."""
         _place(parameter, path_parameters(self._data))
-        return plots.path([self, *filter(None, [compare])], fund, parameter, events)
+        return plots.path([self, *filter(None, [compare])], self._or_only(fund), parameter, events)
 
     def plot_path_densities(
-        self, fund: Any, parameter: str = "alpha", *, events: Mapping[Any, str] | None = None
+        self, fund: Any = None, parameter: str = "alpha", *, events: Mapping[Any, str] | None = None
     ) -> Figure:
         """The posterior density at each date (figure 7)."""
-        return plots.path_densities(self, fund, parameter, events)
+        return plots.path_densities(self, self._or_only(fund), parameter, events)
 
     def plot_population(
         self,
@@ -279,6 +279,9 @@ class PanelResult(Result["ChangePointPanel"]):
             "ceiling",
         ]
         return pd.DataFrame(rows, pd.Index(self._processes, name="parameter"), columns)
+
+    def _or_only(self, fund: Any) -> Any:
+        return self._data.funds[0] if fund is None and len(self._data.funds) == 1 else fund
 
     def _pooled(self, name: str) -> np.ndarray:
         return self._posterior[name].to_numpy().reshape(-1, len(self._data.funds))

@@ -4,17 +4,22 @@ import contextlib
 import json
 import math
 import os
+import warnings
 from collections.abc import Iterator, Mapping
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from zoo.errors import ZooError
+from zoo.errors import ZooError, ZooWarning
 
 if TYPE_CHECKING:
     from zoo.report.page import Report
+
+# A command's input files, which none of its tables may replace.
+SPARED: ContextVar[frozenset[Path]] = ContextVar("spared", default=frozenset())
 
 
 @contextlib.contextmanager
@@ -68,7 +73,14 @@ def write_outputs(
 ) -> None:
     """report.html, summary.json and a CSV file for each table."""
     for stem, table in tables.items():
-        write_csv(table, Path(folder) / f"{stem}.csv")
+        path = Path(folder) / f"{stem}.csv"
+        while path.resolve() in SPARED.get():
+            path = path.with_stem(f"{path.stem}-result")
+        if path.stem != stem:
+            warnings.warn(
+                f"{stem}.csv is an input, so that table is in {path.name}.", ZooWarning, stacklevel=2
+            )
+        write_csv(table, path)
     write_json(summary, Path(folder) / "summary.json")
     report.write(Path(folder) / "report.html")
 
