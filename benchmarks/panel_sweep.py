@@ -1,6 +1,6 @@
 """The cost of one default sweep, and how it grows: `python -m benchmarks.panel_sweep [FUNDS ...]`.
 
-Each size runs in a new process, and is timed after 30 sweeps from a dispersed start. Needs Linux.
+Each size runs in a new process, and is timed after 120 sweeps from a dispersed start. Needs Linux.
 """
 
 import multiprocessing
@@ -21,7 +21,7 @@ import zoo
 from benchmarks.panel_common import FUNDS, workload
 from zoo.panel.sampler import dispersed_start, sweep_steps
 
-SWEEPS = 12
+SWEEPS, REPEATS = 12, 5
 
 
 def warmed_up(funds: int) -> tuple[Any, list[Any], dict[str, np.ndarray]]:
@@ -31,7 +31,7 @@ def warmed_up(funds: int) -> tuple[Any, list[Any], dict[str, np.ndarray]]:
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
         point = make_initial_point_fn(model=spec.model, overrides=start)(1)
     steps = sweep_steps(spec.model, spec._observations, list(spec.priors), "collapsed", threads=1)
-    return spec, steps, cs.Sweeps(steps, 30, model=spec.model, rng=rng).step(point)[0]
+    return spec, steps, cs.Sweeps(steps, 120, model=spec.model, rng=rng).step(point)[0]
 
 
 def measure(funds: int) -> dict[str, float]:
@@ -51,22 +51,24 @@ def measure(funds: int) -> dict[str, float]:
         def run(workspace: Any) -> Any:
             began = time.process_time()
             statistics = update(workspace)
-            spent[name] += 1e9 * (time.process_time() - began) / SWEEPS / observations
+            spent[name] += 1e9 * (time.process_time() - began) / SWEEPS / REPEATS / observations
             return statistics
 
         return run
 
-    one, two = ([draw(threads) for _ in range(3)] for threads in (1, 2))
+    one, two = ([draw(threads) for _ in range(REPEATS)] for threads in (1, 2))
     assert np.array_equal(one[0][1], two[0][1]), "the draws depend on the number of threads"
     for step in steps:
         step.update = timed(step.update, step.name)
-    draw(1)
+    for _ in range(REPEATS):
+        draw(1)
     seconds, threaded = (float(np.median([run[0] for run in runs])) for runs in (one, two))
     return {
         "observations": observations,
         "ms a sweep": 1e3 * seconds,
         "ns an observation": 1e9 * seconds / observations,
-        **{f"  {name}": cost for name, cost in spent.items()},
+        "  in the steps": sum(spent.values()),
+        **{f"    {name}": cost for name, cost in spent.items()},
         "speed-up on two threads": seconds / threaded,
         "peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
     }

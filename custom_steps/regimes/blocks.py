@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
 
 _OBSERVATIONS_IN_A_BLOCK = 25_000
+_FRESH = {"bit_generator": "PCG64", "has_uint32": 0, "uinteger": 0}
 
 
 class Blocks:
@@ -18,17 +19,22 @@ class Blocks:
         marks = np.linspace(0, total, 1 + -(-total // _OBSERVATIONS_IN_A_BLOCK))
         self.bounds = list(pairwise(np.unique(np.searchsorted(first_observation, marks)).tolist()))
         self.threads = threads
+        # Seeded anew for each run, and kept only because numba is slow to take a generator it has not seen.
+        self._generators = [np.random.Generator(np.random.PCG64(0)) for _ in self.bounds]
 
     def run(self, kernel: Callable[..., Any], rng: np.random.Generator, *arguments: Any) -> list[Any]:
         """`kernel(generator, begin, end, *arguments)` for each block."""
         if len(self.bounds) == 1:
             return [kernel(rng, *self.bounds[0], *arguments)]
 
-        def run_block(seed: int, bounds: tuple[int, int]) -> Any:
-            return kernel(np.random.default_rng(seed), *bounds, *arguments)
+        for generator in self._generators:
+            state, increment = (int.from_bytes(rng.bytes(16)) for _ in range(2))
+            generator.bit_generator.state = _FRESH | {"state": {"state": state, "inc": increment | 1}}
 
-        seeds = rng.integers(2**63, size=len(self.bounds))
-        if self.threads == 1:
-            return list(map(run_block, seeds, self.bounds))
-        with ThreadPoolExecutor(self.threads) as pool:
-            return list(pool.map(run_block, seeds, self.bounds))
+        def run_share(share: np.ndarray) -> list[Any]:
+            return [kernel(self._generators[block], *self.bounds[block], *arguments) for block in share]
+
+        own, *others = np.array_split(np.arange(len(self.bounds)), min(self.threads, len(self.bounds)))
+        with ThreadPoolExecutor(max(len(others), 1)) as pool:
+            running = pool.map(run_share, others)
+            return [*run_share(own), *chain.from_iterable(running)]

@@ -134,8 +134,9 @@ class RegressionView:
     def running_sums(self, point: Workspace) -> np.ndarray:
         response = self.response(point)
         arguments = self.columns, response, self.noise_floor, self.path.first_observation
+        # NumPy's copy gets huge pages, which numba's own array does not, and its rows are read at random.
         return point.derive(
-            ("sums", self.name), [response], lambda: regime_regression.running_sums(*arguments)
+            ("sums", self.name), [response], lambda: regime_regression.running_sums(*arguments).copy()
         )
 
     def grams(self, point: Workspace) -> np.ndarray:
