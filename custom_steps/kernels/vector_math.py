@@ -3,16 +3,16 @@
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import njit, types
 from numba.extending import intrinsic
 
-# Sums may not be reordered, since `exp` rounds by adding a large constant.
-kernel: Any = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "nsz"})
-inlined: Any = njit(
-    cache=True, error_model="numpy", fastmath={"contract", "nsz"}, forceinline=True, _nrt=False
-)
+# No fast maths: what the compiler may fuse depends on what it has inlined, so a kernel just compiled and the same
+# one from the cache would round differently, and a seed would not repeat exactly.
+kernel: Any = njit(cache=True, nogil=True, error_model="numpy", fastmath=False)
+inlined: Any = njit(cache=True, error_model="numpy", fastmath=False, forceinline=True, _nrt=False)
 # For inner loops that allocate nothing: counting references to their many arrays would cost more than the work.
-borrowing: Any = njit(cache=True, error_model="numpy", fastmath={"contract", "nsz"}, _nrt=False)
+borrowing: Any = njit(cache=True, error_model="numpy", fastmath=False, _nrt=False)
 reduction: Any = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "nsz", "reassoc"})
 
 _ROUNDER = 1.5 * 2.0**52
@@ -36,6 +36,20 @@ def _from_bits(context: Any, value: Any) -> Any:
     return types.float64(types.int64), _reinterpret
 
 
+@intrinsic
+def _multiply_add(context: Any, first: Any, second: Any, third: Any) -> Any:
+    """Fused wherever the processor can, and so alike in every build."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        double = arguments[0].type
+        fused = builder.module.declare_intrinsic(
+            "llvm.fmuladd", [double], ir.FunctionType(double, [double] * 3)
+        )
+        return builder.call(fused, arguments)
+
+    return types.float64(types.float64, types.float64, types.float64), build
+
+
 @inlined
 def exp(x: float) -> float:
     """Saturates at exp(-690) and exp(690), so that it is never zero, subnormal or infinite."""
@@ -46,7 +60,7 @@ def exp(x: float) -> float:
     rest = x - power * _LOG_2_HIGH - power * _LOG_2_LOW
     total = 0.0
     for term in range(len(_EXP_SERIES)):
-        total = total * rest + _EXP_SERIES[term]
+        total = _multiply_add(total, rest, _EXP_SERIES[term])  # type: ignore[call-arg]
     return total * _from_bits((_bits(rounded) + 1023) << 52)  # type: ignore[call-arg]
 
 
@@ -58,7 +72,7 @@ def log(x: float) -> float:
     ratio = (mantissa - 1) / (mantissa + 1)
     total = 0.0
     for term in range(len(_LOG_SERIES)):
-        total = total * (ratio * ratio) + _LOG_SERIES[term]
+        total = _multiply_add(total, ratio * ratio, _LOG_SERIES[term])  # type: ignore[call-arg]
     return total * ratio + float(np.int32(power)) * _LOG_2
 
 

@@ -54,6 +54,7 @@ def run(arguments: Sequence[str]) -> int:
         warnings.showwarning = terminal.show_warning
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS|Numba will use object mode")
         warnings.filterwarnings("ignore", category=FutureWarning)
+        warnings.filterwarnings("ignore", category=DeprecationWarning)
         try:
             return app(_spread_file_lists(arguments), prog_name="zoo", standalone_mode=False) or 0
         except ZooError as error:

@@ -252,7 +252,13 @@ class PanelResult(Result["ChangePointPanel"]):
             return np.linspace(0, min(1, 1.3 * np.quantile(self._pooled(parameter), 0.995)), 402)[1:-1]
         values = self._stored.value[:, self._data.regime_parameters.index(parameter)]
         low, most, high = np.quantile(values[:: 1 + len(values) // 200_000], [0.005, 0.9, 0.995])
-        return np.linspace(0, 1.5 * most, 402)[1:] if parameter == "variance" else _around(low, high)
+        if parameter == "variance":
+            return np.linspace(0, 1.5 * most, 402)[1:]
+        # With few regimes the next may lie well outside them.
+        middle = (
+            self._population(parameter).quantiles([0.25, 0.75]).clip(6 * low - 5 * high, 6 * high - 5 * low)
+        )
+        return _around(min(low, middle[0]), max(high, middle[1]))
 
     def _concentration_prior(self, parameter: str) -> Any:
         return self.spec.priors[parameter].parameters.get("concentration")
