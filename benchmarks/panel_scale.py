@@ -24,7 +24,7 @@ GRID = np.linspace(-6, 10, 321)
 
 
 def watch_memory(root: int, peak: Any) -> None:
-    """The proportional set size of a process and its children, in MB, twice a second."""
+    """The proportional set size of a process and its children, in MB. Reading it is dear, so it is done seldom."""
     while True:
         total = 0
         for status in Path("/proc").glob("[0-9]*/status"):
@@ -34,7 +34,7 @@ def watch_memory(root: int, peak: Any) -> None:
             except (OSError, IndexError):
                 continue
         peak.value = max(peak.value, total / 1024)
-        time.sleep(0.5)
+        time.sleep(3)
 
 
 def timed(spec: Any, **options: Any) -> tuple[Any, float]:
@@ -115,10 +115,11 @@ def main() -> None:
     show("Default sampler", ours)
     show("Clusters", result.clusters())
 
+    # The first sweeps are cheaper than later ones, so they are left out.
     short, long = (
-        timed(spec, sampler="paper", draws=2, tune=0, chains=1, cores=1, sweeps=n)[1] for n in (1, 11)
+        timed(spec, sampler="paper", draws=2, tune=0, chains=1, cores=1, sweeps=n)[1] for n in (30, 60)
     )
-    sweeps = max(1, round(seconds / (4 * 145) / ((long - short) / 20)))
+    sweeps = max(1, round(seconds / (4 * 145) / ((long - short) / 60)))
     paper, paper_seconds = timed(spec, sampler="paper", draws=125, tune=20, sweeps=sweeps)
     theirs = efficiency(paper, paper_seconds)
     ratio = ours["ess_a_second"] / theirs["ess_a_second"]
