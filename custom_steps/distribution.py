@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.graph.basic import Constant
 from pytensor.tensor.random.op import RandomVariable
 
 
@@ -31,8 +32,16 @@ class WholeVariable(RandomVariable):
 
 
 def floats(*values: Any) -> list[Any]:
-    return [pt.as_tensor_variable(value).astype("float64") for value in values]
+    return [_tensor(value, "float64") for value in values]
 
 
 def integers(*values: Any) -> list[Any]:
-    return [pt.as_tensor_variable(value).astype("int64") for value in values]
+    return [_tensor(value, "int64") for value in values]
+
+
+def _tensor(value: Any, dtype: str) -> Any:
+    """A constant stays one, for the steps to read: PyTensor 2 would wrap it in a cast."""
+    tensor = pt.as_tensor_variable(value)
+    if isinstance(tensor, Constant) and tensor.dtype != dtype:
+        return pt.constant(np.asarray(tensor.data, dtype=dtype))
+    return tensor.astype(dtype)

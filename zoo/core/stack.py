@@ -15,8 +15,21 @@ with warnings.catch_warnings():
 USES_DATATREE = not az.__version__.startswith("0.")
 
 
+def _untied(values: np.ndarray) -> np.ndarray:
+    """ArviZ's ranks raise on a count that never varies. Its ties are broken at random instead."""
+    constant = values.dtype.kind == "i" and values.min() == values.max()
+    return np.random.default_rng(0).random(values.shape) if constant else values
+
+
+def _mend_old_rank_plots() -> None:
+    from arviz.plots.backends.matplotlib import rankplot
+
+    ranks = rankplot.compute_ranks
+    rankplot.compute_ranks = lambda values: ranks(_untied(values))
+
+
 def _mend_rank_plots() -> None:
-    """ArviZ 1.3's rank plot raises on a count that never varies, and on one chain. Nothing else changes."""
+    """ArviZ 1.3 also raises on one chain. Nothing changes where it does not raise."""
     from arviz_stats.base.array import BaseArray
 
     ranks, test = (
@@ -27,9 +40,7 @@ def _mend_rank_plots() -> None:
         return
 
     def ranks_with_random_ties(self: Any, values: np.ndarray, *arguments: Any, **options: Any) -> Any:
-        if values.dtype.kind == "i" and values.min() == values.max():
-            values = np.random.default_rng(0).random(values.shape)
-        return ranks(self, values, *arguments, **options)
+        return ranks(self, _untied(values), *arguments, **options)
 
     def test_unless_one_chain(
         self: Any, ary: Any, chain_axis: int = -2, draw_axis: int = -1, **options: Any
@@ -44,6 +55,8 @@ def _mend_rank_plots() -> None:
 
 if USES_DATATREE:
     _mend_rank_plots()
+else:
+    _mend_old_rank_plots()
 
 
 def make_idata(groups: Mapping[str, xr.Dataset]) -> Any:

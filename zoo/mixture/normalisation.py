@@ -66,7 +66,9 @@ class Normalisation:
         basis = self._axes.T @ (parameters.loadings / self._sd[:, None]) / self._spread[:, None]
         normalised = parameters.with_factors(basis)
         # From the old root, because a nearly singular scale may not survive a Cholesky in the new basis.
-        roots = np.linalg.qr((basis @ np.linalg.cholesky(parameters.factor_scale)).mT, mode="r").mT
+        roots = np.asarray(
+            np.linalg.qr((basis @ np.linalg.cholesky(parameters.factor_scale)).mT, mode="r")
+        ).mT
         entries = (roots * np.sign(np.diagonal(roots, axis1=1, axis2=2))[:, None])[
             :, self._rows, self._columns
         ]
