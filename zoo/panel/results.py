@@ -338,7 +338,7 @@ class PanelResult(Result["ChangePointPanel"]):
         return draws.assign(population=xr.DataArray(below.reshape(*shape, *below.shape[1:]), coords))
 
     def _problems(self) -> list[str]:
-        problems, statistics = [], self._group("sample_stats")
+        problems, statistics = [], stack.groups_of(self.idata).get("sample_stats", {})
         if "regimes_full" in statistics and statistics["regimes_full"].any():
             problems.append(
                 "a fund reached the published sampler's cap on regimes (the default sampler has none)"
