@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zoo.alpha.histories import Histories, warn
+from zoo.alpha.histories import Histories
 from zoo.core import calendar
 from zoo.data.words import count, name_text, plain, quoted, several
-from zoo.errors import ZooError
+from zoo.errors import ZooError, warn
 
 _HIGHEST = {"expense_ratio": 0.1, "turnover": 20.0}  # decimals a year; more is a percentage in disguise
 _NAMES = ["fund", "group", "date", *_HIGHEST, *(f"{name}_percent" for name in _HIGHEST)]

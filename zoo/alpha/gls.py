@@ -9,11 +9,11 @@ import pandas as pd
 from custom_steps.kernels import kalman
 from zoo.alpha.conjugate import alpha_of, passive_posterior
 from zoo.alpha.drift import block_length, quarterly_drift
-from zoo.alpha.histories import Histories, build_histories, checked_frames, warn
+from zoo.alpha.histories import Histories, build_histories, checked_frames
 from zoo.alpha.priors import EMPIRICAL
 from zoo.core.sampling import whole_number
 from zoo.data.words import several
-from zoo.errors import ZooError
+from zoo.errors import ZooError, warn
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,5 @@
 """The long passive history and the funds' short ones, as excess returns in annualised percent."""
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -13,7 +12,7 @@ from zoo.alpha.regressions import Regressions
 from zoo.core import calendar
 from zoo.data.risk_free import _MARK, is_risk_free
 from zoo.data.words import count, find_name, several
-from zoo.errors import ZooError, ZooWarning
+from zoo.errors import ZooError, warn
 
 # The share of a standard deviation that the other series leave unexplained. Published returns are rounded to
 # a basis point, so an exact combination of monthly ones misses by about the first figure.
@@ -104,11 +103,6 @@ class Histories:
         if strengths[-1] < _COLLINEAR:
             raise ZooError(f"{several(involved, 12)} are collinear; leave one of them out")
         return involved if strengths[-1] < _NEARLY_COLLINEAR else []
-
-
-def warn(notes: list[str], text: str) -> None:
-    notes.append(text)
-    warnings.warn(text, ZooWarning, stacklevel=4)
 
 
 def checked_frames(funds: Any, benchmarks: Any, passive: Any) -> dict[str, Any]:

@@ -15,7 +15,7 @@ import xarray as xr
 from zoo.alpha import priors as alpha_priors
 from zoo.alpha.attributes import note_gaps, read_attributes
 from zoo.alpha.gls import gls_needs
-from zoo.alpha.histories import Histories, build_histories, checked_frames, warn
+from zoo.alpha.histories import Histories, build_histories, checked_frames
 from zoo.alpha.scores import METHODS, Rule, window_scores
 from zoo.alpha.study_results import PersistenceStudy
 from zoo.core import calendar
@@ -23,7 +23,7 @@ from zoo.core.parallel import map_tasks
 from zoo.core.priors import from_plain
 from zoo.core.sampling import resolve_seed, whole_number
 from zoo.data.words import count
-from zoo.errors import ZooError
+from zoo.errors import ZooError, warn
 
 _GRIDS = {"mispricing": (0.0, 2.0, math.inf), "skill": (0.5, 2.0, math.inf)}
 

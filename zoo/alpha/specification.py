@@ -12,10 +12,10 @@ from zoo.alpha import priors as alpha_priors
 from zoo.alpha.attributes import note_gaps, read_attributes
 from zoo.alpha.conjugate import FundPosterior, PassivePosterior, fund_posterior, passive_posterior
 from zoo.alpha.empirical import fund_priors
-from zoo.alpha.histories import build_histories, checked_frames, is_excess, warn
+from zoo.alpha.histories import build_histories, checked_frames, is_excess
 from zoo.core.specification import ResultType, Specification
 from zoo.data.words import count, several
-from zoo.errors import ZooError
+from zoo.errors import ZooError, warn
 
 
 class AlphaSpecification(Specification[ResultType]):

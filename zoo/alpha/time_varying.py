@@ -11,7 +11,6 @@ from custom_steps.base import ModelStep, Point, Stats
 from zoo.alpha.conjugate import PassivePosterior
 from zoo.alpha.drift import RandomWalks, drift_groups, log_density
 from zoo.alpha.graph import drifting_model
-from zoo.alpha.histories import warn
 from zoo.alpha.path_results import TimeVaryingAlphaResult
 from zoo.alpha.paths import summarise_paths
 from zoo.alpha.priors import PAPER, non_conjugate, spread_drift
@@ -19,7 +18,7 @@ from zoo.alpha.specification import AlphaSpecification
 from zoo.core import sampling
 from zoo.core.priors import Distribution
 from zoo.core.sampling import Chain, Groups
-from zoo.errors import ZooError
+from zoo.errors import ZooError, warn
 
 
 class TimeVaryingAlpha(AlphaSpecification[TimeVaryingAlphaResult]):

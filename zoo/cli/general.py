@@ -65,8 +65,9 @@ def sensitivity(
     from zoo.compare.variants import read_variants
 
     baseline = zoo.load(result)
-    beside_the_fit = out is None or out.resolve() == result.parent.resolve()  # Its own report must be spared.
-    run.out = result.parent / "sensitivity" if beside_the_fit or out is None else out
+    if out is None or out.resolve() == result.parent.resolve():  # The fit's own report must be spared.
+        out = result.parent / "sensitivity"
+    run.out = out
     named, grid = read_variants(variants) if variants else (None, None)
     try:
         found = zoo.sensitivity(baseline, named, grid=grid, cache=run.out / "variants", **run.sampling)

@@ -51,6 +51,11 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 or noun.endswith("s") else "s")
 
 
+def chance(probability: float) -> str:
+    """A share of draws cannot show that something is certain."""
+    return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
+
+
 def find_name(wanted: Any, names: Sequence[str], what: str, *, numbered: bool = False) -> int:
     """The position of `wanted`: exact, else in any case, else (if `numbered`) by its number from 1."""
     text = name_text(wanted)

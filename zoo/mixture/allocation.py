@@ -12,8 +12,7 @@ import pandas as pd
 from zoo import portfolio
 from zoo.core.priors import from_plain, to_plain
 from zoo.data.words import several
-from zoo.errors import ZooError, ZooWarning
-from zoo.mixture.inputs import warn
+from zoo.errors import ZooError, ZooWarning, warn
 from zoo.portfolio import Moments, Portfolio
 
 

@@ -1,6 +1,5 @@
 """From the user's table to excess returns that the model can use, and its default size."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from zoo import data
 from zoo.core.sampling import whole_number
 from zoo.data.risk_free import is_risk_free
 from zoo.data.words import count, several
-from zoo.errors import ZooError, ZooWarning
+from zoo.errors import ZooError, warn
 from zoo.mixture.correlation import FEWEST_IN_COMMON, PrincipalComponents, pairwise_correlation
 
 PAPER_COMPONENTS = 6
@@ -21,11 +20,6 @@ _DATES_A_COMPONENT = 60
 # The paper's floor on idiosyncratic variance is 1e-5 a month, which is more than all of a bill's variance.
 _ANNUAL_NOISE_FLOOR = 12e-5
 _LARGEST_FLOOR_SHARE = 0.01
-
-
-def warn(notes: list[str], text: str) -> None:
-    notes.append(text)
-    warnings.warn(text, ZooWarning, stacklevel=4)
 
 
 def excess_returns(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.core import calendar
-from zoo.data.words import count
+from zoo.data.words import chance, count
 from zoo.panel import plots
 from zoo.report import Picture, Section, Table
 
@@ -45,8 +45,8 @@ def findings(result: "PanelResult") -> list[str]:
     found.append(
         f"{subject} was {best['alpha']:z.1f}% a year on "
         f"{calendar.iso(best['end'])} (90% interval {best['alpha_lower']:z.1f} to {best['alpha_upper']:z.1f}). The "
-        f"chance that it was positive is {_chance(best['probability_positive'])}, and a year later "
-        f"{_chance(best['probability_positive_ahead'])}."
+        f"chance that it was positive is {chance(best['probability_positive'])}, and a year later "
+        f"{chance(best['probability_positive_ahead'])}."
     )
     found.append(_best_spell(result))
     if result.spec.options["breaks"]:
@@ -61,10 +61,6 @@ def findings(result: "PanelResult") -> list[str]:
     if not data.factors:
         found.append("There are no factors, so alpha here is simply the mean return.")
     return found + _exact_fits(result)
-
-
-def _chance(probability: float) -> str:
-    return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
 
 
 def _best_spell(result: "PanelResult") -> str:

@@ -1,6 +1,5 @@
 """From frames of returns to the checked, stacked observations that the model takes."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +11,7 @@ import pandas as pd
 from zoo import data
 from zoo.core import calendar
 from zoo.data.words import count, several
-from zoo.errors import ZooError, ZooWarning
+from zoo.errors import ZooError, warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,10 +71,6 @@ def stack_observations(
     min_observations: int,
     notes: list[str],
 ) -> Observations:
-    def warn(text: str) -> None:
-        notes.append(text)
-        warnings.warn(text, ZooWarning, stacklevel=4)
-
     if len(funds) < min_observations:
         raise ZooError(
             f"the funds have {count(len(funds), 'date')}, and a fund needs {min_observations}; give more data"
@@ -89,8 +84,9 @@ def stack_observations(
     if (lost := raw.notna().to_numpy() & ~complete[:, None]).any():
         dates = [calendar.iso(date) for date in funds.index[lost.any(axis=1)]]
         warn(
+            notes,
             f"Left out {count(int(lost.sum()), 'return')} on {count(len(dates), 'date')} "
-            f"with a factor missing: {several(dates, 3)}."
+            f"with a factor missing: {several(dates, 3)}.",
         )
 
     enough = present.sum(axis=0) >= min_observations
@@ -101,7 +97,8 @@ def stack_observations(
     if not enough.all():
         short = ", ".join(repr(name) for name in returns.columns[~enough])
         warn(
-            f"Left out {count(int((~enough).sum()), 'fund')} with fewer than {min_observations} observations: {short}."
+            notes,
+            f"Left out {count(int((~enough).sum()), 'fund')} with fewer than {min_observations} observations: {short}.",
         )
     returns, raw, present = returns.loc[:, enough], raw.loc[:, enough], present[:, enough]
     for frame in (raw.where(present), returns.where(present)):

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from zoo.core import calendar
 from zoo.core.result import INTERVAL, Result
-from zoo.data.words import count, several
+from zoo.data.words import chance, count, several
 from zoo.errors import ZooError, ZooWarning
 from zoo.report import Picture, Section, Table
 from zoo.style import plots, wording
@@ -207,16 +207,16 @@ class StyleResult(Result["StyleRegression"]):
         latest = self.key_quantities()["latest_weight"].isel(fund=0).mean(["chain", "draw"]).to_series()
         findings = [
             f"The Bayesian model puts the probability that {fund} changed style at "
-            f"{wording.percent(row['change_probability'])}, from {1 - self.spec._count_prior[0, 0]:.0%} "
+            f"{chance(row['change_probability'])}, from {1 - self.spec._count_prior[0, 0]:.0%} "
             f"before the data. The most probable number of breaks is {row['breaks']} "
-            f"({wording.percent(probabilities.max())})."
+            f"({chance(probabilities.max())})."
         ]
         if self.spec._count_prior.max() == 1:
             findings = [f"The Bayesian model allows {fund} only {count(row['breaks'], 'break')}."]
         if row["breaks"]:
             findings.append(
                 f"The most probable date of a break is {calendar.iso(row['break_date'])} "
-                f"({wording.percent(draws.break_probability().max())} for that date alone)."
+                f"({chance(draws.break_probability().max())} for that date alone)."
             )
         findings.append(f"At the end, the posterior mean mix is {wording.mix(latest)}.")
         if "selection" in self._posterior:

@@ -21,8 +21,3 @@ def listing(parts: list[str]) -> str:
 
 def title(funds: list[str]) -> str:
     return f"Did the style of {funds[0]} change?" if len(funds) == 1 else "Which funds changed their style?"
-
-
-def percent(probability: float) -> str:
-    """A share of draws cannot show that something is certain."""
-    return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
