@@ -191,3 +191,18 @@ def test_the_fast_path_agrees_with_the_general_one(read, monkeypatch, form):
     assert (taken[0] is None) == (form == "interrupted")
     assert_frame_equal(fast.frame, general.frame)
     assert fast.decisions.get("left out") == general.decisions.get("left out")
+
+
+@pytest.mark.parametrize(
+    "stem", ["1234567", "12345678", "Société Gén", "fifteen letters", "a name of far more letters"]
+)
+@pytest.mark.parametrize("separator", [",", ", "])
+def test_long_ids_in_the_middle_of_a_large_file_stay_whole_and_apart(read, monkeypatch, stem, separator):
+    names = ["a", f"{stem}1", f"{stem}2", "z"]
+    values = np.random.default_rng(0).normal(0, 0.01, (400, 4)).round(5)
+    frame = pd.DataFrame(values, pd.bdate_range("2001-01-01", periods=400, name="date"), names)
+    rows = [(name, f"{date:%F}", str(value)) for name in names for date, value in frame[name].items()]
+    monkeypatch.setattr(delimited, "LARGE_BYTES", 0)
+    found = read("\n".join(map(separator.join, [("fund", "date", "ret"), *rows]))).frame
+    assert sorted(found.columns) == sorted(names)
+    np.testing.assert_allclose(found[names], frame)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from zoo.data.columns import MEDIAN_TO_SD, column_blocks, medians
 from zoo.data.options import Log
 from zoo.data.periods import calendar_days, period_numbers
 from zoo.data.risk_free import is_risk_free
@@ -12,7 +13,7 @@ from zoo.data.words import cell_text, count, several
 _SHOWN = 5
 _WILD_SDS, _WILD_AT_LEAST = 8.0, 0.3
 _SPIKE_SDS, _SPIKE_AT_LEAST, _NEIGHBOURS = 5.0, 0.1, 12
-_MEDIAN_TO_SD = 1.4826
+_WORST_LOSS = -0.999999
 
 
 def cells_named(
@@ -40,7 +41,7 @@ def check_returns(frame: pd.DataFrame, frequency: str | None, log: Log, *, publi
         log.warn(f"returns below -100%: {cells_named(frame, impossible)}")
     _check_zeros(frame, 10 if frequency == "daily" else 6, log)
     if not published and len(frame) >= 6:
-        _check_outliers(frame, impossible, log)
+        _check_outliers(frame, log)
     elif (wild := values > 5).any():
         log.warn(f"wild values, worth checking: {cells_named(frame, wild)}")
 
@@ -62,7 +63,10 @@ def _check_duplicates(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
     """Returns the distinct series, so that a fault is not reported again for each copy."""
     originals: dict[bytes, str] = {}
     copies = {}
-    for name, values in zip(frame.columns, frame.to_numpy().T, strict=True):
+    table = frame.to_numpy()
+    extremes = pd.DataFrame({"low": np.fmin.reduce(table), "high": np.fmax.reduce(table)}).round(12) + 0.0
+    for column in np.flatnonzero(extremes.duplicated(keep=False)):
+        name, values = frame.columns[column], table[:, column]
         key = np.where(np.isnan(values), np.inf, values.round(12) + 0.0).tobytes()
         if originals.setdefault(key, name) != name and np.count_nonzero(np.abs(values) > 0) >= 3:
             copies[name] = f"{name} = {originals[key]}"
@@ -75,7 +79,7 @@ def _check_duplicates(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
 def _check_zeros(frame: pd.DataFrame, length: int, log: Log) -> None:
     zeros = frame.to_numpy() == 0
     runs = []
-    for column in np.flatnonzero(zeros.sum(axis=0) >= length):
+    for column in np.flatnonzero(zeros.sum(axis=0, dtype=np.int32) >= length):
         starts, stops = (
             np.flatnonzero(np.diff(zeros[:, column], prepend=False, append=False)).reshape(-1, 2).T
         )
@@ -86,21 +90,26 @@ def _check_zeros(frame: pd.DataFrame, length: int, log: Log) -> None:
         log.warn(f"long runs of zeros, which may be stale prices or missing data: {several(runs)}")
 
 
-def _medians(values: np.ndarray) -> np.ndarray:
-    """Column medians without the NaNs; far faster than `np.nanmedian` on many columns."""
-    middle = np.count_nonzero(~np.isnan(values), axis=0) // 2
-    return np.sort(values, axis=0)[middle.clip(max=len(values) - 1), np.arange(values.shape[1])]
+def _check_outliers(frame: pd.DataFrame, log: Log) -> None:
+    values = frame.to_numpy()
+    wild_cells, spikes = [], []
+    for block in column_blocks(values):
+        moves = _log_moves(values[:, block])
+        sizes = np.abs(moves - medians(moves))
+        suspects = np.flatnonzero((sizes > _WILD_AT_LEAST).any(axis=0))
+        limits = np.maximum(_WILD_SDS * MEDIAN_TO_SD * medians(sizes[:, suspects]), _WILD_AT_LEAST)
+        rows, which = np.nonzero(sizes[:, suspects] > limits)
+        wild_cells.append([rows, block.start + suspects[which], sizes[rows, suspects[which]]])
+        rows, columns, heights = _spikes(moves, sizes)
+        spikes.append([rows, block.start + columns, heights, sizes[rows, columns], sizes[rows + 1, columns]])
 
-
-def _check_outliers(frame: pd.DataFrame, reported: np.ndarray, log: Log) -> None:
-    moves = np.log1p(frame.to_numpy().clip(min=-0.999999), dtype=np.float32)
-    sizes = np.abs(moves - _medians(moves))
-    # A move that the whole panel shared is a market event.
-    alone = sizes > 3 * np.abs(_medians(moves.T))[:, None] if frame.shape[1] >= 5 else True
-    wild = (
-        (sizes > np.maximum(_WILD_SDS * _MEDIAN_TO_SD * _medians(sizes), _WILD_AT_LEAST)) & alone & ~reported
-    )
-    rows, columns = _spikes(moves, sizes, (sizes > _SPIKE_AT_LEAST) & alone & ~reported)
+    rows, columns, sizes = map(np.concatenate, zip(*wild_cells, strict=True))
+    wild = np.zeros_like(values, bool)
+    wild[rows, columns] = _is_own_news(values, rows, columns, sizes)
+    rows, columns, heights, out, back = map(np.concatenate, zip(*spikes, strict=True))
+    own = _is_own_news(values, rows, columns, out) & _is_own_news(values, rows + 1, columns, back)
+    order = np.flatnonzero(own)[np.argsort(-heights[own], kind="stable")]
+    rows, columns = rows[order], columns[order]
     if len(rows):
         shown = [
             f"{frame.columns[column]} {frame.iat[row, column]:+.1%} on {cell_text(frame.index[row])} then "
@@ -113,15 +122,31 @@ def _check_outliers(frame: pd.DataFrame, reported: np.ndarray, log: Log) -> None
         log.warn(f"wild values, worth checking: {cells_named(frame, wild)}")
 
 
-def _spikes(moves: np.ndarray, sizes: np.ndarray, large: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _log_moves(returns: np.ndarray) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        moves = returns.astype(np.float32)
+    moves[moves < _WORST_LOSS] = _WORST_LOSS
+    return np.log1p(moves, out=moves)
+
+
+def _is_own_news(values: np.ndarray, rows: np.ndarray, columns: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """False for a move that the whole panel shared, and for a loss over 100%, which has its own warning."""
+    possible = values[rows, columns] >= -1
+    if values.shape[1] < 5:
+        return possible
+    dates, positions = np.unique(rows, return_inverse=True)
+    return possible & (sizes > 3 * np.abs(medians(_log_moves(values[dates]).T))[positions])
+
+
+def _spikes(moves: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Where a large move is undone by the next, among calm neighbours: a stormy year has such pairs."""
-    rows, columns = np.nonzero(large[:-1] & large[1:])
+    large = sizes > _SPIKE_AT_LEAST
+    columns, rows = np.divmod(np.flatnonzero((large[:-1] & large[1:]).T), len(large) - 1)
     first, second = np.abs(moves[rows, columns]), np.abs(moves[rows + 1, columns])
     undone = np.abs(moves[rows, columns] + moves[rows + 1, columns]) < 0.25 * np.maximum(first, second)
-    rows, columns, height = rows[undone], columns[undone], np.minimum(first, second)[undone]
+    rows, columns, heights = rows[undone], columns[undone], np.minimum(first, second)[undone]
     around = rows + np.r_[-_NEIGHBOURS:0, 2 : _NEIGHBOURS + 2][:, None]
     inside = (around >= 0) & (around < len(moves))
-    local = _medians(np.where(inside, sizes[around * inside, columns], np.nan))
-    found = np.flatnonzero(height > _SPIKE_SDS * _MEDIAN_TO_SD * local)
-    found = found[np.argsort(-height[found])]
-    return rows[found], columns[found]
+    local = medians(np.where(inside, sizes[around * inside, columns], np.nan))
+    found = heights > _SPIKE_SDS * MEDIAN_TO_SD * local
+    return rows[found], columns[found], heights[found]

@@ -17,6 +17,8 @@ def to_decimal(
     frame: pd.DataFrame, units: dict[str, str], frequency: str | None, options: Options, log: Log
 ) -> pd.DataFrame:
     """Every series that is not a price as a decimal return."""
+    if set(units.values()) == {"decimal"}:
+        return frame
     values = frame.to_numpy(copy=True)
     kinds = np.array([units[name] for name in frame.columns])
     for kind in set(kinds) - {"decimal", "prices"}:

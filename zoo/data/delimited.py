@@ -3,19 +3,14 @@
 import csv
 import io
 import re
-import warnings
 from collections import Counter
-from typing import Any
 
-import pandas as pd
-
+from zoo.data.bulk import read_rows
 from zoo.data.date_column import spread
 from zoo.data.dates import date_form
-from zoo.data.long import names_series_id
-from zoo.data.numbers import MISSING_WORDS, decimal_mark, is_number
+from zoo.data.numbers import decimal_mark, is_number
 from zoo.data.options import Log, Options
 from zoo.data.tables import Table, find_tables
-from zoo.data.words import cell_text
 from zoo.errors import ZooError
 
 LARGE_BYTES = 2**21
@@ -130,10 +125,9 @@ def _large_table(content: bytes, delimiter: str, options: Options) -> Table | No
         return None
     start = sum(len(line) + 1 for line in head.split(b"\n")[: first - 1])
     stop = tail_start + sum(len(line) + 1 for line in tail.split(b"\n")[: last - _END_LINES - between])
-    body = _read_body(content[start:stop], table, delimiter, mark, options)
+    body = read_rows(content, start, stop + 1, table, delimiter, mark, options)
     if body is None:
         return None
-    body[position] = pd.Categorical.from_codes(*pd.factorize(body[position].to_numpy()))
     if body[position].hasnans:
         body = body.dropna(how="all")
     dates = body[position]
@@ -145,41 +139,3 @@ def _large_table(content: bytes, delimiter: str, options: Options) -> Table | No
     table.lines = body.index + first
     table.decimal = mark
     return table
-
-
-def _read_body(body: bytes, table: Table, delimiter: str, mark: str, options: Options) -> pd.DataFrame | None:
-    def is_label(place: int) -> bool:
-        if place == table.date_position or any(names_series_id(row[place], options) for row in table.header):
-            return True
-        cells = [cell_text(cell) for cell in table.columns[place]]
-        words = [cell for cell in cells if cell.casefold() not in MISSING_WORDS or cell.isalpha()]
-        return bool(words) and (
-            not any(map(is_number, words)) or (len(table.columns) <= 4 and all(map(str.isdecimal, words)))
-        )
-
-    places = range(len(table.columns))
-    labels = {place for place in places if is_label(place)}
-    codes = [*MISSING_WORDS, *(word.upper() for word in MISSING_WORDS), "NaN"]
-    settings: dict[str, Any] = {
-        "sep": r"\s+" if delimiter == " " else delimiter,
-        "dtype": dict.fromkeys(labels, object),  # as categories, 007 would become 7
-        "na_values": {place: [""] if place in labels else codes for place in places},
-        "decimal": "," if mark == "comma" else ".",
-    }
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-        warnings.simplefilter("error", pd.errors.ParserWarning)
-        try:
-            frame = pd.read_csv(
-                io.BytesIO(body),
-                names=list(places),
-                index_col=False,
-                keep_default_na=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                **settings,
-            )
-        except (ValueError, pd.errors.ParserWarning):
-            return None
-    # With spaces for delimiters, an empty last cell may be a row that slid left.
-    return None if delimiter == " " and frame.iloc[:, -1].hasnans else frame

@@ -113,8 +113,11 @@ def _value_column(table: Table, labels: dict[int, str], options: Options) -> int
 
 def fund_ids(table: Table, place: int) -> tuple[np.ndarray, pd.Index]:
     """For each row a position in the sorted ids, and those ids."""
-    rows, cells = pd.factorize(table.columns[place])
-    names = np.array([name_text(cell) for cell in cells] + [""], dtype=object)
+    column = table.columns[place]
+    rows, cells = (
+        (column.codes, column.categories) if isinstance(column, pd.Categorical) else pd.factorize(column)
+    )
+    names = np.array([name_text(cell) for cell in cells.tolist()] + [""], dtype=object)
     blank = (names == "")[rows]
     if blank.any():
         raise ZooError(f"line {table.lines[np.argmax(blank)]} has no fund id; fill it in or remove the row")

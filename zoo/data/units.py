@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from zoo.data.columns import MEDIAN_TO_SD, column_blocks, medians
 from zoo.data.options import Log, Options
 from zoo.data.words import several
 from zoo.errors import ZooError
@@ -17,7 +18,6 @@ from zoo.errors import ZooError
 _DECIMAL_BELOW, _PERCENT_ABOVE, _PLAINLY_PERCENT, _BEYOND_PERCENT = 0.7, 1.5, 3.0, 200.0
 _HIGHEST_CASH_RATE = 0.2  # a year
 _HIGHEST_YIELD = 25.0  # percent
-_MEDIAN_TO_SD = 1.4826
 _YIELD_NAME = re.compile(
     r"^(d?tb\d+(ms|wk|yr)?|[dw]?gs\d+(mo?)?|fedfunds|dff|effr|sofr|\^(irx|fvx|tnx|tyx))$"
     r"|(?<!high[ _-])(?<![a-z])yield$",
@@ -43,7 +43,7 @@ class Clues:
 
 def plainly_not_decimal(values: np.ndarray, per_year: float | None) -> np.ndarray:
     """Positions of the columns that are far too large to be decimal returns."""
-    limit = _PLAINLY_PERCENT / _MEDIAN_TO_SD / np.sqrt(per_year or 12)
+    limit = _PLAINLY_PERCENT / MEDIAN_TO_SD / np.sqrt(per_year or 12)
     sizes = np.abs(values)
     observed = (sizes > 0).sum(axis=0)
     judged = observed >= min(12, max(int(observed.max()), 1))
@@ -52,32 +52,39 @@ def plainly_not_decimal(values: np.ndarray, per_year: float | None) -> np.ndarra
 
 
 def _profile(frame: pd.DataFrame, per_year: float) -> pd.DataFrame:
-    """For each series: its size, and its `kind` when looked at alone."""
-    rows = []
-    for values in frame.to_numpy().T:
-        values = values[(values != 0) & ~np.isnan(values)]
-        if not len(values):
-            rows.append((0, 0.0, 0.0, 0.0, "empty"))
-            continue
-        size = float(np.sort(np.abs(values))[len(values) // 2])
-        rows.append((len(values), size, values[0], values.max(), _kind(values, size, per_year)))
-    return pd.DataFrame(rows, index=frame.columns, columns=["count", "size", "first", "highest", "kind"])
+    """For each series: the count and size of its values other than zero, and its `kind` when looked at alone."""
+    values = frame.to_numpy()
+    counts, negatives, ruins = np.zeros((3, values.shape[1]), np.int32)
+    size, first, highest = np.zeros((3, values.shape[1]))
+    for block in column_blocks(values):
+        with np.errstate(over="ignore"):
+            part = values[:, block].astype(np.float32)
+        part[part == 0] = np.nan
+        for total, cells in [(counts, ~np.isnan(part)), (negatives, part < 0), (ruins, part < -1)]:
+            total[block] = cells.sum(axis=0, dtype=np.int32)
+        size[block], highest[block] = np.nan_to_num([medians(np.abs(part)), np.fmax.reduce(part)])
 
-
-def _kind(values: np.ndarray, size: float, per_year: float) -> str:
-    """ "steady" is positive and slow-moving: a price, a yield, or the return on cash."""
-    if len(values) > 1 and np.count_nonzero(values < 0) <= 0.1 * len(values):
-        moves = np.sort(np.abs(np.diff(values)))
-        if moves[len(moves) // 2] < 0.25 * size or (len(values) >= 24 and values.min() > 0):
-            return "steady"
-    volatility = size * _MEDIAN_TO_SD * np.sqrt(per_year)
-    if volatility > _BEYOND_PERCENT:
-        return "huge"
-    if volatility > _PERCENT_ABOVE or np.count_nonzero(values < -1) > max(1, 0.02 * len(values)):
-        return "percent"
-    if volatility > _DECIMAL_BELOW:
-        return "unclear"
-    return "decimal" if np.count_nonzero(values < 0) > 0.1 * len(values) else "small"
+    # "steady" is positive and slow-moving: a price, a yield, or the return on cash.
+    steady, positive = np.zeros(len(size), bool), negatives <= 0.1 * counts
+    for column in np.flatnonzero(positive & (counts > 0)):
+        own = values[np.abs(values[:, column]) > 0, column]
+        first[column], moves = own[0], np.sort(np.abs(np.diff(own)))
+        steady[column] = len(moves) > 0 and (
+            moves[len(moves) // 2] < 0.25 * size[column] or (len(own) >= 24 and not negatives[column])
+        )
+    volatility = size * MEDIAN_TO_SD * np.sqrt(per_year)
+    kinds = {
+        "empty": counts == 0,
+        "steady": steady,
+        "huge": volatility > _BEYOND_PERCENT,
+        "percent": (volatility > _PERCENT_ABOVE) | (ruins > np.maximum(1, 0.02 * counts)),
+        "unclear": volatility > _DECIMAL_BELOW,
+        "small": positive,
+    }
+    kind = np.select(list(kinds.values()), list(kinds), "decimal")
+    return pd.DataFrame(
+        {"count": counts, "size": size, "first": first, "highest": highest, "kind": kind}, frame.columns
+    )
 
 
 def decide_units(

@@ -11,6 +11,8 @@ import pandas as pd
 
 from zoo.errors import ZooError
 
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u200b\ufeff]")
+
 
 def cell_text(cell: Any) -> str:
     """A cell as trimmed text. Workbooks store 7 as 7.0, and an empty cell may be None or NaN."""
@@ -27,7 +29,7 @@ def cell_text(cell: Any) -> str:
 
 def name_text(cell: Any) -> str:
     """A header or id as a series name: one line, single spaces, nothing that drives a terminal."""
-    return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f\u200b\ufeff]", " ", cell_text(cell)).split())
+    return " ".join(_UNPRINTABLE.sub(" ", cell_text(cell)).split())
 
 
 def plain(name: Any) -> str:
