@@ -43,7 +43,10 @@ def measure(funds: int) -> dict[str, float]:
         for step in steps:
             if hasattr(step, "blocks"):
                 step.blocks.threads = threads
-        sweeps, began = cs.Sweeps(steps, SWEEPS, model=spec.model, rng=2), time.perf_counter()
+        sweeps, began = (
+            cs.Sweeps(steps, SWEEPS, redraw_unused=False, model=spec.model, rng=2),
+            time.perf_counter(),
+        )
         alphas = sweeps.step(point)[0]["alpha"]
         return (time.perf_counter() - began) / SWEEPS, alphas
 

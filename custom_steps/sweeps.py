@@ -57,20 +57,27 @@ class InPlaceStep(ModelStep):
 class Sweeps(InPlaceStep):
     """`times` passes over `steps` for each draw: the thinning that `pm.sample` lacks.
 
-    Its statistics are the steps' own, summed.
+    Its statistics are the steps' own, summed. Without `redraw_unused`, the slots and atoms that nothing uses go
+    stale: that is faster, and right only if no other step reads them and no draw of them is kept.
     """
 
     name = "sweeps"
 
     def __init__(
-        self, steps: Sequence[InPlaceStep], times: int = 1, *, model: pm.Model | None = None, rng: Any = None
+        self,
+        steps: Sequence[InPlaceStep],
+        times: int = 1,
+        *,
+        redraw_unused: bool = True,
+        model: pm.Model | None = None,
+        rng: Any = None,
     ) -> None:
         if times < 1 or not all(isinstance(step, InPlaceStep) for step in steps):
             raise ValueError("Sweeps needs regime or Dirichlet-process steps, and at least one pass")
         super().__init__(
             list(dict.fromkeys(variable for step in steps for variable in step.vars)),
             writes=[name for step in steps for name in step.writes],
-            integrates_out=[part for step in steps for part in step.integrates_out],
+            integrates_out=[part for step in steps for part in step.integrates_out if redraw_unused],
             model=model,
             rng=rng,
         )

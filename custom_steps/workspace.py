@@ -1,6 +1,6 @@
 """A point while a step works on it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -42,6 +42,11 @@ class Workspace(dict[str, np.ndarray]):
         if name in self.pending:
             field, slots, values = self.pending.pop(name)
             self[name][slots] = field.forward(values)
+
+    def forget(self, names: Iterable[str]) -> None:
+        """Drop pending writes that nothing will read."""
+        for name in names:
+            self.pending.pop(name, None)
 
     def finish(self) -> Point:
         for name in list(self.pending):

@@ -2,7 +2,7 @@
 
 A move makes one regime into two or three, or the reverse; three lets a short episode appear in one step. One
 piece inherits the cluster labels. Every variance is proposed anew from a close match to its conditional, so a
-regime's `weight`, posterior over proposal, is nearly its marginal likelihood.
+regime's `weight`, posterior over proposal, is nearly its marginal likelihood. Cuts follow `break_hints`.
 
 Given the clusters' shares, series depend on each other only in that no cluster may be emptied. So each block
 of series keeps to the clusters that it has, and blocks can run side by side.
@@ -16,8 +16,11 @@ from custom_steps.kernels.regime_regression import draw_factorised, factorise, l
 from custom_steps.kernels.vector_math import borrowing, inlined, kernel
 
 _EPISODE_SHARE = 0.3  # of moves, which make or remove two breaks
-_EPISODE_ENDS = 0.2  # an episode's length is geometric, with this chance of ending
+_EPISODE_ENDS = 0.2  # half the episodes have a geometric length, with this chance of ending
 _COPIES_LABEL = 0.5
+# The variance's proposal comes from a fit at this share of the series' variance. A fit at all of it would shrink
+# a calm regime's coefficients too far, and seldom propose so calm a regime.
+_CALM = 0.1
 
 
 @inlined
@@ -37,7 +40,7 @@ def _weigh_sized(
     """The log weight of a regime on `left:right`, and its variance, which is drawn if given as 0."""
     for cell in range((p + 1) * (p + 2) // 2):
         gram[cell] = sums[right, cell] - sums[left, cell]
-    factorise(gram, typical_variance, priors, labels, factor)
+    factorise(gram, _CALM * typical_variance, priors, labels, factor)
     fitted = 0.0
     for a in range(p):
         fitted += 1 - priors[a, labels[a], 1] * factor[a, a]
@@ -56,7 +59,7 @@ def _weigh_sized(
 
 
 @borrowing
-def _weigh(
+def weigh(
     rng: np.random.Generator,
     sums: np.ndarray,
     left: int,
@@ -75,6 +78,22 @@ def _weigh(
     if p == 5:
         return _weigh_sized(5, rng, sums, left, right, variance, typical, priors, labels, gram, factor)
     return _weigh_sized(p, rng, sums, left, right, variance, typical, priors, labels, gram, factor)
+
+
+@inlined
+def _draw_cut(rng: np.random.Generator, hints: np.ndarray, left: int, right: int) -> int:
+    """A start strictly between `left` and `right`, by the running sums of `hints`."""
+    low, high = left + 1, right - 1
+    level = hints[left] + rng.random() * (hints[high] - hints[left])
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if hints[middle] > level else (middle + 1, high)
+    return low
+
+
+@inlined
+def _cut_chance(hints: np.ndarray, left: int, cut: int, right: int) -> float:
+    return (hints[cut] - hints[cut - 1]) / (hints[right - 1] - hints[left])
 
 
 @inlined
@@ -132,6 +151,7 @@ def _update_series(
     rng: np.random.Generator,
     moves: int,
     sums: np.ndarray,
+    hints: np.ndarray,
     typical: float,
     break_odds: float,
     priors: np.ndarray,
@@ -155,11 +175,14 @@ def _update_series(
         pieces = 3 if rng.random() < _EPISODE_SHARE else 2
         splits, heir = rng.random() < 0.5, int(rng.random() * pieces)
         if splits:
-            cut = 1 + int(rng.random() * (length - 1))
-            gap = rng.geometric(_EPISODE_ENDS) if pieces == 3 else 0
-            r = 0
+            cut, r, gap = _draw_cut(rng, hints, 0, length), 0, 0
             while starts[r + 1] <= cut:
                 r += 1
+            if pieces == 3:
+                short = rng.random() < 0.5
+                gap = (
+                    rng.geometric(_EPISODE_ENDS) if short else _draw_cut(rng, hints, cut, starts[r + 1]) - cut
+                )
             if starts[r] == cut or cut + gap >= starts[r + 1]:
                 continue
             old, new = 1, pieces
@@ -169,11 +192,14 @@ def _update_series(
             if r + pieces > count:
                 continue
             old, new = pieces, 1
-            edges[0], gap = starts[r], starts[r + 2] - starts[r + 1]
+            edges[0], cut, gap = starts[r], starts[r + 1], starts[r + 2] - starts[r + 1]
         edges[new] = starts[r + old]
 
         # The odds of the split against the merge, apart from the regimes' weights.
-        odds = break_odds ** (pieces - 1) * (length - 1) / (count + max(new - old, 0) - 1)
+        odds = break_odds / _cut_chance(hints, 0, cut, length) / (count + max(new - old, 0) - 1)
+        if pieces == 3:
+            geometric = _EPISODE_ENDS * (1 - _EPISODE_ENDS) ** (gap - 1)
+            odds *= 2 * break_odds / (geometric + _cut_chance(hints, cut, cut + gap, edges[new]))
         inherited = labels[r if splits else r + heir]
         for piece in range(pieces):
             if piece != heir:
@@ -184,14 +210,11 @@ def _update_series(
                 )
         for j in range(p + 1):
             new_labels[heir if splits else 0, j] = inherited[j]
-        log_ratio = math.log(odds)
-        if pieces == 3:
-            log_ratio -= math.log(_EPISODE_ENDS) + (gap - 1) * math.log(1 - _EPISODE_ENDS)
-        log_ratio *= 1 if splits else -1
+        log_ratio = math.log(odds) if splits else -math.log(odds)
 
         for s in range(r, r + old):
             if math.isnan(values[s, p + 1]):
-                values[s, p + 1] = _weigh(
+                values[s, p + 1] = weigh(
                     rng,
                     sums,
                     starts[s],
@@ -205,7 +228,7 @@ def _update_series(
                 )[0]
             log_ratio -= values[s, p + 1]
         for s in range(new):
-            new_values[s, p + 1], new_values[s, p] = _weigh(
+            new_values[s, p + 1], new_values[s, p] = weigh(
                 rng, sums, edges[s], edges[s + 1], 0.0, typical, priors, new_labels[s], gram, factors[s]
             )
             log_ratio += new_values[s, p + 1]
@@ -236,6 +259,7 @@ def split_and_merge(
     end: int,
     moves: np.ndarray,
     sums: np.ndarray,
+    hints: np.ndarray,
     typical_variances: np.ndarray,
     first_observation: np.ndarray,
     break_probability: np.ndarray,
@@ -270,6 +294,7 @@ def split_and_merge(
             rng,
             moves[i],
             sums[first_observation[i] + i : first_observation[i + 1] + i + 1],
+            hints[first_observation[i] : first_observation[i + 1]],
             typical_variances[i],
             q / (1 - q),
             priors,

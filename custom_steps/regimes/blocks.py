@@ -27,8 +27,9 @@ class Blocks:
         if len(self.bounds) == 1:
             return [kernel(rng, *self.bounds[0], *arguments)]
 
-        for generator in self._generators:
-            state, increment = (int.from_bytes(rng.bytes(16)) for _ in range(2))
+        seeds = rng.bytes(32 * len(self.bounds))
+        for block, generator in enumerate(self._generators):
+            state, increment = divmod(int.from_bytes(seeds[32 * block : 32 * block + 32]), 2**128)
             generator.bit_generator.state = _FRESH | {"state": {"state": state, "inc": increment | 1}}
 
         def run_share(share: np.ndarray) -> list[Any]:

@@ -7,7 +7,7 @@ import pymc as pm
 from pytensor.graph.basic import Constant
 
 from custom_steps.graph import parameters, refuse_other_dependents, require
-from custom_steps.kernels import regime_regression, regime_splits
+from custom_steps.kernels import break_hints, regime_regression, regime_splits
 from custom_steps.regimes.blocks import Blocks
 from custom_steps.regimes.distributions import RegimePath, RegimeRegression
 from custom_steps.regimes.hierarchy import Clusters, Hierarchy
@@ -61,8 +61,8 @@ class SplitMergeStep(InPlaceStep):
         starts[rows] = regimes.starts[:-1] - path.first_observation[regimes.series]
         labels[rows] = clusters.labels
         values[rows] = np.column_stack([*hierarchy.read(point, regimes.slots), np.full(len(rows), np.nan)])
-        typical = point.derive(("typical", hierarchy.name), [sums], lambda: self._typical_variances(sums))
-        series = self.moves, sums, typical, path.first_observation, path.break_probability(point)
+        guides = point.derive(("guides", hierarchy.name), [sums], lambda: self._guides(sums))
+        series = self.moves, sums, *guides, path.first_observation, path.break_probability(point)
         accepted = self.blocks.run(
             regime_splits.split_and_merge,
             self.rng,
@@ -74,6 +74,7 @@ class SplitMergeStep(InPlaceStep):
         rows = runs(first[:-1], counts)
         slots = path.write(point, counts, starts[rows]).slots
         labels, values = labels.take(rows, axis=0), values.take(rows, axis=0)
+        point.forget(self.writes)  # Every slot is now written below, or integrated out.
         hierarchy.write(point, slots, values[:, :p], values[:, p])
         for mixture, used, column in zip(hierarchy.mixtures, clusters.rows, labels.T, strict=True):
             mixture.write(point, slots, labels=used[column])
@@ -91,17 +92,22 @@ class SplitMergeStep(InPlaceStep):
             row[: len(sizes)] = masses[:-1] / masses.sum()
         return shares
 
-    def _typical_variances(self, sums: np.ndarray) -> np.ndarray:
-        """Each series' residual variance without breaks. It only shapes the proposals."""
+    def _guides(self, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Hints of where the breaks are, and each series' variance without breaks. They only shape proposals."""
         path = self.hierarchy.path
         grams = regime_regression.grams_between(sums, path.first_observation, np.arange(len(path.lengths)))
         p = len(self.hierarchy.columns)
         full = regime_regression.unpack(grams)
-        explained = np.einsum(
-            "ia,iab,ib->i", full[:, p, :p], np.linalg.pinv(full[:, :p, :p], hermitian=True), full[:, p, :p]
+        coefficients = np.einsum(
+            "iab,ib->ia", np.linalg.pinv(full[:, :p, :p], hermitian=True), full[:, p, :p]
         )
+        explained = (coefficients * full[:, p, :p]).sum(axis=1)
         residual = np.where(
             path.lengths > p + 1, (full[:, p, p] - explained) / np.maximum(path.lengths - p, 1), np.inf
         )
         overall = full[:, p, p] / path.lengths + 1e-100
-        return np.clip(residual, 1e-12 * overall, overall)
+        variances, hints = np.clip(residual, 1e-12 * overall, overall), np.empty(path.first_observation[-1])
+        # Not `self.rng`: a resumed chain must find the same hints.
+        arguments = sums, path.first_observation, coefficients, variances, hints
+        self.blocks.run(break_hints.running_hints, np.random.default_rng(0), *arguments)
+        return hints, variances

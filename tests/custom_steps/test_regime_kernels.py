@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 from scipy.special import gammaln, logsumexp
 
-from custom_steps.kernels import regime_paths, regime_regression, regime_splits
+from custom_steps.kernels import break_hints, regime_paths, regime_regression, regime_splits
 from tests.custom_steps.chain_checks import LIMIT, errors_from, frequency_errors
 
 VARIANCES = np.geomspace(1e-3, 1e3, 400)
@@ -110,7 +110,7 @@ def test_regime_parameters_have_the_moments_that_quadrature_gives():
     assert errors_from(exact, draws).max() < LIMIT
 
 
-def split_merge_errors(assumed_chance):
+def split_merge_errors(assumed_chance, hints=(1, 1, 1, 1, 1)):
     """Breaks, and the first regime's alpha cluster. A second series, which stays put, holds every cluster open."""
     length, chance, problem, rng = 6, 0.3, Regression(6, 2), np.random.default_rng(3)
     shares = np.array([[0.6, 0.3], [0.2, 0.75], [0.5, 0.4]])
@@ -134,8 +134,8 @@ def split_merge_errors(assumed_chance):
 
     first, counts, starts = np.array([0, 7, 14]), np.array([1, 2]), np.zeros(14, int)
     labels, values = np.zeros((14, 3), int), np.tile([0.0, 0.0, 1.0, np.nan], (14, 1))
-    starts[8], labels[8] = 3, 1
-    series = np.array([30, 0]), np.tile(problem.sums, (2, 1)), np.ones(2), np.array([0, 6, 12])
+    starts[8], labels[8], running = 3, 1, np.tile(np.cumsum([0.0, *hints]), 2)
+    series = np.array([30, 0]), np.tile(problem.sums, (2, 1)), running, np.ones(2), np.array([0, 6, 12])
     fixed = *series, np.full(2, assumed_chance), problem.priors, shares, first
     visited = []
     for _ in range(30_000):
@@ -144,8 +144,20 @@ def split_merge_errors(assumed_chance):
     return frequency_errors(weights, visited)
 
 
-def test_splits_and_merges_visit_every_path_as_often_as_enumeration_says():
-    assert split_merge_errors(0.3).max() < LIMIT
+@pytest.mark.parametrize("hints", [(1, 1, 1, 1, 1), (0.3, 4, 1, 0.2, 2)])
+def test_splits_and_merges_visit_every_path_as_often_as_enumeration_says(hints):
+    assert split_merge_errors(0.3, hints).max() < LIMIT
+
+
+def test_the_hints_find_both_ends_of_a_calm_spell():
+    rng, columns, ends = np.random.default_rng(1), np.ones((1, 200)), np.array([0, 200])
+    response = rng.normal(0, np.repeat([1, 0.05, 1], [90, 20, 90]))
+    sums, hints = regime_regression.running_sums(columns, response, 0.0, ends), np.empty(200)
+    break_hints.running_hints(rng, 0, 1, sums, ends, np.zeros((1, 1)), np.ones(1), hints)
+    weights = np.diff(hints, prepend=0)
+    assert weights[1:].min() > 0
+    assert weights[[90, 110]] == pytest.approx(weights.max())
+    assert weights[95:105].max() < 0.1 * weights.max()
 
 
 def test_enumeration_catches_splits_accepted_a_tenth_too_readily():

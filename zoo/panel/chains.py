@@ -42,8 +42,8 @@ def run_chain(
     if done >= total:
         return draws[: chain.draws]
     steps = sweep_steps(model, data, list(priors), settings["sampler"], chain.threads)
-    sweeps, record = _ResumableSweeps(steps, settings["sweeps"], model=model), Recorder(model)
-    sweeps.resume_from = progress
+    sweeps = _ResumableSweeps(steps, settings["sweeps"], redraw_unused=False, model=model)
+    sweeps.resume_from, record = progress, Recorder(model)
 
     def on_draw(draw: Any) -> None:
         nonlocal progress

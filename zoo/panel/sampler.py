@@ -13,7 +13,7 @@ from zoo.panel.observations import Observations
 SAMPLERS = ("collapsed", "paper")
 # Reversible jumps a sweep. Alpha gets the most: a regime's data say least about it, so its clusters blur.
 _CLUSTER_MOVES = {"alpha": 50, "variance": 4, "break_probability": 10}
-_CLUSTER_MOVES_OF_A_BETA = 12
+_CLUSTER_MOVES_OF_A_BETA = 30
 
 
 def paper_cap(lengths: np.ndarray) -> np.ndarray:
