@@ -1,6 +1,6 @@
 """Simulation-based calibration of `SequentialMixture`, through its public `fit`.
 
-    python benchmarks/breaks_calibration.py [--series 200] [--periods 120]
+    python -m benchmarks.breaks_calibration [--series 200] [--periods 120]
 
 Series drawn from the priors are fitted as one panel. If the sampler is right, each true value's rank among
 its posterior draws is uniform, and the p-values of the chi-square tests are too.

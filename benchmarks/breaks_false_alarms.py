@@ -1,6 +1,6 @@
 """How often the sequential test raises an alarm in series that have no break.
 
-    python benchmarks/breaks_false_alarms.py [--replications 500] [--shuffled 100]
+    python -m benchmarks.breaks_false_alarms [--replications 500] [--shuffled 100]
 
 Returns are normal, Student-t with 5 degrees of freedom, or GARCH(1, 1) with normal shocks (0.08, 0.90).
 """

@@ -1,6 +1,6 @@
 """Kim and Kon's tables beside ours: the S&P 500 rows of tables 1, 5, 7, 8 and 9, and tables 3 and 4.
 
-    python benchmarks/breaks_paper.py [--replications 1000]
+    python -m benchmarks.breaks_paper [--replications 1000]
 
 ZOO_REFERENCE_DATA must hold daily/d-ibmvwewsp6203.txt, from Tsay's Analysis of Financial Time Series.
 """

@@ -1,6 +1,6 @@
 """Speed and date accuracy against ruptures' PELT, the Bayesian fit, and how both grow with length.
 
-    python benchmarks/breaks_speed.py [detection] [accuracy] [bayesian] [growth]
+    python -m benchmarks.breaks_speed [detection] [accuracy] [bayesian] [growth]
 
 Times are CPU seconds, those of worker processes included, with compiled code already cached.
 The data are as for breaks_paper.py.
@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import ruptures
-from breaks_paper import sp500
 
 import zoo
+from benchmarks.breaks_paper import sp500
 
 TOLERANCE = 10
 

@@ -1,6 +1,6 @@
 """How often the default fit's 90% intervals hold the truth, in data simulated from the model.
 
-Usage: python benchmarks/mixture_coverage.py [DATA_SETS]
+Usage: python -m benchmarks.mixture_coverage [DATA_SETS]
 """
 
 import sys

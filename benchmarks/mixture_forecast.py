@@ -1,18 +1,18 @@
 """Fit the 45 US portfolios up to 2015-11, then score each model and hold its tangency portfolio after that.
 
-Usage: ZOO_REFERENCE_DATA=... python benchmarks/mixture_forecast.py
+Usage: ZOO_REFERENCE_DATA=... python -m benchmarks.mixture_forecast
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from mixture_data import PAPER_END, us_portfolios
 from scipy import stats
 from sklearn.covariance import LedoitWolf
 from sklearn.mixture import GaussianMixture
 
 import zoo
+from benchmarks.mixture_data import PAPER_END, us_portfolios
 from zoo import portfolio
 from zoo.portfolio import Moments
 
@@ -29,7 +29,7 @@ def mixtures(past: pd.DataFrame, later: pd.DataFrame) -> Iterator[Forecast]:
     print(scores.round(2).to_string(index=False), flush=True)
     chosen = default.with_options(**{name: int(scores[name][0]) for name in ("factors", "components")})
     for name, spec, seed in [*[("default", default, seed) for seed in (1, 2, 3)], ("held-out", chosen, 1)]:
-        result = spec.fit(method="mode", seed=seed, progressbar=False)
+        result = spec.fit(sampler="mode", seed=seed, progressbar=False)
         label = f"Mixture, {name} (m {spec.factors}, g {spec.components}), seed {seed}"
         yield label, result.moments(), result.log_score(later).to_numpy()
 

@@ -2,7 +2,7 @@
 
 A chain that alternates between drawing data and one sampler step must keep the prior, moment priors included.
 
-Usage: python benchmarks/mixture_geweke.py [ROUNDS]
+Usage: python -m benchmarks.mixture_geweke [ROUNDS]
 """
 
 import sys
@@ -32,11 +32,11 @@ class Experiment:
 
     def __init__(self) -> None:
         reference = zoo.simulate_mixture(3, 60, seed=1).complete
-        self.spec = zoo.FactorMixture(reference, factors=2, components=2, nu=5, priors=PRIORS)
+        self.spec = zoo.FactorMixture(reference, factors=2, components=2, degrees_of_freedom=5, priors=PRIORS)
         self.returns = pytensor.shared(np.zeros(MISSING.shape))
         with self.spec._build_model(observed=False) as self.model:
             parameters = [self.model[name] for name in DIMS]
-            StudentTFactorMixture("returns", *parameters, self.spec.nu, observed=self.returns)
+            StudentTFactorMixture("returns", *parameters, self.spec.degrees_of_freedom, observed=self.returns)
         self.start = self.model.initial_point()
         variables = self.spec._normalisation.variables
         self.variances = np.concatenate([np.full(self.start[n].size, v.sd**2) for n, v in variables.items()])

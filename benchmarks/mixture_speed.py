@@ -1,6 +1,6 @@
 """The density and gradient against dense NumPy, and the cost of the mode, from the paper's size upward.
 
-Usage: python benchmarks/mixture_speed.py [real] [ASSETS ...]
+Usage: python -m benchmarks.mixture_speed [real] [ASSETS ...]
 
 `real` is 136 of Kenneth French's portfolios, and needs ZOO_REFERENCE_DATA. The numbers of assets are simulated.
 """
@@ -16,11 +16,11 @@ import pandas as pd
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from mixture_data import PAPER_END, decile_portfolios
 from scipy import linalg, special
 from threadpoolctl import threadpool_limits
 
 import zoo
+from benchmarks.mixture_data import PAPER_END, decile_portfolios
 from custom_steps import StudentTFactorMixture
 
 MONTHS, FACTORS, COMPONENTS, PATTERNS, NU = 551, 30, 6, 40, 10.0
@@ -96,7 +96,7 @@ def measure(case: str) -> dict[str, Any]:
     ).parameters.arrays
     start = time.process_time()
     result = zoo.FactorMixture(returns, factors=FACTORS, components=COMPONENTS).fit(
-        method="mode", seed=1, progressbar=False
+        sampler="mode", seed=1, progressbar=False
     )
     mode = {
         "mode s": time.process_time() - start,

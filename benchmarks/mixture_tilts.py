@@ -1,14 +1,14 @@
 """Tilts among the 45 US portfolios, 1970-01 to 2015-11, against the paper's table 5.
 
-Usage: ZOO_REFERENCE_DATA=... python benchmarks/mixture_tilts.py
+Usage: ZOO_REFERENCE_DATA=... python -m benchmarks.mixture_tilts
 """
 
 import time
 
 import pandas as pd
-from mixture_data import PAPER_END, us_portfolios
 
 import zoo
+from benchmarks.mixture_data import PAPER_END, us_portfolios
 from zoo import portfolio
 
 # Table 5, in percent of the US stock holding: the unconstrained column, and the long-only one for 8% a year.
@@ -54,7 +54,7 @@ if __name__ == "__main__":
     for factors, components, seed in [(None, 6, 1), (None, 6, 2), (None, 6, 3), (30, 6, 1), (None, 1, 1)]:
         start = time.process_time()
         spec = zoo.FactorMixture(returns, factors=factors, components=components, excess=True)
-        result = spec.fit(method="mode", seed=seed, progressbar=False)
+        result = spec.fit(sampler="mode", seed=seed, progressbar=False)
         print(f"\n{result.diagnostics()} {time.process_time() - start:.0f} s.")
         mode = result.idata["mode"]
         print({name: round(float(mode[name]), 1) for name in ("log_kernel", "height_spread", "mean_spread")})

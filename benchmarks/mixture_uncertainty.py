@@ -1,6 +1,6 @@
 """The normal approximation, random-walk Metropolis and NUTS on ten assets, compared on identified quantities.
 
-Usage: ZOO_REFERENCE_DATA=... python benchmarks/mixture_uncertainty.py [COMPONENTS]
+Usage: ZOO_REFERENCE_DATA=... python -m benchmarks.mixture_uncertainty [COMPONENTS]
 """
 
 import sys
@@ -9,19 +9,19 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from mixture_data import PAPER_END, us_portfolios
 
 import zoo
+from benchmarks.mixture_data import PAPER_END, us_portfolios
 from zoo.mixture import FactorMixtureResult
 
 # The four of table 7 that are public, and six sectors. The last three start late, as its bonds do.
 ASSETS = ["size1", "Beta5", "Mom4", "Hlth", "NoDur", "Durbl", "HiTec", "Enrgy", "Telcm", "Utils"]
 STARTS = {"Enrgy": "1980", "Telcm": "1988", "Utils": "1996"}
-METHODS = {
-    "NUTS": {"method": "nuts", "draws": 500, "tune": 200, "chains": 4},
-    "Metropolis": {"method": "metropolis", "draws": 1000, "tune": 200, "chains": 4, "proposals": 50},
-    "Normal": {"method": "normal"},
-    "Normal, as in the paper": {"method": "normal", "prior_curvature": False},
+SAMPLERS = {
+    "NUTS": {"sampler": "nuts", "draws": 500, "tune": 200, "chains": 4},
+    "Metropolis": {"sampler": "metropolis", "draws": 1000, "tune": 200, "chains": 4, "proposals": 50},
+    "Normal": {"sampler": "normal"},
+    "Normal, as in the paper": {"sampler": "normal", "prior_curvature": False},
 }
 
 
@@ -42,7 +42,7 @@ if __name__ == "__main__":
     spec = zoo.FactorMixture(returns, factors=6, components=components, excess=True)
     print(f"{components} components, {spec.parameter_count} parameters")
     exact = None
-    for name, options in METHODS.items():
+    for name, options in SAMPLERS.items():
         start = time.process_time()
         result = spec.fit(seed=1, cores=1, progressbar=False, **options)
         print(f"\n{name}, {time.process_time() - start:.0f} s. {result.diagnostics()}")

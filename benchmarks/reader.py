@@ -1,6 +1,6 @@
 """The reader against `pandas.read_csv` on a long CRSP-style file, and how it grows with the file.
 
-    python benchmarks/reader.py [--rows 5000000] [--repeats 3]
+    python -m benchmarks.reader [--rows 5000000] [--repeats 3]
 
 Each read runs in a new process. Times are CPU seconds, best of the repeats, without imports; memory is the
 rise in the process's peak. Needs Linux or macOS.

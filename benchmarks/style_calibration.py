@@ -8,9 +8,9 @@ import warnings
 import numpy as np
 import pandas as pd
 from scipy import stats
-from style_common import paper_styles
 
 import zoo
+from benchmarks.style_common import paper_styles
 from zoo.priors import Distribution
 
 SAMPLING = {"chains": 1, "tune": 150, "seed": 1, "progressbar": False}

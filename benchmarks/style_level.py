@@ -1,6 +1,6 @@
 """Level, power and break-date error of the Maximum Style Chow test, at every date with a trim of 30.
 
-python benchmarks/style_level.py [level] [paper] [pre-test] [many-styles] [power] [intervals]
+python -m benchmarks.style_level [level] [paper] [pre-test] [many-styles] [power] [intervals]
 """
 
 import sys
@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from style_common import paper_styles, reference_file
 
 import zoo
+from benchmarks.style_common import paper_styles, reference_file
 from zoo.core.parallel import map_tasks
 from zoo.style import null
 from zoo.style.chow import Procedure

@@ -2,9 +2,8 @@
 
 import time
 
-from style_common import corner_portfolios, reference_file
-
 import zoo
+from benchmarks.style_common import corner_portfolios, reference_file
 
 
 def main() -> None:

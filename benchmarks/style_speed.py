@@ -7,9 +7,9 @@ from functools import partial
 
 import cvxpy as cp
 import numpy as np
-from style_common import paper_styles
 
 import zoo
+from benchmarks.style_common import paper_styles
 
 PERIODS, TRIM, DRAWS = 360, 30, 1000
 SAMPLED_DATES, SAMPLED_DRAWS = 11, 200

@@ -27,7 +27,7 @@ class FromMoments(BasePrior):
 
 
 returns = zoo.simulate_mixture(assets=8, seed=1).returns  # Two of them start late.
-result = zoo.FactorMixture(returns, components=2).fit(method="mode", seed=1, progressbar=False)
+result = zoo.FactorMixture(returns, components=2).fit(sampler="mode", seed=1, progressbar=False)
 moments = result.moments(scenarios=5_000)
 
 held = {"zoo, best Sharpe ratio": portfolio.tangency(moments, long_only=True)}

@@ -69,7 +69,7 @@ CASES = {
     "time_varying_alpha": Case(
         lambda: alphas(zoo.TimeVaryingAlpha), DOGMATIC | {"drift_skill": 0.0}, "alpha", 0
     ),
-    "mixture": Case(mixture, {"mean": near(3)}, "mean", 3, {"method": "metropolis"}),
+    "mixture": Case(mixture, {"mean": near(3)}, "mean", 3, {"sampler": "metropolis"}),
 }
 
 

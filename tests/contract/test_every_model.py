@@ -11,6 +11,7 @@ import pytest
 import xarray as xr
 
 import zoo
+from tests.arviz_plots import predictive_overlay
 from tests.contract.models import CASES
 from zoo.compare import variants
 from zoo.core import stack
@@ -77,8 +78,14 @@ def test_arviz_reads_it_with_one_chain(result):
     for plot in (az.plot_rank, az.plot_trace):
         plot(result.idata, var_names=small)
     idata = result.sample_posterior_predictive(5)
-    assert stack.plot_predictive_check(idata, result.spec.model.observed_RVs[-1].name).axes
+    assert predictive_overlay(idata, result.spec.model.observed_RVs[-1].name).axes
     plt.close("all")
+
+
+def test_it_plots_a_predictive_check(result):
+    figure = result.plot_predictive_check()
+    assert figure.axes[0].has_data()
+    plt.close(figure)
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -8,7 +8,7 @@ import zoo
 from zoo.mixture import correlation
 from zoo.mixture.parameters import count_parameters
 
-QUICK = {"method": "mode", "seed": 1, "progressbar": False}
+QUICK = {"sampler": "mode", "seed": 1, "progressbar": False}
 
 
 def test_the_papers_parameter_count():
@@ -76,7 +76,7 @@ def test_assets_that_never_overlap_are_linked_by_others_or_refused(simulated):
         ({"factors": 7}, "7 factors are more than the 6 assets"),
         ({"factors": 1.5}, "whole number"),
         ({"components": 200}, "need at least"),
-        ({"nu": 2}, "above 2"),
+        ({"degrees_of_freedom": 2}, "above 2"),
         ({"noise_floor": 1.0}, "quietest asset"),
         ({"weight_bounds": (0, 0.1)}, "sum to 1"),
         ({"target_returns": ["high"]}, "must be numbers"),

@@ -13,7 +13,7 @@ from zoo.mixture.mode import _Chart, _descent, climb
 from zoo.mixture.starts import starting_values
 from zoo.priors import Distribution
 
-QUICK = {"method": "mode", "seed": 1, "progressbar": False}
+QUICK = {"sampler": "mode", "seed": 1, "progressbar": False}
 UNCOMPILED = pytensor.compile.mode.Mode("py", "fast_compile")
 VIEWS = {
     "mean": {
@@ -74,7 +74,9 @@ def test_the_implied_moments_are_those_of_the_draws(simulated):
 def test_one_normal_component_without_priors_is_the_monotone_missing_data_estimate(simulated):
     """With one late starter, the maximum likelihood estimate is a regression (Anderson, 1957)."""
     returns = simulated.returns[["Asset 1", "Asset 6"]]
-    spec = zoo.FactorMixture(returns, factors=2, components=1, nu=1e6, priors={"mean": None, "sd": None})
+    spec = zoo.FactorMixture(
+        returns, factors=2, components=1, degrees_of_freedom=1e6, priors={"mean": None, "sd": None}
+    )
     moments, (long, _), (x, y) = (
         spec.fit(**QUICK).moments(),
         returns.to_numpy().T,
@@ -132,13 +134,13 @@ def test_a_search_cut_short_says_so(spec):
         assert not spec.fit(**QUICK, max_iterations=3).diagnostics().converged
 
 
-def test_what_a_method_cannot_use_is_refused(spec):
+def test_what_a_sampler_cannot_use_is_refused(spec):
     with pytest.raises(zoo.ZooError, match="flat in the prior 'structure'"):
         spec.with_priors(structure=2).fit(**QUICK)
-    with pytest.raises(zoo.ZooError, match="no option 'target_accept' for method mode"):
+    with pytest.raises(zoo.ZooError, match="no option 'target_accept' for sampler mode"):
         spec.fit(**QUICK, target_accept=0.9)
-    with pytest.raises(zoo.ZooError, match="no method 'laplace'"):
-        spec.fit(method="laplace")
+    with pytest.raises(zoo.ZooError, match="no sampler 'laplace'"):
+        spec.fit(sampler="laplace")
 
 
 def test_the_model_draws_and_graphs(spec):
@@ -150,8 +152,8 @@ def test_the_model_draws_and_graphs(spec):
 
 def test_held_out_scores_prefer_the_truth(spec):
     table = spec.held_out_scores(
-        factors=[1, 2], nu=[10, 1000], components=[1], folds=3, cores=1, progressbar=False
+        factors=[1, 2], degrees_of_freedom=[10, 1000], components=[1], folds=3, cores=1, progressbar=False
     )
-    assert table.loc[0, ["factors", "nu", "difference"]].tolist() == [2, 10, 0]
+    assert table.loc[0, ["factors", "degrees_of_freedom", "difference"]].tolist() == [2, 10, 0]
     assert table["converged"].all()
     assert (table["difference"] < -2 * table["difference_se"]).sum() == 3

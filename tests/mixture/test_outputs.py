@@ -10,7 +10,7 @@ import pytest
 import zoo
 from zoo.cli import run
 
-QUICK = {"method": "mode", "seed": 1, "progressbar": False}
+QUICK = {"sampler": "mode", "seed": 1, "progressbar": False}
 
 
 @pytest.fixture(scope="module")
@@ -59,14 +59,22 @@ def test_a_loaded_result_gives_the_same_tables(folder):
 def test_the_study_judges_each_portfolio_under_the_baseline(folder):
     study = zoo.load(folder / "result.nc").sensitivity_study
     table = study.summary()
-    names = ["baseline", "factors = 1", "components = 1", "nu = 100", "tau = 1", "eta = 50", "no prior"]
-    assert table.index.tolist() == [*names, "other start"]
+    names = [
+        "baseline",
+        "fewer_factors",
+        "fewer_components",
+        "light_tails",
+        "tight_mean",
+        "tight_sd",
+        "flat_priors",
+    ]
+    assert table.index.tolist() == [*names, "other_start"]
     assert table["converged"].all()
     assert (table["sharpe"] <= table.loc["baseline", "sharpe"] + 1e-8).all()
     np.testing.assert_allclose(table["mean"], study.means["baseline"] @ study.weights)
-    assert study.means["tau = 1"].std() < study.means["baseline"].std()
-    assert (study.sds["eta = 50"] < study.sds["baseline"]).all()
-    assert table.loc["no prior", "log_likelihood"] > table.loc["baseline", "log_likelihood"]
+    assert study.means["tight_mean"].std() < study.means["baseline"].std()
+    assert (study.sds["tight_sd"] < study.sds["baseline"]).all()
+    assert table.loc["flat_priors", "log_likelihood"] > table.loc["baseline", "log_likelihood"]
 
 
 def test_a_failed_variant_is_reported_and_the_rest_finish(spec):

@@ -5,6 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 import zoo
+from tests.arviz_plots import predictive_overlay
 from zoo.core import stack
 
 
@@ -64,6 +65,6 @@ def test_the_log_score_matches_assets_by_name(normal, simulated):
 def test_replicated_data_have_the_real_gaps(normal):
     replicated = stack.groups_of(normal.sample_posterior_predictive(8))["posterior_predictive"]["returns"]
     assert (np.isnan(replicated.to_numpy()) == normal.spec.returns.isna().to_numpy()).all()
-    assert stack.plot_predictive_check(normal.idata, "returns").axes
+    assert predictive_overlay(normal.idata, "returns").axes
     with pytest.raises(zoo.ZooError, match="held_out_scores"):
         normal.compute_log_likelihood()

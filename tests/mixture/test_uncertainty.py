@@ -14,13 +14,13 @@ OVER_DRAWS = ["chain", "draw"]
 
 @pytest.fixture(scope="module")
 def nuts(spec):
-    return spec.fit(method="nuts", seed=1, draws=250, tune=150, chains=2, cores=1, progressbar=False)
+    return spec.fit(sampler="nuts", seed=1, draws=250, tune=150, chains=2, cores=1, progressbar=False)
 
 
 @pytest.fixture(scope="module")
 def metropolis(spec):
     options = {"draws": 500, "tune": 100, "chains": 2, "cores": 1, "progressbar": False}
-    return spec.fit(method="metropolis", seed=1, proposals=40, **options)
+    return spec.fit(sampler="metropolis", seed=1, proposals=40, **options)
 
 
 def test_the_dates_scores_sum_to_the_gradient_and_are_slopes_in_the_tangent(spec, simulated):
@@ -63,7 +63,7 @@ def test_the_normal_approximation_is_close_to_nuts(normal, nuts):
     )
 
 
-def test_every_method_records_the_same_variables(normal, nuts):
+def test_every_sampler_records_the_same_variables(normal, nuts):
     ours, theirs = (result._posterior.isel(chain=0, draw=0, drop=True) for result in (normal, nuts))
     assert {name: value.dims for name, value in ours.items()} == {
         name: value.dims for name, value in theirs.items()

@@ -18,6 +18,7 @@ from zoo.core.diagnostics import ESS_LIMIT, Diagnostics
 from zoo.core.result import INTERVAL, Result
 from zoo.data.words import count
 from zoo.report import Picture, Section, Table
+from zoo.report.figures import quantile_check
 
 _WIDTHS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0, np.inf)
 _DRAWS = ("chain", "draw")
@@ -119,6 +120,12 @@ class AlphaResult(Result[Any]):
     def plot_ranks(self) -> Figure:
         """How each fund's rank moves with each belief."""
         return plots.ranks(self.ranks(), {name: width(self.spec.priors[name]) for name in BELIEFS})
+
+    def plot_predictive_check(self, draws: int = 20) -> Figure:
+        """Quantiles of all the funds' returns against those of replicated ones."""
+        year, observed = self.spec._histories.year, self._group("observed_data")["returns"].to_numpy()
+        replicated = self._replicated(draws, seed=0)["returns"].to_numpy().reshape(-1, len(observed))
+        return quantile_check(observed / year, replicated / year)
 
     @property
     def _typical_fund(self) -> str:

@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from zoo.breaks import plots
-from zoo.breaks.classical import MOST_SHOWN, ClassicalResult, count, the_rest
+from zoo.breaks.classical import MOST_SHOWN, ClassicalResult, the_rest
 from zoo.breaks.series import Sample, Series, pick
 from zoo.core.calendar import iso
 from zoo.core.result import INTERVAL
+from zoo.data.words import count
 from zoo.errors import ZooError
 from zoo.report import Picture, Section, Table
 

@@ -58,10 +58,6 @@ class ClassicalResult(ABC):
         return "\n".join([f"{type(self).__name__}:", *self.findings()])
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
 def the_rest(total: int) -> list[str]:
     """A sentence for the series that are not described one by one."""
     return [f"The tables hold all {total:,} series."] if total > MOST_SHOWN else []

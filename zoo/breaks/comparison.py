@@ -14,12 +14,13 @@ from scipy import stats
 from zoo.breaks import plots
 from zoo.breaks.calendars import CALENDARS
 from zoo.breaks.change_points import SequentialChangePoints
-from zoo.breaks.classical import MOST_SHOWN, ClassicalResult, count, the_rest
+from zoo.breaks.classical import MOST_SHOWN, ClassicalResult, the_rest
 from zoo.breaks.contest import SEQUENTIAL, Contest, held_out, hold_contest
 from zoo.breaks.likelihood import FAMILIES, check_family
 from zoo.breaks.sequential import detect_change_points
 from zoo.breaks.series import Series, pick
 from zoo.core.parallel import map_tasks
+from zoo.data.words import count
 from zoo.errors import ConvergenceWarning, ZooError, ZooWarning
 from zoo.report import Picture, Section, Table
 
@@ -37,7 +38,7 @@ def compare_distributions(
     seed: int = 0,
     cores: int | None = None,
     executor: Executor | None = None,
-    progressbar: bool = False,
+    progressbar: bool = True,
     **detection: Any,
 ) -> "DistributionComparison":
     """Fit the sequential mixture and its rivals to each series, and score them against the normal.
@@ -157,7 +158,7 @@ class DistributionComparison(ClassicalResult):
         """Each model's Schwarz value, under both counts, and its score on the held-out dates."""
         return plots.scores(self._rows(self.comparison, pick(self._series, series)))
 
-    def plot_tails(self, series: str | None = None) -> Figure:
+    def plot_predictive_check(self, series: str | None = None) -> Figure:
         """The observed tails against those of series simulated from each fit."""
         return plots.tail_checks(self._rows(self.tail_checks, pick(self._series, series)))
 

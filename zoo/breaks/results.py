@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from zoo.breaks import plots
 from zoo.breaks.change_points import KINDS, TITLE
-from zoo.breaks.classical import MOST_SHOWN, count, the_rest
+from zoo.breaks.classical import MOST_SHOWN, the_rest
 from zoo.breaks.comparison import DistributionComparison, compare_distributions
 from zoo.breaks.draws import RegimeDraws
 from zoo.breaks.series import Series, TooShort, pick
@@ -19,6 +19,7 @@ from zoo.breaks.tails import REPLICATES, tail_checks
 from zoo.core.calendar import iso
 from zoo.core.priors import to_plain
 from zoo.core.result import INTERVAL, Result
+from zoo.data.words import count
 from zoo.errors import ZooWarning
 from zoo.report import Picture, Section, Table
 
@@ -118,7 +119,7 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
             {name: posterior[name].assign_attrs(conclusions=c) for name, c in conclusions.items()}
         )
 
-    def plot_volatility(self, series: str | None = None) -> Figure:
+    def plot_paths(self, series: str | None = None) -> Figure:
         """Returns inside their volatility, and the volatility with its 90% interval: the paper's figure 1."""
         one = pick(self.spec._series, series)
         path = self._paths[self._paths["series"] == one.name]
@@ -133,7 +134,7 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
         )
         return plots.break_probabilities(one, exact, nearby, _NEARBY)
 
-    def plot_tails(self, series: str | None = None) -> Figure:
+    def plot_predictive_check(self, series: str | None = None) -> Figure:
         checks = self.tail_checks()
         return plots.tail_checks(checks[checks["series"] == pick(self.spec._series, series).name])
 
@@ -219,7 +220,7 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
                 digits=1,
             ),
             *(
-                Picture(self.plot_volatility(name), f"{name}: posterior means, and a 90% interval.")
+                Picture(self.plot_paths(name), f"{name}: posterior means, and a 90% interval.")
                 for name in names
             ),
         )
@@ -237,7 +238,8 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
             ]
         else:
             tails = (
-                Picture(self.plot_tails(name), f"{name}: tails, observed and simulated.") for name in names
+                Picture(self.plot_predictive_check(name), f"{name}: tails, observed and simulated.")
+                for name in names
             )
             rest = [
                 Section(

@@ -72,7 +72,7 @@ class ReturnDistributionResult(Result["ReturnDistribution"]):
         ]
         return [f"{self.spec._series.name} as {self.spec.family}, with 90% intervals: {'; '.join(parts)}."]
 
-    def plot_tails(self) -> Figure:
+    def plot_predictive_check(self) -> Figure:
         return plots.tail_checks(self.tail_checks())
 
     def _problems(self) -> list[str]:
@@ -83,6 +83,6 @@ class ReturnDistributionResult(Result["ReturnDistribution"]):
 
     def _sections(self) -> tuple[str, list[Section]]:
         table = Table(self.summary().reset_index(), "Posterior means and 90% intervals.", digits=3)
-        tails = Picture(self.plot_tails(), "Tails, observed and simulated.")
+        tails = Picture(self.plot_predictive_check(), "Tails, observed and simulated.")
         sections = [Section("Parameters", table), Section("Tails", plots.TAILS_EXPLAINED, tails)]
         return f"Return distribution: {self.spec.family}", sections

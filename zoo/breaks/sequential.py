@@ -38,7 +38,7 @@ def detect_change_points(
     periods_per_year: float | None = None,
     cores: int | None = None,
     executor: Executor | None = None,
-    progressbar: bool = False,
+    progressbar: bool = True,
 ) -> SequentialChangePoints:
     """Find changes in the mean and in the variance of each series, separately, by Kim and Kon's test.
 

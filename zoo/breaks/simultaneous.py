@@ -9,10 +9,10 @@ from scipy.special import gammaln
 
 from custom_steps.kernels.best_partitions import best_of_any_size, best_of_size
 from zoo.breaks.change_points import ChangePoints, Division
-from zoo.breaks.classical import count
 from zoo.breaks.series import Series, prepare
 from zoo.core.parallel import map_tasks
 from zoo.core.sampling import whole_number
+from zoo.data.words import count
 from zoo.errors import ZooError
 
 
@@ -27,7 +27,7 @@ def find_best_partition(
     periods_per_year: float | None = None,
     cores: int | None = None,
     executor: Executor | None = None,
-    progressbar: bool = False,
+    progressbar: bool = True,
 ) -> ChangePoints:
     """The division of each series into normal regimes that has the highest Schwarz value.
 

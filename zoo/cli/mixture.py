@@ -36,8 +36,8 @@ def command(
     components: Annotated[
         int | None, _option("Model", "N", "Number of components (default: up to 6).")
     ] = None,
-    nu: Annotated[float, _option("Model", "X", "Degrees of freedom.")] = 10.0,
-    method: Annotated[
+    degrees_of_freedom: Annotated[float, _option("Model", "X", "Degrees of freedom.")] = 10.0,
+    sampler: Annotated[
         str, _option("Model", "NAME", "Uncertainty: mode (none), normal, nuts or metropolis.")
     ] = "auto",
     sensitivity: Annotated[
@@ -61,18 +61,18 @@ def command(
         run.read_others([risk_free] if risk_free else None),
         factors=latent_factors,
         components=components,
-        nu=nu,
+        degrees_of_freedom=degrees_of_freedom,
         excess=excess,
         periods_per_year=periods_per_year,
         asset_classes=_read_classes(classes) if classes else None,
         target_returns=targets.replace("%", "").split(",") if targets else None,
         weight_bounds=None if min_weight is None and max_weight is None else (min_weight, max_weight),
     )
-    _fit(run, spec, method, sensitivity)
+    _fit(run, spec, sampler, sensitivity)
 
 
-def _fit(run: Run, spec: Any, method: str = "auto", sensitivity: bool = True) -> None:
-    result = spec.fit(method=method, **run.sampling)
+def _fit(run: Run, spec: Any, sampler: str = "auto", sensitivity: bool = True) -> None:
+    result = spec.fit(sampler=sampler, **run.sampling)
     if sensitivity:
         result.study_sensitivity(**run.parallel)
     run.finish(result)

@@ -83,14 +83,3 @@ def rhat(draws: xr.Dataset) -> xr.Dataset:
 
 def ess(draws: xr.Dataset) -> xr.Dataset:
     return az.ess(draws, method="bulk")
-
-
-def plot_predictive_check(idata: Any, variable: str, *, draws: int = 50) -> Any:
-    """ArviZ's density overlay of observed and replicated data, as a matplotlib figure."""
-    draws = min(draws, idata.posterior_predictive.sizes["chain"] * idata.posterior_predictive.sizes["draw"])
-    if USES_DATATREE:
-        plots = az.plot_ppc_dist(
-            idata, var_names=[variable], num_samples=draws, kind="kde", backend="matplotlib"
-        )
-        return plots.viz["figure"].item()
-    return az.plot_ppc(idata, var_names=[variable], num_pp_samples=draws, mean=False, random_seed=0).figure

@@ -57,7 +57,7 @@ def plan_launch(
 
 def run_chain(model: pm.Model, chain: Chain, launch: Launch) -> Groups:
     options, steps = dict(chain.options), []
-    if chain.settings["method"] == "metropolis":
+    if chain.settings["sampler"] == "metropolis":
         proposals = chain.settings["proposals"]
         steps = [RandomWalkMetropolis(model.free_RVs, launch.covariance, proposals=proposals, model=model)]
     elif options.get("nuts_sampler", "pymc") == "pymc" and "step" not in options:

@@ -20,7 +20,7 @@ from zoo.core.priors import Slot
 from zoo.core.sampling import Chain, Groups, whole_number
 from zoo.core.specification import Specification
 from zoo.errors import ZooError
-from zoo.mixture import allocation, inputs, methods, moment_priors, selection, study
+from zoo.mixture import allocation, inputs, moment_priors, samplers, selection, study
 from zoo.mixture.approximation import normal_draws
 from zoo.mixture.chains import plan_launch, run_chain
 from zoo.mixture.correlation import PrincipalComponents, principal_components
@@ -54,7 +54,7 @@ class FactorMixture(Specification[FactorMixtureResult]):
     """
 
     _result_type = FactorMixtureResult
-    _fit_settings = methods.FIT_SETTINGS
+    _fit_settings = samplers.FIT_SETTINGS
 
     def __init__(
         self,
@@ -63,7 +63,7 @@ class FactorMixture(Specification[FactorMixtureResult]):
         *,
         factors: int | None = None,
         components: int | None = None,
-        nu: float = 10.0,
+        degrees_of_freedom: float = 10.0,
         noise_floor: float | None = None,
         excess: bool = False,
         periods_per_year: float | None = None,
@@ -72,9 +72,10 @@ class FactorMixture(Specification[FactorMixtureResult]):
         weight_bounds: tuple[Any, Any] | None = None,
         priors: Mapping[str, Any] | None = None,
     ) -> None:
-        if not (isinstance(nu, numbers.Real) and 2 < float(nu) <= 1e6):
+        if not (isinstance(degrees_of_freedom, numbers.Real) and 2 < float(degrees_of_freedom) <= 1e6):
             raise ZooError(
-                f"nu must be above 2, for variances to exist, and at most 1e6 (normal); got {nu!r}"
+                "degrees_of_freedom must be above 2, for variances to exist, and at most 1e6 (normal); "
+                f"got {degrees_of_freedom!r}"
             )
         notes: list[str] = []
         given = data.as_returns(returns, name="assets")
@@ -82,7 +83,7 @@ class FactorMixture(Specification[FactorMixtureResult]):
         excess_returns = inputs.excess_returns(given, rates, excess, notes)
         self.returns: pd.DataFrame = inputs.usable_assets(excess_returns, given, notes)
         self.periods_per_year: float = calendar.year_length(given.index, periods_per_year, notes)
-        self.nu: float = float(nu)
+        self.degrees_of_freedom: float = float(degrees_of_freedom)
 
         self._values: np.ndarray = np.array(self.returns, dtype=float, order="C")
         self._sample: PrincipalComponents = principal_components(self._values)
@@ -99,7 +100,7 @@ class FactorMixture(Specification[FactorMixtureResult]):
         options = {
             "factors": self.factors,
             "components": self.components,
-            "nu": self.nu,
+            "degrees_of_freedom": self.degrees_of_freedom,
             "noise_floor": noise_floor,
             # A frame can carry a mark that RF is already off, and a saved one does not.
             "excess": excess or (has_rate and excess_returns.equals(given[excess_returns.columns])),
@@ -115,8 +116,8 @@ class FactorMixture(Specification[FactorMixtureResult]):
     def parameter_count(self) -> int:
         return count_parameters(self.returns.shape[1], self.factors, self.components)
 
-    def fit(self, *, method: str = "auto", **options: Any) -> FactorMixtureResult:
-        """Find the posterior mode, and describe the uncertainty around it by `method`.
+    def fit(self, *, sampler: str = "auto", **options: Any) -> FactorMixtureResult:
+        """Find the posterior mode, and describe the uncertainty around it by `sampler`.
 
         - `normal`: the paper's normal approximation. `prior_curvature=False` leaves the priors out, as it does.
         - `nuts`, or `metropolis` (the paper's random walk, with `proposals` a draw): `pm.sample` on the model.
@@ -127,16 +128,16 @@ class FactorMixture(Specification[FactorMixtureResult]):
         to `max_iterations`. `seed`, `draws`, `tune`, `chains`, `cores`, `executor` and `progressbar` are as
         in every model, and other keywords go to `pm.sample`.
         """
-        method = methods.choose_method(method, self.parameter_count)
+        sampler = samplers.choose_sampler(sampler, self.parameter_count)
         for name in ("em_starts", "searches", "max_iterations", "proposals"):
             whole_number(name, options.get(name, 1), 1)
-        if method in methods.CHAIN_METHODS:
-            return super().fit(method=method, **options)
+        if sampler in samplers.CHAIN_SAMPLERS:
+            return super().fit(sampler=sampler, **options)
         if self.priors["structure"] != _PRIORS["structure"].value:
             raise ZooError(
-                "the mode is flat in the prior 'structure'; fit with method nuts, or leave that prior"
+                "the mode is flat in the prior 'structure'; fit with sampler nuts, or leave that prior"
             )
-        settings = methods.settings_without_chains(method, options)
+        settings = samplers.settings_without_chains(sampler, options)
         progress = "Finding the mode" if options.get("progressbar", True) else None
         where: dict[str, Any] = {name: options.get(name) for name in ("cores", "executor")}
         (groups,) = map_tasks(self._around_the_mode, [settings], progress=progress, **where)
@@ -147,7 +148,7 @@ class FactorMixture(Specification[FactorMixtureResult]):
         *,
         factors: Sequence[int] | None = None,
         components: Sequence[int] | None = None,
-        nu: Sequence[float] | None = None,
+        degrees_of_freedom: Sequence[float] | None = None,
         folds: int = 5,
         seed: int = 0,
         cores: int | None = None,
@@ -155,7 +156,7 @@ class FactorMixture(Specification[FactorMixtureResult]):
         progressbar: bool = True,
     ) -> pd.DataFrame:
         """The cross-validated log score a date of every combination, best first. Those not given stay as here."""
-        grid = {"factors": factors, "components": components, "nu": nu}
+        grid = {"factors": factors, "components": components, "degrees_of_freedom": degrees_of_freedom}
         parallel = {"cores": cores, "executor": executor, "progress": "Scoring" if progressbar else None}
         return selection.held_out_scores(self, grid, folds, seed, parallel)
 
@@ -216,7 +217,11 @@ class FactorMixture(Specification[FactorMixtureResult]):
                 )
             if observed:
                 StudentTFactorMixture(
-                    "returns", *named.values(), self.nu, observed=self._values, dims=("date", "asset")
+                    "returns",
+                    *named.values(),
+                    self.degrees_of_freedom,
+                    observed=self._values,
+                    dims=("date", "asset"),
                 )
         return model
 
@@ -227,7 +232,7 @@ class FactorMixture(Specification[FactorMixtureResult]):
             self._values,
             self.factors,
             self.components,
-            self.nu,
+            self.degrees_of_freedom,
             self._noise_floor,
             self.periods_per_year,
             priors,
@@ -250,7 +255,7 @@ class FactorMixture(Specification[FactorMixtureResult]):
     def _around_the_mode(self, settings: Mapping[str, Any]) -> Groups:
         mode = self._find_mode(settings)
         draws = [mode.parameters]
-        if settings["method"] == "normal":
+        if settings["sampler"] == "normal":
             count, rng = settings["draws"] * settings["chains"], np.random.default_rng([settings["seed"], 1])
             draws = normal_draws(self._problem, mode.parameters, count, rng, settings["prior_curvature"])
         return {

@@ -11,7 +11,7 @@ from zoo.report import Picture, Section, Table
 if TYPE_CHECKING:
     from zoo.mixture.results import FactorMixtureResult
 
-_METHODS = {
+_SAMPLERS = {
     "mode": "Estimates are at the posterior mode, without intervals.",
     "normal": "Estimates are at the posterior mode; intervals are from the normal approximation.",
     "nuts": "Estimates and intervals are from NUTS.",
@@ -26,8 +26,8 @@ def findings(result: "FactorMixtureResult") -> list[str]:
     spec, summary, allocation = result.spec, result.summary(), result._allocation
     said = [
         f"{count(len(summary), 'asset')} over {spec._dates:,} dates, as {count(spec.components, 'component')} "
-        f"with {spec.nu:g} degrees of freedom and {count(spec.factors, 'factor')}. "
-        + _METHODS[result.settings["method"]],
+        f"with {spec.degrees_of_freedom:g} degrees of freedom and {count(spec.factors, 'factor')}. "
+        + _SAMPLERS[result.settings["sampler"]],
         f"Mean excess returns run from {_span(summary['mean'])} a year (in the sample, "
         f"{_span(summary['sample_mean'])}), and standard deviations from {_span(summary['sd'])}.",
     ]
@@ -87,9 +87,9 @@ def _cautions(result: "FactorMixtureResult", summary: pd.DataFrame) -> list[str]
     if len(low := ratio[ratio < 0.8].sort_values()):
         said.append(
             f"Caution: the model's standard deviation is over 20% below the sample's for {several(low.index)}. "
-            "It discounts their extreme returns, so it may understate risk; compare other values of nu."
+            "It discounts their extreme returns, so it may understate risk; compare other degrees_of_freedom."
         )
-    mode, at_mode = result._group("mode"), result.settings["method"] in ("mode", "normal")
+    mode, at_mode = result._group("mode"), result.settings["sampler"] in ("mode", "normal")
     if at_mode and max(mode["mean_spread"], mode["sd_spread"]) > _NOTABLE_SPREAD:
         said.append(
             f"Caution: this is the highest mode that {int(mode['searches'])} searches found. Among them an "
@@ -103,13 +103,13 @@ def _cautions(result: "FactorMixtureResult", summary: pd.DataFrame) -> list[str]
             f"Caution: {count(thin, 'component')} of {spec.components} had no more dates than there are "
             "factors, which is overfitting; fewer components may predict better."
         )
-    if result.settings["method"] == "normal":
+    if result.settings["sampler"] == "normal":
         draws = spec._layout.parameters(result._posterior)
         outside = pd.DataFrame([spec._problem.outside_priors(draw) for draw in draws], columns=summary.index)
         if len(crossed := summary.index[outside.mean() > 0.05]):
             said.append(
                 f"Caution: the normal approximation ignores the bounds of a prior, and the intervals of "
-                f"{several(crossed)} cross them; fit with method nuts."
+                f"{several(crossed)} cross them; fit with sampler nuts."
             )
     return said
 
@@ -179,7 +179,11 @@ def _moments(result: "FactorMixtureResult") -> Section:
 
 
 def _tails(result: "FactorMixtureResult") -> Section:
-    blocks = [Picture(result.plot_tails(), "Each asset's percentiles. On the line, model and sample agree.")]
+    blocks = [
+        Picture(
+            result.plot_predictive_check(), "Each asset's percentiles. On the line, model and sample agree."
+        )
+    ]
     if result.spec.components > 1:
         blocks.append(Picture(result.plot_components(), "The probability of each component on each date."))
     return Section("Tails and components", *blocks)

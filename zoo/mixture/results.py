@@ -21,9 +21,9 @@ from zoo.data.words import several
 from zoo.errors import ZooError
 from zoo.mixture import narrative, plots, predictive, study, verdict
 from zoo.mixture.allocation import Allocation
-from zoo.mixture.methods import CHAIN_METHODS
 from zoo.mixture.parameters import Parameters, annual_scales
 from zoo.mixture.problem import MOMENTS
+from zoo.mixture.samplers import CHAIN_SAMPLERS
 from zoo.report import Section
 
 if TYPE_CHECKING:
@@ -143,7 +143,7 @@ class FactorMixtureResult(Result["FactorMixture"]):
     ) -> study.SensitivityStudy:
         """The paper's section 6, which the result then keeps as `sensitivity_study`, saves and reports.
 
-        `variants` maps names to changes of options or priors, such as `{"light tails": {"nu": 100}}`.
+        `variants` maps names to changes of options or priors, such as `{"light_tails": {"degrees_of_freedom": 100}}`.
         """
         parallel = {"cores": cores, "executor": executor, "progress": "Variants" if progressbar else None}
         baseline = self._mode, bool(self._group("mode")["converged"])
@@ -180,7 +180,7 @@ class FactorMixtureResult(Result["FactorMixture"]):
         return narrative.findings(self)
 
     def key_quantities(self) -> xr.Dataset:
-        """Each asset's `mean` and `sd`. With method `mode` there is one draw."""
+        """Each asset's `mean` and `sd`. With sampler `mode` there is one draw."""
         conclusions = {"mean": ["sign", "rank"], "sd": ["rank"]}
         return xr.Dataset({n: self._posterior[n].assign_attrs(conclusions=conclusions[n]) for n in MOMENTS})
 
@@ -195,10 +195,10 @@ class FactorMixtureResult(Result["FactorMixture"]):
 
     def compute_log_likelihood(self) -> Any:
         """Add each date's log-likelihood to `idata`, for `az.loo`, and return it."""
-        if self.settings["method"] not in CHAIN_METHODS:
+        if self.settings["sampler"] not in CHAIN_SAMPLERS:
             raise ZooError(
-                f"leave-one-out needs exact posterior draws, and method {self.settings['method']} has none; "
-                "fit with method nuts, or use spec.held_out_scores()"
+                f"leave-one-out needs exact posterior draws, and sampler {self.settings['sampler']} has none; "
+                "fit with sampler nuts, or use spec.held_out_scores()"
             )
         stack.set_group(self.idata, "log_likelihood", self.spec._layout.log_likelihood(self._posterior))
         return self.idata
@@ -226,7 +226,7 @@ class FactorMixtureResult(Result["FactorMixture"]):
         """The probability of each component on each date."""
         return plots.components(self.component_probabilities())
 
-    def plot_tails(self) -> Figure:
+    def plot_predictive_check(self) -> Figure:
         """The model's percentiles against the sample's."""
         return plots.tails(self.percentiles())
 
@@ -240,7 +240,9 @@ class FactorMixtureResult(Result["FactorMixture"]):
 
     def _require_draws(self, what: str) -> None:
         if not self._has_draws:
-            raise ZooError(f"this fit is a single point, so it has no {what}; fit with method normal or nuts")
+            raise ZooError(
+                f"this fit is a single point, so it has no {what}; fit with sampler normal or nuts"
+            )
 
     @cached_property
     def _mode(self) -> Parameters:
@@ -249,13 +251,13 @@ class FactorMixtureResult(Result["FactorMixture"]):
     @cached_property
     def _estimate(self) -> list[Parameters]:
         """The values of the parameters whose average is the distribution of returns."""
-        if self.settings["method"] not in CHAIN_METHODS:
+        if self.settings["sampler"] not in CHAIN_SAMPLERS:
             return [self._mode]
         return list(self.spec._layout.parameters(self._thinned(_AVERAGED_DRAWS)))
 
     @cached_property
     def _mean_and_covariance(self) -> tuple[np.ndarray, np.ndarray]:
-        sampled = self.settings["method"] in CHAIN_METHODS
+        sampled = self.settings["sampler"] in CHAIN_SAMPLERS
         return predictive.mean_and_covariance(
             list(self.spec._layout.parameters(self._posterior)) if sampled else [self._mode]
         )
@@ -305,8 +307,8 @@ class FactorMixtureResult(Result["FactorMixture"]):
 
     @cached_property
     def _diagnostics(self) -> Diagnostics:
-        if self.settings["method"] not in CHAIN_METHODS:
-            return verdict.judge_mode(self._group("mode"), self.key_quantities(), self.settings["method"])
+        if self.settings["sampler"] not in CHAIN_SAMPLERS:
+            return verdict.judge_mode(self._group("mode"), self.key_quantities(), self.settings["sampler"])
         return super()._diagnostics
 
     def _sections(self) -> tuple[str, list[Section]]:
@@ -315,7 +317,7 @@ class FactorMixtureResult(Result["FactorMixture"]):
     def _headline(self) -> dict[str, Any]:
         tangency = self._allocation.portfolios.get("tangency")
         return {
-            **{name: self.spec.options[name] for name in ("factors", "components", "nu")},
+            **{name: self.spec.options[name] for name in ("factors", "components", "degrees_of_freedom")},
             "assets": len(self._assets),
             "parameters": self.spec.parameter_count,
             "log_likelihood": self._mode.condition(self.spec._values).log_density.sum(),

@@ -1,4 +1,4 @@
-"""Choosing the numbers of factors and components, and nu, by how well they predict dates left out."""
+"""Choosing the factors, components and degrees of freedom by how well they predict dates left out."""
 
 import itertools
 from collections.abc import Mapping

@@ -31,7 +31,7 @@ def simulate_mixture(
     *,
     factors: int | None = None,
     components: int = 2,
-    nu: float = 10.0,
+    degrees_of_freedom: float = 10.0,
     late_starts: int | None = None,
     seed: int | None = None,
 ) -> SimulatedMixture:
@@ -44,10 +44,12 @@ def simulate_mixture(
     late_starts = whole_number("late_starts", assets // 3 if late_starts is None else late_starts, 0)
     if factors > assets or late_starts >= assets:
         raise ZooError(f"{assets} assets allow at most {assets} factors and {assets - 1} late starts")
-    if not 2 < nu < np.inf:
-        raise ZooError(f"nu must be a number above 2; got {nu}")
+    if not 2 < degrees_of_freedom < np.inf:
+        raise ZooError(f"degrees_of_freedom must be a number above 2; got {degrees_of_freedom}")
     rng = np.random.default_rng(resolve_seed(seed))
-    parameters = _draw_parameters(rng, assets, factors, whole_number("components", components, 1), nu)
+    parameters = _draw_parameters(
+        rng, assets, factors, whole_number("components", components, 1), degrees_of_freedom
+    )
     values, component = parameters.draw_with_components(rng, periods)
 
     dates = pd.RangeIndex(1, periods + 1, name="date")
@@ -69,14 +71,16 @@ def simulate_mixture(
 
 
 def _draw_parameters(
-    rng: np.random.Generator, assets: int, factors: int, components: int, nu: float
+    rng: np.random.Generator, assets: int, factors: int, components: int, degrees_of_freedom: float
 ) -> Parameters:
     """A market factor and weaker ones, with volatilities of 8% to 22% and a market Sharpe ratio of 0.45."""
     weights = np.linspace(2, 1, components) / np.linspace(2, 1, components).sum()
     roots = rng.normal(size=(components, factors, 3 * factors)) / np.sqrt(3 * factors)
     scales = (roots @ roots.mT + 0.5 * np.eye(factors)) * np.geomspace(1, 4, components)[:, None, None]
     means = rng.normal(0, 0.5, (components, factors))
-    unit = Parameters(weights, means - weights @ means, scales, np.eye(factors), np.ones(factors), nu)
+    unit = Parameters(
+        weights, means - weights @ means, scales, np.eye(factors), np.ones(factors), degrees_of_freedom
+    )
     unit = unit.with_factors(np.linalg.inv(np.linalg.cholesky(unit.factor_covariance())))
 
     loadings = np.c_[rng.uniform(0.6, 1.2, assets), rng.normal(0, 0.7 / factors**0.5, (assets, factors - 1))]

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 Variants = Mapping[str, Mapping[str, Any]]
 
-BASELINE, TIGHT_SD, OTHER_START = "baseline", "eta = 50", "other start"
+BASELINE, TIGHT_SD, OTHER_START = "baseline", "tight_sd", "other_start"
 
 
 def paper_variants(spec: "FactorMixture") -> dict[str, dict[str, Any]]:
@@ -33,15 +33,17 @@ def paper_variants(spec: "FactorMixture") -> dict[str, dict[str, Any]]:
     factors = round(spec.factors * 2 / 3) if spec.factors > 1 else min(2, spec.returns.shape[1])
     components = -(-spec.components // 2) if spec.components > 1 else 2
     if factors != spec.factors and spec.components * (factors + 1) <= spec._dates:
-        variants[f"factors = {factors}"] = {"factors": factors}
+        variants["fewer_factors" if factors < spec.factors else "more_factors"] = {"factors": factors}
     if components * (spec.factors + 1) <= spec._dates:
-        variants[f"components = {components}"] = {"components": components}
-    nu = 100 if spec.nu < 50 else 10
+        variants["fewer_components" if spec.components > 1 else "more_components"] = {
+            "components": components
+        }
+    tails, degrees = ("light_tails", 100) if spec.degrees_of_freedom < 50 else ("heavy_tails", 10)
     return variants | {
-        f"nu = {nu}": {"nu": nu},
-        "tau = 1": {"mean": normal_prior(tau=1)},
+        tails: {"degrees_of_freedom": degrees},
+        "tight_mean": {"mean": normal_prior(tau=1)},
         TIGHT_SD: {"sd": exponential_prior(eta=50)},
-        "no prior": {"mean": None, "sd": None},
+        "flat_priors": {"mean": None, "sd": None},
     }
 
 
@@ -59,7 +61,7 @@ def run(
             variants[OTHER_START] = {"seed": settings["seed"] + 1}
     if BASELINE in variants:
         raise ZooError(f"{BASELINE!r} is the name of the fit itself; give the variant another")
-    valid = ["factors", "components", "nu", "noise_floor", "mean", "sd", "seed"]
+    valid = ["factors", "components", "degrees_of_freedom", "noise_floor", "mean", "sd", "seed"]
     if unknown := [name for changes in variants.values() for name in changes if name not in valid]:
         raise ZooError(f"a variant cannot change {unknown[0]!r}; it can change {', '.join(valid)}")
 

@@ -6,7 +6,7 @@ from zoo.core.diagnostics import ESS_LIMIT, Diagnostics, mixing_table
 from zoo.mixture.mode import TOLERANCE
 
 
-def judge_mode(mode: xr.Dataset, quantities: xr.Dataset, method: str) -> Diagnostics:
+def judge_mode(mode: xr.Dataset, quantities: xr.Dataset, sampler: str) -> Diagnostics:
     """The normal approximation's draws are independent, so their R-hat says nothing: the search decides."""
     draws = quantities.sizes["chain"] * quantities.sizes["draw"]
     search = (
@@ -19,7 +19,7 @@ def judge_mode(mode: xr.Dataset, quantities: xr.Dataset, method: str) -> Diagnos
             f"the search for the mode did not settle: {search} (the limit is {TOLERANCE}); raise max_iterations, "
             "or try fewer factors or components, or smoother priors"
         )
-    if method == "normal" and draws < ESS_LIMIT:
+    if sampler == "normal" and draws < ESS_LIMIT:
         faults.append(f"{draws} draws are too few for intervals; raise draws")
     if faults:
         verdict = f"NOT CONVERGED: {'; and '.join(faults)}. Do not rely on these numbers."

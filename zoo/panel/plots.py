@@ -15,7 +15,7 @@ from zoo.core.priors import Distribution
 from zoo.errors import ZooError
 from zoo.panel.predictive import replicate
 from zoo.panel.sampler import paper_cap
-from zoo.report.figures import BLUE, COLOURS, GREY, ORANGE, RED, label, new_figure
+from zoo.report.figures import BLUE, COLOURS, GREY, ORANGE, RED, label, new_figure, quantile_check
 
 if TYPE_CHECKING:
     from zoo.panel.results import PanelResult
@@ -140,16 +140,9 @@ def regime_counts(results: Sequence["PanelResult"]) -> Figure:
 
 def predictive_check(result: "PanelResult", draws: int) -> Figure:
     data, rng = result._data, np.random.default_rng(0)
-    tail = max(1e-3, 2 / len(data.response))
-    levels = 1 / (1 + np.exp(np.linspace(-1, 1, 101) * np.log(tail)))
-    observed = np.quantile(data.response, levels) / data.periods_per_year
-    figure, (axes,) = new_figure()
-    for number in result._thinned_numbers(draws).to_numpy().ravel():
-        replicated = np.quantile(replicate(result._stored, number, rng), levels) / data.periods_per_year
-        axes.plot(observed, replicated, color=BLUE, alpha=0.25, linewidth=0.9)
-    axes.axline((0, 0), slope=1, color="black", linewidth=0.9)
-    axes.set(xlabel="Observed return, % a period", ylabel="Replicated return, % a period")
-    return figure
+    numbers = result._thinned_numbers(draws).to_numpy().ravel()
+    replicates = (replicate(result._stored, number, rng) / data.periods_per_year for number in numbers)
+    return quantile_check(data.response / data.periods_per_year, replicates)
 
 
 def _grid(size: int) -> tuple[Figure, np.ndarray]:

@@ -40,6 +40,19 @@ def new_figure(
     return figure, grid.ravel()
 
 
+def quantile_check(observed: np.ndarray, replicates: Iterable[np.ndarray]) -> Figure:
+    """A line for each replicate: its quantiles against the observed ones, in percent a period."""
+    tail = max(1e-3, 2 / len(observed))
+    levels = 1 / (1 + np.exp(np.linspace(-1, 1, 101) * np.log(tail)))
+    figure, (axes,) = new_figure()
+    quantiles = np.quantile(observed, levels)
+    for replicate in replicates:
+        axes.plot(quantiles, np.quantile(replicate, levels), color=BLUE, alpha=0.25, linewidth=0.9)
+    axes.axline((0, 0), slope=1, color="black", linewidth=0.9)
+    axes.set(xlabel="Observed return, % a period", ylabel="Replicated return, % a period")
+    return figure
+
+
 def label(name: Any) -> str:
     """A user's name as plain text: `$` would start mathematics, and a leading `_` hides a legend entry."""
     text = "".join(c if c.isprintable() else " " for c in str(name)).replace("$", r"\$")

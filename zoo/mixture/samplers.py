@@ -9,10 +9,10 @@ from zoo.errors import ZooError, ZooWarning
 from zoo.mixture.mode import MOST_ITERATIONS
 from zoo.mixture.starts import EM_STARTS, SEARCHES
 
-CHAIN_METHODS = ("nuts", "metropolis")
-METHODS = ("mode", "normal", *CHAIN_METHODS)
+CHAIN_SAMPLERS = ("nuts", "metropolis")
+SAMPLERS = ("mode", "normal", *CHAIN_SAMPLERS)
 FIT_SETTINGS = {
-    "method": "auto",
+    "sampler": "auto",
     "em_starts": EM_STARTS,
     "searches": SEARCHES,
     "max_iterations": MOST_ITERATIONS,
@@ -25,30 +25,30 @@ _MOST_PARAMETERS = 12_000
 _INDEPENDENT_DRAWS = {"draws": 250, "chains": 4}
 
 
-def choose_method(method: str, parameters: int) -> str:
-    if method == "auto":
+def choose_sampler(sampler: str, parameters: int) -> str:
+    if sampler == "auto":
         if parameters <= _MOST_PARAMETERS_BY_DEFAULT:
             return "normal"
-        remedy = "; method normal adds them, in minutes" * (parameters <= _MOST_PARAMETERS)
+        remedy = "; sampler normal adds them, in minutes" * (parameters <= _MOST_PARAMETERS)
         text = f"With {parameters:,} parameters the fit is the mode alone, without intervals{remedy}."
         warnings.warn(text, ZooWarning, stacklevel=3)
         return "mode"
-    if method not in METHODS:
-        raise ZooError(f"there is no method {method!r}; choose from auto, {', '.join(METHODS)}")
-    if method != "mode" and parameters > _MOST_PARAMETERS:
+    if sampler not in SAMPLERS:
+        raise ZooError(f"there is no sampler {sampler!r}; choose from auto, {', '.join(SAMPLERS)}")
+    if sampler != "mode" and parameters > _MOST_PARAMETERS:
         raise ZooError(
-            f"method {method} takes up to {_MOST_PARAMETERS:,} parameters, and this model has {parameters:,}; "
-            "use method mode, or fewer factors"
+            f"sampler {sampler} takes up to {_MOST_PARAMETERS:,} parameters, and this model has {parameters:,}; "
+            "use sampler mode, or fewer factors"
         )
-    return method
+    return sampler
 
 
-def settings_without_chains(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
+def settings_without_chains(sampler: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """What a fit by `mode` or `normal` records. Its draws are independent, so there is nothing to tune."""
     valid = ["seed", "draws", "tune", "chains", "cores", "executor", "progressbar", *FIT_SETTINGS]
     if unknown := [name for name in options if name not in (*valid, "random_seed")]:
         raise ZooError(
-            f"fit has no option {unknown[0]!r} for method {method}; it takes {', '.join(valid)}, and for "
+            f"fit has no option {unknown[0]!r} for sampler {sampler}; it takes {', '.join(valid)}, and for "
             "nuts and metropolis the options of pm.sample"
         )
     given = {name: value for name, value in options.items() if value is not None}
@@ -56,8 +56,8 @@ def settings_without_chains(method: str, options: Mapping[str, Any]) -> dict[str
     sizes = {name: whole_number(name, given.get(name, size), 1) for name, size in _INDEPENDENT_DRAWS.items()}
     return {
         "seed": resolve_seed(given.get("seed", given.get("random_seed"))),
-        **(sizes if method == "normal" else dict.fromkeys(sizes, 1)),
+        **(sizes if sampler == "normal" else dict.fromkeys(sizes, 1)),
         "tune": 0,
         **{name: given.get(name, default) for name, default in FIT_SETTINGS.items()},
-        "method": method,
+        "sampler": sampler,
     }
