@@ -38,15 +38,13 @@ def measure(funds: int) -> dict[str, float]:
     """Nanoseconds an observation for a sweep, with its share of what is done once a draw."""
     spec, steps, point = warmed_up(funds)
     observations, spent = len(spec._observations.response), Counter[str]()
+    sweeps = cs.Sweeps(steps, SWEEPS, redraw_unused=False, model=spec.model)
 
     def draw(threads: int) -> tuple[float, np.ndarray]:
         for step in steps:
             if hasattr(step, "blocks"):
                 step.blocks.threads = threads
-        sweeps, began = (
-            cs.Sweeps(steps, SWEEPS, redraw_unused=False, model=spec.model, rng=2),
-            time.perf_counter(),
-        )
+        sweeps.rng, began = np.random.default_rng(2), time.perf_counter()
         alphas = sweeps.step(point)[0]["alpha"]
         return (time.perf_counter() - began) / SWEEPS, alphas
 
@@ -59,6 +57,7 @@ def measure(funds: int) -> dict[str, float]:
 
         return run
 
+    first = draw(1)[0]  # A chain's first draw also finds the running sums and the hints for splits.
     one, two = ([draw(threads) for _ in range(REPEATS)] for threads in (1, 2))
     assert np.array_equal(one[0][1], two[0][1]), "the draws depend on the number of threads"
     for step in steps:
@@ -72,6 +71,7 @@ def measure(funds: int) -> dict[str, float]:
         "ns an observation": 1e9 * seconds / observations,
         "  in the steps": sum(spent.values()),
         **{f"    {name}": cost for name, cost in spent.items()},
+        "seconds of set-up, once a chain": (first - seconds) * SWEEPS,
         "speed-up on two threads": seconds / threaded,
         "peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
     }
