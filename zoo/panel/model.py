@@ -140,6 +140,8 @@ class ChangePointPanel(Specification[PanelResult]):
             "parametric_alpha": {"alpha": Parametric()},
             "informative_alpha": {"alpha": DirichletProcess(shrinkage=0.25, degrees=4, variance=2)},
             "more_clusters": {"alpha": DirichletProcess(Distribution("Gamma", alpha=4, beta=2))},
+            # The default is so wide that it counts against every new regime.
+            "informative_variance": {"variance": DirichletProcess(degrees=4)},
         }
         return variants | ({"no_breaks": {"breaks": False}} if self._options["breaks"] else {})
 
