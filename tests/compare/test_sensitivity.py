@@ -158,7 +158,7 @@ def test_point_estimates_are_compared_in_their_own_units(tmp_path):
         ExactMean(RETURNS.assign(down=-25.0)), {"deaf": {"noise": 100}}, draws=1, chains=1, **QUIET
     )
     assert found.shifts().loc["deaf", "shift_in_sd"].isna().all()
-    assert "largest shift is in mean[down]" in found.findings()[0]
+    assert "largest clear shift is in mean[down]" in found.findings()[0]
     assert "too few draws" in found.findings()[0]
     assert not found.flips()["beyond_noise"].any()
     found.write(tmp_path)

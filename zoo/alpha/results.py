@@ -221,4 +221,5 @@ class AlphaResult(Result[Any]):
             sections.append(
                 Section("The passive assets", Table(self.passive_alphas().reset_index(), caption))
             )
-        return "Time-varying alphas" if self.spec._drifting else "Bayesian alphas", sections
+        question = "How has each fund's alpha moved?" if self.spec._drifting else "What is each fund's alpha?"
+        return question, sections

@@ -18,7 +18,7 @@ from zoo.errors import ZooError
 from zoo.report import Picture, Section, Table
 
 KINDS = ("mean", "variance")
-TITLE = "Changes in volatility and mean"
+TITLE = "When did volatility shift?"
 
 
 @dataclass(frozen=True, eq=False)

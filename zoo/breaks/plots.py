@@ -98,6 +98,9 @@ def tail_checks(checks: pd.DataFrame) -> Figure:
         axes.scatter(rows["median"], places, c=colours, s=16)
         axes.axvline(rows["observed"].iloc[0], color="black", linewidth=1)
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=statistic.startswith("beyond")))
+        if "kurtosis" in statistic and rows["upper"].max() > 30:  # A Student-t's can run to hundreds.
+            axes.set_xscale("symlog", linthresh=1)
+            axes.xaxis.set_major_formatter("{x:g}")
         axes.set_title(title, fontsize="medium")
     return figure
 

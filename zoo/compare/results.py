@@ -148,7 +148,10 @@ class Sensitivity:
             row = real.loc[quantity]
             size = f" ({row['shift_in_sd']:+.2f} posterior sd)" if np.isfinite(row["shift_in_sd"]) else ""
             before = row["mean"] - row["shift"]
-            moved = f"the largest shift is in {quantity}, from {before:.4g} to {row['mean']:.4g}{size}."
+            clear = " clear" if judged else ""
+            moved = (
+                f"the largest{clear} shift is in {quantity}, from {before:.4g} to {row['mean']:.4g}{size}."
+            )
         if not judged:
             return f"{name}: {moved} There are too few draws to tell a shift from noise."
         if flips.empty:

@@ -18,7 +18,7 @@ from zoo.core.priors import to_plain
 from zoo.core.sampling import quiet_pymc, whole_number
 from zoo.core.specification import Specification
 from zoo.errors import ConvergenceWarning, ZooError, ZooWarning
-from zoo.report import Report, Section, Table, write_outputs
+from zoo.report import Report, Section, Table, in_words, write_outputs
 
 Spec = TypeVar("Spec", bound=Specification[Any])
 
@@ -160,13 +160,12 @@ class Result(ABC, Generic[Spec]):
         title, sections = self._sections()
         diagnostics = self.diagnostics()
         slowest = diagnostics.table.dropna(how="all").sort_values("ess").head(10).reset_index()
-        settings = ", ".join(f"{name} {value}" for name, value in self.settings.items() if value is not None)
         appendix = Section(
             "Priors and sampling",
             Table(self.spec.priors.to_frame().rename_axis("name").reset_index(), "The priors of this fit."),
             Table(slowest, "The quantities that mixed most slowly.", digits={"rhat": 3, "ess": 0}),
-            f"Settings: {settings}.",
-            "Versions: " + ", ".join(f"{name} {version}" for name, version in self.versions.items()) + ".",
+            f"Settings: {in_words(self.settings)}.",
+            f"Versions: {in_words(self.versions)}.",
         )
         return Report(
             title,

@@ -19,7 +19,7 @@ _HEADERS = {
     "alpha": "Alpha now",
     "alpha_lower": "5%",
     "alpha_upper": "95%",
-    "probability_positive": "P(> 0) now",
+    "probability_positive": "P(>0) now",
     "probability_positive_ahead": "In a year",
     "alpha_average": "Average alpha",
     "regimes": "Regimes",

@@ -74,6 +74,20 @@ class Report:
             draft.write_text(self.html(), encoding="utf-8")
 
 
+def in_words(settings: Mapping[str, Any]) -> str:
+    """`seed 1, tests (trim 30, dates 2001 and 2008)`. Settings that are None are left out."""
+
+    def spell(value: Any) -> str:
+        if isinstance(value, Mapping):
+            return f"({in_words(value)})"
+        if isinstance(value, list | tuple):
+            *others, last = [spell(item) for item in value] or ["none"]
+            return f"{', '.join(others)} and {last}" if others else last
+        return str(value)
+
+    return ", ".join(f"{name} {spell(value)}" for name, value in settings.items() if value is not None)
+
+
 def _cell(value: Any, digits: int) -> str:
     if pd.isna(value):
         return ""

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from zoo.core.storage import package_versions
-from zoo.report import Report, Section, write_outputs
+from zoo.report import Report, Section, in_words, write_outputs
 
 
 class ClassicalResult(ABC):
@@ -53,10 +53,8 @@ class ClassicalResult(ABC):
 
     def _full_report(self) -> Report:
         title, sections = self._sections()
-        settings = ", ".join(f"{name} {value}" for name, value in self.settings.items() if value is not None)
-        return Report(
-            title, self.findings(), [*sections, Section("Settings", f"{settings}.")], notes=self.notes
-        )
+        settings = Section("Settings", f"{in_words(self.settings)}.")
+        return Report(title, self.findings(), [*sections, settings], notes=self.notes)
 
     def __repr__(self) -> str:
         return "\n".join(self.findings())
