@@ -12,6 +12,7 @@ from tests.core.toy_model import Mean
 from tests.custom_steps.chain_checks import LIMIT
 from zoo.cli import run
 from zoo.compare import conclusions, shifts
+from zoo.compare.shifts import in_turns
 from zoo.priors import Distribution
 
 RETURNS = pd.DataFrame({"up": [1.0] * 4, "down": [-0.25] * 4})
@@ -158,7 +159,7 @@ def test_point_estimates_are_compared_in_their_own_units(tmp_path):
         ExactMean(RETURNS.assign(down=-25.0)), {"deaf": {"noise": 100}}, draws=1, chains=1, **QUIET
     )
     assert found.shifts().loc["deaf", "shift_in_sd"].isna().all()
-    assert "largest clear shift is in mean[down]" in found.findings()[0]
+    assert "largest shift is in mean[down]" in found.findings()[0]
     assert "too few draws" in found.findings()[0]
     assert not found.flips()["beyond_noise"].any()
     found.write(tmp_path)
@@ -178,3 +179,16 @@ def test_a_loaded_fit_keeps_its_priors_and_knows_which_were_chosen(tmp_path):
         later_release.setattr(zoo.priors, "Distribution", lambda *_, **__: normal(9))
         assert ExactMean(RETURNS).priors["mean"] == normal(9)
         assert zoo.load(tmp_path / "fit.nc").spec.priors["mean"] == normal(0)
+
+
+def test_one_variable_does_not_crowd_the_others_out_of_the_report():
+    sizes = {"breaks[a]": 9, "breaks[b]": -8, "breaks[c]": 7, "alpha[a]": 1, "alpha[b[1]]": -2, "total": 3}
+    table = pd.DataFrame({"shift_in_sd": sizes, "shift": sizes}).rename_axis("quantity")
+    assert list(in_turns(table)) == [
+        "breaks[a]",
+        "total",
+        "alpha[b[1]]",
+        "breaks[b]",
+        "alpha[a]",
+        "breaks[c]",
+    ]

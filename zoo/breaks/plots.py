@@ -100,6 +100,7 @@ def tail_checks(checks: pd.DataFrame) -> Figure:
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=statistic.startswith("beyond")))
         if "kurtosis" in statistic and rows["upper"].max() > 30:  # A Student-t's can run to hundreds.
             axes.set_xscale("symlog", linthresh=1)
+            axes.set_xlim(left=min(rows["lower"].min(), rows["observed"].min()) - 0.5)
             axes.xaxis.set_major_formatter("{x:g}")
         axes.set_title(title, fontsize="medium")
     return figure

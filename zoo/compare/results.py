@@ -87,12 +87,12 @@ class Sensitivity:
         return [*found, *filter(None, [self.results[BASELINE].spec._sensitivity_caveat()])]
 
     def plot(self, *quantities: str) -> Figure:
-        """Means and 90% intervals by variant. By default, of the quantities that shift most."""
+        """Means and 90% intervals by variant. By default, of what shifts most, of each kind."""
         table = self.shifts()
         known = table.index.unique("quantity")
         if unknown := [name for name in quantities if name not in known]:
             raise ZooError(f"there is no key quantity {unknown[0]!r}; there are {several(known)}")
-        return plots.intervals(table, list(quantities or shifts.largest_first(table)[:_PANELS]))
+        return plots.intervals(table, list(quantities or shifts.in_turns(table)[:_PANELS]))
 
     def report(self, path: str | Path) -> None:
         """Write one self-contained HTML page."""
@@ -163,7 +163,7 @@ class Sensitivity:
         )
 
     def _report(self) -> Report:
-        order, doubt = shifts.largest_first(self.shifts()), self._unconverged()
+        order, doubt = shifts.in_turns(self.shifts()), self._unconverged()
         by_variant = self.shifts()["shift_in_sd"].unstack("variant")[list(self.results)[1:]]
         flips = self._flips.sort_values("beyond_noise", ascending=False, kind="stable")
         caption = "Where a change is not beyond noise, another seed might do as much."
@@ -171,7 +171,7 @@ class Sensitivity:
         sections = [
             Section(
                 "What moves",
-                Picture(self.plot(), "Posterior means and 90% intervals of the quantities that shift most."),
+                Picture(self.plot(), "Posterior means and 90% intervals of what shifts most, of each kind."),
                 *(
                     Table(table.loc[order].reset_index(allow_duplicates=True), text, most_rows=20)
                     for table, text in [

@@ -33,6 +33,13 @@ def largest_first(table: pd.DataFrame) -> pd.Index:
     return sizes.sort_values(list(sizes), ascending=False, kind="stable").index
 
 
+def in_turns(table: pd.DataFrame) -> pd.Index:
+    """The most shifted of each variable, then the next of each: or break counts would crowd out every alpha."""
+    order = largest_first(table)
+    turns = order.to_series().groupby(order.str.split("[").str[0]).cumcount()
+    return turns.sort_values(kind="stable").index
+
+
 def against(baseline: pd.DataFrame, variant: pd.DataFrame) -> pd.DataFrame:
     """`variant` with its shifts, which are NaN for a quantity that the baseline lacks."""
     before = baseline.reindex(variant.index)
