@@ -39,6 +39,7 @@ def test_doubtful_units_stop(read, monthly):
         (monthly.add_suffix(" (%)"), "header says percent"),
         (rates(monthly, "cash"), "prices, a yield"),
         (1 + monthly, "positive and move slowly"),
+        (0 * monthly + 0.5, "positive and constant"),
         (monthly.assign(NAV=100 * (1 + monthly["A"]).cumprod()), "NAV cannot be returns"),
         ((monthly * 100).join(rates(monthly, "RF")), "RF cannot be returns"),
     ]:

@@ -17,7 +17,9 @@ from zoo.errors import ZooError
 def choose_table(tables: list[Table], options: Options, log: Log) -> Table:
     """The first table, or the one with this number, or with these words in its title."""
     if not tables:
-        raise ZooError("found no table of dates and numbers; check that this is the right file")
+        raise ZooError(
+            "found no table of dates and numbers: its values are all empty or text, or this is the wrong file"
+        )
     titles = [f"{number}: {table.title[:70] or 'untitled'}" for number, table in enumerate(tables, 1)]
     wanted = name_text(options.table or 1).casefold()
     if wanted.isdecimal() and 1 <= int(wanted) <= len(tables):

@@ -65,10 +65,12 @@ def _profile(frame: pd.DataFrame, per_year: float) -> pd.DataFrame:
         size[block], highest[block] = np.nan_to_num([medians(np.abs(part)), np.fmax.reduce(part)])
 
     # "steady" is positive and slow-moving: a price, a yield, or the return on cash.
-    steady, positive = np.zeros(len(size), bool), negatives <= 0.1 * counts
+    steady, constant = np.zeros((2, len(size)), bool)
+    positive = negatives <= 0.1 * counts
     for column in np.flatnonzero(positive & (counts > 0)):
         own = values[np.abs(values[:, column]) > 0, column]
         first[column], moves = own[0], np.sort(np.abs(np.diff(own)))
+        constant[column] = len(own) == np.count_nonzero(~np.isnan(values[:, column])) and not moves.any()
         steady[column] = len(moves) > 0 and (
             moves[len(moves) // 2] < 0.25 * size[column] or (len(own) >= 24 and not negatives[column])
         )
@@ -83,7 +85,15 @@ def _profile(frame: pd.DataFrame, per_year: float) -> pd.DataFrame:
     }
     kind = np.select(list(kinds.values()), list(kinds), "decimal")
     return pd.DataFrame(
-        {"count": counts, "size": size, "first": first, "highest": highest, "kind": kind}, frame.columns
+        {
+            "count": counts,
+            "size": size,
+            "first": first,
+            "highest": highest,
+            "constant": constant,
+            "kind": kind,
+        },
+        frame.columns,
     )
 
 
@@ -144,8 +154,10 @@ def _file_units(
         if len(witnesses) == 1:
             return witnesses.pop(), "like the file's other series"
         if (kinds == "steady").all() and profile["size"].max() * per_year > _HIGHEST_CASH_RATE:
+            constant = profile["constant"].all()
+            pattern = "constant" if constant else "move slowly"
             raise ZooError(
-                f"the values are positive and move slowly ({typical}), so they may be prices, a yield in "
+                f"the values are positive and {pattern} ({typical}), so they may be prices, a yield in "
                 f"percent a year, or returns on cash; "
                 f"give {options.either('units', 'prices', 'yield', 'percent')}"
             )
