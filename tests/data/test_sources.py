@@ -72,6 +72,12 @@ def test_an_archive_of_several_files_asks(read, monthly):
     [
         ("cp1252", ["Société", "Zürich", "€ bond"]),
         ("cp1251", ["Фонд акций", "Фонд облигаций", "Индекс рынка"]),
+        ("cp1253", ["Ταμείο", "B", "C"]),
+        ("cp1255", ["מניות", "מדד", "קרן נאמנות"]),
+        ("cp1256", ["صندوق", "أسهم", "سندات"]),
+        ("cp932", ["株式", "債券", "C"]),
+        ("cp949", ["주식", "채권", "C"]),
+        ("gb18030", ["股票", "债券", "C"]),
     ],
 )
 def test_code_pages(read, monthly, encoding, names):
@@ -100,3 +106,24 @@ def test_a_stray_byte_in_utf8_is_refused_by_line(tmp_path):
     (tmp_path / "long.csv").write_bytes(b"fund,date,ret\n" + b"".join(rows))
     with pytest.raises(ZooError, match="UTF-8, but line 5"):
         inspect_returns(tmp_path / "long.csv")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "date,A,B\n2020-01-31,,\n2020-02-29,,\n",
+        "fund,date,ret\nA,2020-01-31,\nA,2020-02-29,\nB,2020-01-31,\n",
+    ],
+    ids=["wide", "long"],
+)
+def test_dates_without_values(read, content):
+    with pytest.raises(ZooError, match="values are all empty"):
+        read(content)
+
+
+def test_a_sheet_of_dated_notes_is_passed_over(tmp_path, monthly):
+    notes = pd.DataFrame({"Change": ["Added A", "Added B", "Added C"]}, monthly.index[:3])
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        notes.to_excel(book, sheet_name="Changes")
+        monthly.to_excel(book, sheet_name="Funds")
+    assert inspect_returns(tmp_path / "book.xlsx").decisions["sheet"] == "Funds"

@@ -13,7 +13,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gbk", "cp949"]
+_CODE_PAGES = [*(f"cp{number}" for number in range(1250, 1257)), "cp932", "cp949", "gb18030"]
 
 
 def to_utf8(content: bytes, options: Options, log: Log) -> bytes:
@@ -77,9 +77,10 @@ def _marked_encoding(content: bytes) -> str | None:
 def _code_page(content: bytes) -> str:
     """Western European unless whole words are outside ASCII: a few accents are too little to go on."""
     if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", content):
-        from charset_normalizer import from_bytes
+        import chardet
 
         words = re.findall(rb'[^,;\t\r\n"]*[\x80-\xff][^,;\t\r\n"]*', content[:200_000])
-        if best := from_bytes(b"\n".join(dict.fromkeys(words)), cp_isolation=_CODE_PAGES).best():
-            return best.encoding
+        found = chardet.detect(b"\n".join(dict.fromkeys(words)), include_encodings=_CODE_PAGES)
+        if found["encoding"]:
+            return codecs.lookup(found["encoding"]).name
     return "cp1252"
