@@ -39,12 +39,20 @@ def quote_columns(
             continue
         wanted = plain(options.value_column) if options.value_column else closes[0]
         chosen = [place for place in places if plain(row[place]) == wanted]
-        others = [fill_merged(other) for place, other in enumerate(table.header) if place != level]
         if chosen:
+            others = [fill_merged(other) for place, other in enumerate(table.header) if place != level]
+            others = [other for other in others if not _gives_units(other, chosen, table.date_position)]
             return row[chosen[0]], {
                 place: next((o[place] for o in others if o[place]), stem) for place in chosen
             }
     return None
+
+
+def _gives_units(row: list[str], places: list[int], date_position: int | None) -> bool:
+    """Whether a header row holds units. USD and PCT are tickers too, so a row's own label comes first."""
+    if date_position is not None and plain(row[date_position]) in ("ticker", "symbol", "symbols"):
+        return False
+    return all(_UNIT.fullmatch(row[place]) for place in places)
 
 
 def price_clues(field: str, has_adjusted: bool, log: Log) -> Clues:
