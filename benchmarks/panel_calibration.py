@@ -1,4 +1,4 @@
-"""Simulation-based calibration of the whole default sampler: `python -m benchmarks.panel_calibration [N]`.
+"""Simulation-based calibration of the default sampler: `python -m benchmarks.panel_calibration [N [DESIGN]]`.
 
 Each replication draws parameters and returns from the model, calls `fit` on those returns, and ranks the truth
 among the draws. The ranks are uniform if the sampler is right. Writes docs/figures/panel-calibration-*.png.
@@ -26,10 +26,11 @@ from zoo.report.figures import GREY, new_figure
 DRAWS, BINS = 19, 10
 # Lengths, the prior on the break probability, and sweeps a draw. A Dirichlet process makes that probability
 # uniform, so that regimes may last one observation. Their count then mixes in a number of sweeps that grows
-# with the length, and ranks need nearly independent draws: hence short histories.
+# with the length, and ranks need nearly independent draws: hence short histories, or many sweeps.
 DESIGNS = {
     "short": ([12, 8, 6], DirichletProcess(order=10), 25),
     "long": ([120, 60, 24], Fixed(a=2, b=40), 10),
+    "frequent-break": ([120, 60, 24], DirichletProcess(order=10), 200),
 }
 
 
@@ -96,5 +97,5 @@ def calibrate(design: str, size: int) -> None:
 
 
 if __name__ == "__main__":
-    for name in DESIGNS:
+    for name in sys.argv[2:] or ["short", "long"]:
         calibrate(name, int(sys.argv[1]) if len(sys.argv) > 1 else 200)
