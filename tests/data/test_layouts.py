@@ -88,13 +88,21 @@ def test_many_tickers_use_the_adjusted_close(read, monthly):
     assert_frame_equal(read(quotes.to_csv(), value_column="close").frame, (prices + 9).pct_change()[1:])
 
 
-@pytest.mark.parametrize("units", [",-,-,-", ",USD,USD,shares", "Currency,(EUR),(EUR),"])
+@pytest.mark.parametrize("units", [",-,-,-", ",USD,USD,shares", "Currency,(EUR),(EUR),", "Unit,USD,USD,"])
 def test_a_row_of_units_is_no_ticker(read, monthly, units):
     prices = 50 * (1 + monthly["B"]).cumprod()
     rows = pd.DataFrame({"adjusted": prices, "close": prices + 9, "volume": 100}).to_csv(header=False)
     header = "Date,Adj Close,Close,Volume\n"
     assert_frame_equal(read(f"{header}{units}\n{rows}").frame, read(header + rows).frame)
     assert list(read(f"{header}Ticker,USD,USD,USD\n{rows}").frame) == ["USD"]
+
+
+@pytest.mark.parametrize("tickers", [["USD"], ["USD", "PCT"]])
+@pytest.mark.parametrize("labels", [[None, None], ["Price", "Ticker"]])
+def test_tickers_that_look_like_units_keep_their_names(read, monthly, tickers, labels):
+    prices = 50 * (1 + monthly.iloc[:, : len(tickers)].set_axis(tickers, axis=1)).cumprod()
+    quotes = pd.concat({"Adj Close": prices, "Close": prices + 9}, axis=1, names=labels)
+    assert list(inspect_returns(quotes).frame) == list(read(quotes.to_csv()).frame) == tickers
 
 
 def test_long_funds_that_date_a_month_differently(read, monthly):

@@ -41,18 +41,20 @@ def quote_columns(
         chosen = [place for place in places if plain(row[place]) == wanted]
         if chosen:
             others = [fill_merged(other) for place, other in enumerate(table.header) if place != level]
-            others = [other for other in others if not _gives_units(other, chosen, table.date_position)]
+            others = [o for o in others if not _gives_units(o, chosen, places, table.date_position)]
             return row[chosen[0]], {
                 place: next((o[place] for o in others if o[place]), stem) for place in chosen
             }
     return None
 
 
-def _gives_units(row: list[str], places: list[int], date_position: int | None) -> bool:
-    """Whether a header row holds units. USD and PCT are tickers too, so a row's own label comes first."""
-    if date_position is not None and plain(row[date_position]) in ("ticker", "symbol", "symbols"):
-        return False
-    return all(_UNIT.fullmatch(row[place]) for place in places)
+def _gives_units(row: list[str], closes: list[int], places: list[int], date_position: int | None) -> bool:
+    """Whether a header row holds units. USD and PCT are tickers too, but a ticker heads all of its fields."""
+    if date_position is not None and plain(row[date_position]) in ("currency", "unit", "units"):
+        return True
+    names = {row[place] for place in closes}
+    like_tickers = all(map(str.isalpha, names)) and names == {row[place] for place in places}
+    return not like_tickers and all(map(_UNIT.fullmatch, names))
 
 
 def price_clues(field: str, has_adjusted: bool, log: Log) -> Clues:
