@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from zoo.cli import run
 from zoo.core.priors import from_plain
 
 ROOT = Path(__file__).parents[1]
@@ -39,6 +40,13 @@ def test_an_example_runs(example, tmp_path):
 def test_a_pages_snippets_run(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(snippets(page, "python")), encoding="utf-8")
     run_script(tmp_path / "page.py", tmp_path)
+
+
+@pytest.mark.manual
+@pytest.mark.parametrize("model", ["panel", "style", "breaks", "alpha", "mixture"])
+def test_a_short_demo_runs_on_real_returns(model, tmp_path):
+    assert run(["demo", model, "--draws", "20", "--tune", "20", "--chains", "1", "--out", str(tmp_path)]) == 0
+    assert "SIMULATED" not in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)

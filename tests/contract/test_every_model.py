@@ -12,7 +12,7 @@ import xarray as xr
 
 import zoo
 from tests.arviz_plots import predictive_overlay
-from tests.contract.models import CASES
+from tests.contract.models import CASES, near
 from zoo.compare import variants
 from zoo.core import stack
 from zoo.core.stack import az
@@ -95,6 +95,13 @@ def test_leave_one_out_works_or_says_why_not(result):
             result.compute_log_likelihood()
     else:
         assert np.isfinite(az.loo(result.compute_log_likelihood(), pointwise=True).pareto_k).any()
+
+
+def test_arviz_compares_models_and_prefers_the_one_that_fits():
+    case = CASES["rival"]
+    specs = {"wrong mean": case.build().with_priors(mean=near(500)), "default": case.build()}
+    fits = {name: case.fit(spec).compute_log_likelihood() for name, spec in specs.items()}
+    assert list(az.compare(fits).index) == ["default", "wrong mean"]
 
 
 def test_it_is_written_and_opens_whole(result, tmp_path):
