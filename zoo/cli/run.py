@@ -128,9 +128,14 @@ class Run:
 
     def finish(self, result: Any) -> None:
         """Write a fit's outputs and say what it found."""
+        from zoo.core import checks
+
         result.write(self.out)
-        diagnostics = result.diagnostics()
-        self.conclude([*result.findings(), *[diagnostics.verdict] * diagnostics.converged])
+        diagnostics, checked = result.diagnostics(), result.model_checks()
+        if self.quiet and not checked["passed"].all():
+            warnings.warn(checks.verdict(checked), ZooWarning, stacklevel=2)
+        verdicts = [*[diagnostics.verdict] * diagnostics.converged, checks.verdict(checked)]
+        self.conclude([*result.findings(), *verdicts])
 
     def conclude(self, findings: Sequence[str]) -> None:
         self.say("".join(f"\n- {finding}" for finding in findings))

@@ -12,7 +12,7 @@ import pymc as pm
 import xarray as xr
 
 import zoo
-from zoo.core import stack, storage
+from zoo.core import checks, stack, storage
 from zoo.core.diagnostics import Diagnostics, diagnose
 from zoo.core.priors import to_plain
 from zoo.core.sampling import quiet_pymc, whole_number
@@ -57,6 +57,10 @@ class Result(ABC, Generic[Spec]):
     def diagnostics(self) -> Diagnostics:
         """R-hat and effective sample size of the label-free quantities, with a verdict."""
         return self._diagnostics
+
+    def model_checks(self) -> pd.DataFrame:
+        """What the data say against the model's assumptions: a row a check, with advice for one that failed."""
+        return self._check_table.copy()
 
     def sample_posterior_predictive(self, draws: int = 200, *, seed: int | None = 0) -> Any:
         """Add replicated data from `draws` posterior draws to `idata`, and return it."""
@@ -128,6 +132,14 @@ class Result(ABC, Generic[Spec]):
         """The model's own reasons to distrust the fit, each a clause."""
         return []
 
+    def _checks(self) -> list[checks.Check]:
+        """The model's assumptions, each tested on the data. Seeded, so that a loaded result says the same."""
+        return []
+
+    @cached_property
+    def _check_table(self) -> pd.DataFrame:
+        return checks.as_table(self._checks())
+
     @cached_property
     def _diagnostics(self) -> Diagnostics:
         stats = stack.groups_of(self.idata).get("sample_stats", {})
@@ -149,6 +161,9 @@ class Result(ABC, Generic[Spec]):
             "verdict": diagnostics.verdict,
             "max_rhat": diagnostics.max_rhat,
             "min_ess": diagnostics.min_ess,
+            "model_checks": self._check_table.to_dict("index"),
+            "model_checks_passed": bool(self._check_table["passed"].all()),
+            "model_checks_verdict": checks.verdict(self._check_table),
             **self._headline(),
             "findings": self.findings(),
             "notes": self.spec.notes,
@@ -167,6 +182,13 @@ class Result(ABC, Generic[Spec]):
             f"Settings: {in_words(self.settings)}.",
             f"Versions: {in_words(self.versions)}.",
         )
+        if len(self._check_table):
+            caption = (
+                "Each statistic of the data, beside what the model expects. A check fails when the gap is "
+                f"beyond chance (p below {checks.LEVEL}) and large enough to matter."
+            )
+            shown = self._check_table.reset_index().replace({"check": {"_": " "}}, regex=True)
+            sections = [*sections, Section("Model checks", Table(shown, caption, digits=3))]
         return Report(
             title,
             self.findings(),
@@ -174,10 +196,13 @@ class Result(ABC, Generic[Spec]):
             verdict=diagnostics.verdict,
             trusted=diagnostics.converged,
             notes=self.spec.notes,
+            checks=checks.verdict(self._check_table),
+            checks_passed=bool(self._check_table["passed"].all()),
         )
 
     def __repr__(self) -> str:
-        return "\n".join([f"{type(self).__name__}: {self.diagnostics().verdict}", *self.findings()])
+        verdicts = f"{type(self).__name__}: {self.diagnostics().verdict}", checks.verdict(self._check_table)
+        return "\n".join([*verdicts, *self.findings()])
 
 
 def load(path: str | Path) -> Any:
@@ -187,7 +212,7 @@ def load(path: str | Path) -> Any:
     model = getattr(zoo, description["model"], None)
     if not (isinstance(model, type) and issubclass(model, Specification)):
         raise ZooError(f"{path}: holds a {description['model']!r} model, unknown here; upgrade returns-zoo")
-    build: Any = partial(model, **record.data, **description["options"])
+    build: Any = partial(model, **record.data, **{**model._options_of_format_1, **description["options"]})
     priors = description["priors"]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ZooWarning)  # They were given at the fit, and are in the notes.

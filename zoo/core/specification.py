@@ -39,6 +39,8 @@ class Specification(ABC, Generic[ResultType]):
     _fit_settings: ClassVar[Mapping[str, Any]] = {}
     # Names that `with_priors` takes for several priors at once.
     _prior_groups: ClassVar[tuple[str, ...]] = ()
+    # Options that a format 1 file lacks, at the values that give the model it was fitted with.
+    _options_of_format_1: ClassVar[Mapping[str, Any]] = {}
 
     def __init__(
         self,

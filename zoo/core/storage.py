@@ -15,7 +15,7 @@ from zoo.core.priors import to_plain
 from zoo.errors import ZooError
 from zoo.report.files import atomically
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _DATA_PREFIX = "zoo_data_"
 _PACKAGES = ["pymc", "pytensor", "arviz", "numpy", "scipy", "pandas", "xarray", "numba"]
 

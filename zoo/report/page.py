@@ -51,7 +51,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Report:
-    """All text is escaped. A verdict that is not `trusted` is shown as a warning, above all else."""
+    """All text is escaped. If the verdict is not `trusted` or `checks` failed, both stand above all else."""
 
     title: str
     findings: Sequence[str]
@@ -59,6 +59,8 @@ class Report:
     verdict: str | None = None
     trusted: bool = True
     notes: Sequence[str] = ()
+    checks: str | None = None
+    checks_passed: bool = True
 
     def html(self) -> str:
         templates = jinja2.Environment(
