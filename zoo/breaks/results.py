@@ -34,6 +34,8 @@ _MONITORED_DATES = 40
 class SequentialMixtureResult(Result["SequentialMixture"]):
     """Means and volatilities are annualised percent. A break is dated by the old regime's last return."""
 
+    _loosely_monitored = ("variance_regimes", "mean_regimes", "variance_break_rate", "mean_break_rate")
+
     def summary(self) -> pd.DataFrame:
         """For each series, the current volatility and the numbers of regimes, with 90% intervals."""
         table = {}

@@ -1,23 +1,25 @@
-"""R-hat and effective sample size of label-free quantities, with a verdict in plain words."""
+"""The convergence verdict: the rules that label-free quantities must meet, and the outcome in plain words."""
 
-import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zoo.core import stack
+from zoo.core.mixing import FEWEST_DRAWS, chance_of_exceeding, flatten, mixing_table
+
+__all__ = ["ESS_LIMIT", "RHAT_LIMIT", "Diagnostics", "diagnose", "flatten", "mixing_table"]
 
 RHAT_LIMIT = 1.05
+PYMC_RHAT = 1.01
 ESS_LIMIT = 100
-_FEWEST_DRAWS = 8
+_BEYOND_CHANCE = 0.01
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Diagnostics:
-    """`table` has `rhat` and `ess` for each quantity; both are NaN for one that never varies."""
+    """`table` has each quantity's `rhat`, bulk `ess` and `ess_tail`, NaN if it never varies, and its `rule`."""
 
     table: pd.DataFrame
     converged: bool
@@ -31,74 +33,129 @@ class Diagnostics:
     def min_ess(self) -> float:
         return float(self.table["ess"].min())
 
+    @property
+    def min_ess_tail(self) -> float:
+        return float(self.table["ess_tail"].min())
+
     def __repr__(self) -> str:
         return self.verdict
 
 
-def flatten(draws: xr.Dataset) -> tuple[list[str], np.ndarray]:
-    """Labels such as `alpha[Magellan]`, and an array of chain by draw by label."""
-    labels, blocks = [], []
-    for name, variable in draws.data_vars.items():
-        variable = variable.transpose("chain", "draw", ...)
-        axes = [variable[dim].to_index().astype(str) for dim in variable.dims[2:]]
-        cells = pd.MultiIndex.from_product(axes) if axes else [()]
-        labels += [f"{name}[{', '.join(cell)}]" if cell else str(name) for cell in cells]
-        blocks.append(variable.to_numpy().reshape(*variable.shape[:2], -1))
-    return labels, np.concatenate(blocks, axis=2, dtype=float)
+@dataclass(frozen=True)
+class _Rule:
+    """Each quantity needs `ess` effective draws, and an R-hat of at most `RHAT_LIMIT`.
+
+    Both are noisy estimates, so the worst of thousands looks far worse than it is. A share `excused` of one
+    variable's quantities may miss, down to `least_ess` and up to `most_rhat`. A small variable has no such slack.
+    """
+
+    name: str
+    noun: str
+    measures: tuple[str, ...]
+    where: str
+    ess: float
+    excused: float
+    least_ess: float
+    most_rhat: float
+
+    def effective(self, table: pd.DataFrame) -> pd.Series:
+        return table[list(self.measures)].min(axis=1)
+
+    def faults(self, variables: Sequence[pd.DataFrame]) -> list[str]:
+        table, faults = pd.concat(variables), []
+        if any(self._misses(part["rhat"] > RHAT_LIMIT, part["rhat"] > self.most_rhat) for part in variables):
+            high = table["rhat"][table["rhat"] > RHAT_LIMIT]
+            faults.append(
+                f"the chains disagree on {high.size:,} of {len(table):,} {self.noun} "
+                f"(worst: {high.idxmax()}, R-hat {high.max():.2f}; the limit is {RHAT_LIMIT})"
+            )
+        if any(self._misses(ess < self.ess, ess < self.least_ess) for ess in map(self.effective, variables)):
+            low = self.effective(table).loc[lambda ess: ess < self.ess]
+            faults.append(
+                f"{low.size:,} of {len(table):,} {self.noun} have under {self.ess:,} effective draws"
+                f"{self.where.format('or')} (worst: {low.idxmin()}, {int(low.min())})"
+            )
+        return faults
+
+    def met(self, table: pd.DataFrame) -> str:
+        ess = self.effective(table)
+        each = f"each has at least {int(ess.min()):,} effective draws{self.where.format('and')}"
+        if short := int((ess < self.ess).sum()):
+            each = (
+                f"all but {short:,} have {self.ess:,} effective draws{self.where.format('and')} (the fewest: "
+                f"{ess.idxmin()}, {int(ess.min())}; among so many estimates, {self.excused:.0%} may fall short)"
+            )
+        return f"on {len(table):,} {self.noun}, R-hat is at most {table['rhat'].max():.3f} and {each}"
+
+    def _misses(self, short: pd.Series, far_short: pd.Series) -> bool:
+        return bool(far_short.any() or short.sum() > self.excused * len(short))
 
 
-def mixing_table(draws: xr.Dataset) -> pd.DataFrame:
-    return pd.concat([_mixing(*flatten(draws[[name]])) for name in draws.data_vars])
+def _rules(chains: int) -> tuple[_Rule, _Rule]:
+    ess = ESS_LIMIT * chains
+    return (
+        _Rule(
+            "strict", "quantities", ("ess", "ess_tail"), " in bulk {} tails", ess, 0.02, ess / 2, RHAT_LIMIT
+        ),
+        _Rule("loose", "counts and their like", ("ess",), "", ESS_LIMIT, 0.05, ESS_LIMIT / 4, 1.2),
+    )
 
 
-def _mixing(labels: list[str], values: np.ndarray) -> pd.DataFrame:
-    table = pd.DataFrame(np.nan, index=pd.Index(labels, name="quantity"), columns=["rhat", "ess"])
-    varies = (values != values[:1, :1]).any(axis=(0, 1)) & ~np.isnan(values).any(axis=(0, 1))
-    if values.shape[1] < _FEWEST_DRAWS or not varies.any():
-        return table
-    values = values[:, :, varies]
-    if len(values) == 1:
-        half = values.shape[1] // 2
-        values = np.stack([values[0, :half], values[0, -half:]])
-    dataset = xr.Dataset({"value": (("chain", "draw", "quantity"), values)})
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore", RuntimeWarning)
-        rhat, ess = stack.rhat(dataset)["value"].to_numpy(), stack.ess(dataset)["value"].to_numpy()
-    stuck = (values == values[:, :1]).all(axis=(0, 1))
-    table.loc[varies, "rhat"] = np.where(stuck, np.inf, rhat)
-    table.loc[varies, "ess"] = np.where(stuck, len(values), ess)
-    return table
+def diagnose(
+    draws: xr.Dataset,
+    *,
+    divergences: int = 0,
+    problems: Sequence[str] = (),
+    loose: Collection[str] = (),
+    advice: str = "raise draws and tune",
+) -> Diagnostics:
+    """`problems` are a model's own reasons to distrust the fit, each a clause that names its cure.
 
+    The variables in `loose` get the looser rule. `advice` is for chains that mixed too slowly.
+    """
+    strict_rule, loose_rule = _rules(draws.sizes["chain"])
+    rules = {str(name): loose_rule if name in loose else strict_rule for name in draws.data_vars}
+    tables = {
+        name: mixing_table(draws[[name]], tails=True).assign(rule=rule.name) for name, rule in rules.items()
+    }
+    slow, met = [], []
+    if draws.sizes["draw"] < FEWEST_DRAWS:
+        slow.append(f"{draws.sizes['draw']} draws a chain are too few to judge")
+    for rule in (strict_rule, loose_rule):
+        variables = [table for name, table in tables.items() if rules[name] is rule]
+        if any(table["ess"].notna().any() for table in variables):
+            slow += rule.faults(variables)
+            met.append(rule.met(pd.concat(variables)))
+    table = pd.concat(tables.values())
+    strict = table[table["rule"] == strict_rule.name]
+    if not slow and (above := int((strict["rhat"] > PYMC_RHAT).sum())):
+        held = draws[[name for name, rule in rules.items() if rule is strict_rule]]
+        expected, chance = chance_of_exceeding(held, PYMC_RHAT, found=above)
+        exceeded = f"R-hat exceeds {PYMC_RHAT} on {above:,} of {len(strict):,} quantities"
+        if chance < _BEYOND_CHANCE:
+            slow.append(
+                f"{exceeded}, where chance explains about {expected:,.0f} "
+                f"(worst: {strict['rhat'].idxmax()}, {strict['rhat'].max():.3f})"
+            )
+        met.insert(1, f"{exceeded}, no more than chance explains")
 
-def diagnose(draws: xr.Dataset, *, divergences: int = 0, problems: Sequence[str] = ()) -> Diagnostics:
-    """`problems` are a model's own reasons to distrust the fit, each a clause."""
-    table = mixing_table(draws)
-    faults = list(problems)
-    if draws.sizes["draw"] < _FEWEST_DRAWS:
-        faults.append(f"{draws.sizes['draw']} draws a chain are too few to judge")
-    if broken := [str(name) for name, value in draws.data_vars.items() if np.isinf(value).any()]:
-        faults.append(f"some draws of {broken[0]} are infinite")
-    if (high := table["rhat"][table["rhat"] > RHAT_LIMIT]).size:
-        faults.append(
-            f"the chains disagree on {high.size} of {len(table)} quantities "
-            f"(worst: {high.idxmax()}, R-hat {high.max():.2f}; the limit is {RHAT_LIMIT})"
-        )
-    if (low := table["ess"][table["ess"] < ESS_LIMIT]).size:
-        faults.append(
-            f"{low.size} of {len(table)} quantities have under {ESS_LIMIT} effective draws "
-            f"(worst: {low.idxmin()}, {low.min():.0f})"
-        )
+    faults = [*problems, *_not_finite(draws), *slow]
     if divergences:
         faults.append(f"NUTS diverged {divergences} time{'s' * (divergences > 1)} (raise target_accept)")
     if faults:
-        verdict = f"NOT CONVERGED: {'; '.join(faults)}. Do not rely on these numbers: raise draws and tune."
-    elif table["ess"].isna().all():
-        verdict = f"Converged: all {len(table)} quantities are the same in every draw."
-    else:
         verdict = (
-            f"Converged: on {len(table):,} quantities, R-hat is at most {table['rhat'].max():.3f} "
-            f"and each has at least {table['ess'].min():.0f} effective draws."
+            f"NOT CONVERGED: {'; '.join(faults)}. Do not rely on these numbers{f': {advice}' * bool(slow)}."
         )
+    else:
+        verdict = f"Converged: {'; '.join(met) or f'all {len(table)} quantities are the same in every draw'}."
     if draws.sizes["chain"] == 1:
         verdict += " With one chain, R-hat compares its two halves and cannot see a mode that it never found."
     return Diagnostics(table, not faults, verdict)
+
+
+def _not_finite(draws: xr.Dataset) -> list[str]:
+    faults = []
+    for test, what in [(np.isinf, "infinite"), (np.isnan, "not numbers")]:
+        if broken := [name for name, variable in draws.data_vars.items() if test(variable).any()]:
+            faults.append(f"some draws of {broken[0]} are {what} (look for extreme returns or priors)")
+    return faults

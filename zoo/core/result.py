@@ -4,7 +4,7 @@ import warnings
 from abc import ABC, abstractmethod
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,10 @@ INTERVAL = (0.05, 0.95)
 
 class Result(ABC, Generic[Spec]):
     """The base of every result. All it knows is in `spec`, `idata` and `settings`, so a loaded one is whole."""
+
+    # The variables of `_monitored` that get the verdict's looser rule: counts of clusters or regimes, and what
+    # merely restates them. Never one that a user acts on.
+    _loosely_monitored: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, spec: Spec, idata: Any, settings: dict[str, Any]) -> None:
         self.spec = spec
@@ -129,8 +133,16 @@ class Result(ABC, Generic[Spec]):
         return self.key_quantities()
 
     def _problems(self) -> list[str]:
-        """The model's own reasons to distrust the fit, each a clause."""
+        """The model's own reasons to distrust the fit, each a clause that names its cure."""
         return []
+
+    def _advice(self) -> str:
+        """The option that helps this model's chains to mix. It follows "Do not rely on these numbers: "."""
+        return f"raise {self._doubled('draws')} and {self._doubled('tune')}"
+
+    def _doubled(self, setting: str) -> str:
+        """A setting and its flag, with twice this fit's value: `draws (--draws 2000)`."""
+        return f"{setting} (--{setting} {2 * (self.settings.get(setting) or 1)})"
 
     def _checks(self) -> list[checks.Check]:
         """The model's assumptions, each tested on the data. Seeded, so that a loaded result says the same."""
@@ -144,7 +156,13 @@ class Result(ABC, Generic[Spec]):
     def _diagnostics(self) -> Diagnostics:
         stats = stack.groups_of(self.idata).get("sample_stats", {})
         divergences = int(stats["diverging"].sum()) if "diverging" in stats else 0
-        return diagnose(self._monitored(), divergences=divergences, problems=self._problems())
+        return diagnose(
+            self._monitored(),
+            divergences=divergences,
+            problems=self._problems(),
+            loose=self._loosely_monitored,
+            advice=self._advice(),
+        )
 
     def _warn_unless_converged(self) -> None:
         if not self.diagnostics().converged:
@@ -161,6 +179,7 @@ class Result(ABC, Generic[Spec]):
             "verdict": diagnostics.verdict,
             "max_rhat": diagnostics.max_rhat,
             "min_ess": diagnostics.min_ess,
+            "min_ess_tail": diagnostics.min_ess_tail,
             "model_checks": self._check_table.to_dict("index"),
             "model_checks_passed": bool(self._check_table["passed"].all()),
             "model_checks_verdict": checks.verdict(self._check_table),
@@ -174,11 +193,13 @@ class Result(ABC, Generic[Spec]):
     def _full_report(self) -> Report:
         title, sections = self._sections()
         diagnostics = self.diagnostics()
-        slowest = diagnostics.table.dropna(how="all").sort_values("ess").head(10).reset_index()
+        slowest = diagnostics.table.dropna(subset="ess").sort_values("ess").head(10).reset_index()
         appendix = Section(
             "Priors and sampling",
             Table(self.spec.priors.to_frame().rename_axis("name").reset_index(), "The priors of this fit."),
-            Table(slowest, "The quantities that mixed most slowly.", digits={"rhat": 3, "ess": 0}),
+            Table(
+                slowest, "The quantities that mixed most slowly.", digits={"rhat": 3, "ess": 0, "ess_tail": 0}
+            ),
             f"Settings: {in_words(self.settings)}.",
             f"Versions: {in_words(self.versions)}.",
         )

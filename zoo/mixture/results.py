@@ -311,6 +311,11 @@ class FactorMixtureResult(Result["FactorMixture"]):
             return verdict.judge_mode(self._group("mode"), self.key_quantities(), self.settings["sampler"])
         return super()._diagnostics
 
+    def _advice(self) -> str:
+        if self.settings["sampler"] == "metropolis":
+            return "use sampler nuts (--sampler nuts), or in Python raise `proposals`"
+        return f"{super()._advice()}, or use sampler normal (--sampler normal)"
+
     def _sections(self) -> tuple[str, list[Section]]:
         return "What should I hold?", narrative.sections(self)
 

@@ -26,4 +26,4 @@ def judge_mode(mode: xr.Dataset, quantities: xr.Dataset, sampler: str) -> Diagno
     else:
         verdict = f"Converged: {search}, and a fresh search from there gains under {TOLERANCE}."
         verdict += " A mixture has other modes, which another seed may find." * (mode.sizes["component"] > 1)
-    return Diagnostics(mixing_table(quantities), not faults, verdict)
+    return Diagnostics(mixing_table(quantities, tails=True).assign(rule="strict"), not faults, verdict)

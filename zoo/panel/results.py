@@ -31,6 +31,8 @@ _DRAWS = ["chain", "draw"]
 class PanelResult(Result["ChangePointPanel"]):
     """Alphas and volatilities are in percent a year, intervals hold 90%, and "now" is a fund's last return."""
 
+    _loosely_monitored = ("total_regimes", "regime_count", "break_probability", "cluster_count", "u")
+
     def summary(self, horizon: int | None = None) -> pd.DataFrame:
         """A row a fund, highest alpha now first. `ahead` is `horizon` periods on: a year by default."""
         data, posterior = self._data, self._posterior
@@ -336,6 +338,13 @@ class PanelResult(Result["ChangePointPanel"]):
             "level": levels,
         }
         return draws.assign(population=xr.DataArray(below.reshape(*shape, *below.shape[1:]), coords))
+
+    def _advice(self) -> str:
+        if self.settings["sampler"] == "paper":
+            return "use the default sampler (--sampler collapsed), as the paper's barely moves"
+        if self.settings["draws"] < 200:  # No number of sweeps makes them worth more than their count.
+            return "raise draws (--draws 250)"
+        return f"raise {self._doubled('sweeps')}, which costs no memory, or {self._doubled('draws')}"
 
     def _problems(self) -> list[str]:
         problems, statistics = [], stack.groups_of(self.idata).get("sample_stats", {})

@@ -31,6 +31,8 @@ _MONITORED_DATES = 5
 class StyleResult(Result["StyleRegression"]):
     """Methods that take `fund` need it only when there are several. Tables without it hold every fund."""
 
+    _loosely_monitored = ("break_count",)
+
     def summary(self) -> pd.DataFrame:
         """A row a fund. `breaks` is the most probable number, and `break_date` the most probable date."""
         rows = []
@@ -123,7 +125,7 @@ class StyleResult(Result["StyleRegression"]):
             "break_counts": self.break_counts(),
             "break_probabilities": self.break_probabilities(),
             "paths": self.paths(),
-            "predictive_checks": self._checks,
+            "predictive_checks": self._predictive_table,
         }
 
     def findings(self) -> list[str]:
@@ -185,7 +187,7 @@ class StyleResult(Result["StyleRegression"]):
         return shares.transpose("fund", "regime").to_numpy()
 
     @cached_property
-    def _checks(self) -> pd.DataFrame:
+    def _predictive_table(self) -> pd.DataFrame:
         return self.predictive_checks()
 
     def _monitored(self) -> xr.Dataset:
@@ -200,6 +202,9 @@ class StyleResult(Result["StyleRegression"]):
             weight=weights.assign_coords(through=[f"{share:.0%} through" for share in shares.to_numpy()]),
             **{name: posterior[name] for name in noise},
         )
+
+    def _advice(self) -> str:
+        return f"raise {self._doubled('draws')}, or in Python `sweeps`, which costs no memory"
 
     def _findings_of_one(self) -> list[str]:
         (fund,), (probabilities,) = self._funds, self._count_probabilities
@@ -244,7 +249,9 @@ class StyleResult(Result["StyleRegression"]):
                 f"The limit of {count(self.spec.options['max_breaks'], 'break')} holds back the posterior of "
                 f"{several(crowded.tolist())}: raise max_breaks."
             )
-        failed = self._checks[~self._checks["p_value"].between(_FAILED_CHECK, 1 - _FAILED_CHECK)]
+        failed = self._predictive_table[
+            ~self._predictive_table["p_value"].between(_FAILED_CHECK, 1 - _FAILED_CHECK)
+        ]
         if len(failed):
             cautions.append(
                 f"Predictive checks fail for {several(failed['fund'].unique().tolist())}, on "
@@ -281,7 +288,7 @@ class StyleResult(Result["StyleRegression"]):
         return wording.title(self._funds), sections
 
     def _fund_section(self, fund: str) -> Section:
-        checks = self._checks[self._checks["fund"] == fund].drop(columns="fund")
+        checks = self._predictive_table[self._predictive_table["fund"] == fund].drop(columns="fund")
         return Section(
             f"Posterior of {fund}",
             Picture(self.plot_weights(fund), "The mean mix, averaged over the number and dates of breaks."),
