@@ -1,7 +1,5 @@
 """A mixture of multivariate Student-t distributions with shared loadings, for data with missing values."""
 
-import inspect
-import zlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -17,11 +15,12 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_defa
 from pytensor.tensor.random.op import RandomVariable
 
 from custom_steps.kernels import factor_mixture as kernels
+from custom_steps.kernels.caching import fingerprint
 
 # The dimensions of weights, means, scales, loadings, noise and nu.
 _NDIMS = (1, 2, 3, 2, 1, 0)
 # PyTensor's cache holds a copy of the compiled kernels, so it must go stale with them.
-_KERNEL_VERSION = zlib.crc32(inspect.getsource(kernels).encode())
+_KERNEL_VERSION = int(fingerprint(__name__), 16)
 
 
 class _LogDensity(Op):

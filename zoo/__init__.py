@@ -6,7 +6,11 @@ Names load on first use, so that reading a file or asking for help does not impo
 from importlib import import_module
 from typing import Any
 
+from zoo import caches as _caches
+
 __version__ = "0.1.0"
+
+_caches.fall_back_to_temporary_folder()
 
 _SUBMODULES = ["data", "portfolio", "priors"]
 

@@ -8,10 +8,11 @@ Both searches return each regime's end: the position after its last value.
 import math
 
 import numpy as np
-from numba import njit
+
+from custom_steps.kernels.vector_math import kernel
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def best_of_any_size(
     values: np.ndarray, constant: np.ndarray, power: np.ndarray, own_mean: bool
 ) -> np.ndarray:
@@ -28,7 +29,7 @@ def best_of_any_size(
     return np.array(ends[::-1])
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def best_of_size(
     values: np.ndarray, constant: np.ndarray, power: np.ndarray, own_mean: bool, regimes: int
 ) -> np.ndarray:
@@ -47,7 +48,7 @@ def best_of_size(
     return ends
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _score_last_regime(
     values: np.ndarray, end: int, constant: np.ndarray, power: np.ndarray, own_mean: bool, scores: np.ndarray
 ) -> None:
@@ -62,7 +63,7 @@ def _score_last_regime(
         scores[start] = constant[n] - power[n] * math.log(scatter) if scatter > 0 else -np.inf
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _best_start(before: np.ndarray, scores: np.ndarray, end: int) -> tuple[float, int]:
     best, chosen = -np.inf, 0
     for start in range(end):

@@ -11,10 +11,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from custom_steps.kernels.caching import compiled
 
 # Reordering sums lets the loops use SIMD. The other fast-math flags would break the tests for NaN.
-_compiled = njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+_compiled = compiled(fastmath={"reassoc", "contract"})
 
 
 class Conditional(NamedTuple):

@@ -11,8 +11,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy.special import gammaln, xlog1py, xlogy
+
+from custom_steps.kernels.vector_math import kernel
 
 _BLOCK = 24
 _THINNING = 3.0
@@ -88,7 +89,7 @@ def _running(terms: np.ndarray) -> np.ndarray:
     return np.concatenate([[0.0], np.cumsum(terms)])
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _sweep(
     is_end: np.ndarray,
     a: np.ndarray,
@@ -129,7 +130,7 @@ def _sweep(
         density /= _THINNING
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _sum_forward(
     nodes: np.ndarray,
     a: np.ndarray,
@@ -161,7 +162,7 @@ def _sum_forward(
         forward[j] = peak + math.log(total) + log_boost
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _pick(odds: np.ndarray, count: int, rng: np.random.Generator) -> int:
     remaining = rng.random() * odds[:count].sum()
     for index in range(count - 1, 0, -1):

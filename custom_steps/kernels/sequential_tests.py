@@ -8,9 +8,9 @@ weights, of each split's own p-value. No `min_length` values in a row may be ide
 import math
 
 import numpy as np
-from numba import njit
 
 from custom_steps.kernels.tail_areas import two_sided_f, two_sided_t
+from custom_steps.kernels.vector_math import kernel
 
 MEAN, VARIANCE = 0, 1
 
@@ -23,7 +23,7 @@ _BOUND_FROM = 100
 _BOUND_MARGIN = 1.0001
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def look(values: np.ndarray, min_length: int) -> tuple[float, float, np.ndarray]:
     """The p-values for the mean and the variance, and the posterior probability of each `tau`."""
     n = len(values)
@@ -35,7 +35,7 @@ def look(values: np.ndarray, min_length: int) -> tuple[float, float, np.ndarray]
     return p_values[MEAN], p_values[VARIANCE], weights
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def first_alarm(
     values: np.ndarray, first_look: int, min_length: int, kind: int, level: float
 ) -> tuple[int, float]:
@@ -64,7 +64,7 @@ def first_alarm(
     return 0, 1.0
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _surely_above(
     table: np.ndarray,
     n: int,
@@ -94,7 +94,7 @@ def _surely_above(
     return needed < 1 and _average_p(table, n, first, last, weights, kind, needed) >= needed
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _extend(table: np.ndarray, values: np.ndarray, n: int) -> None:
     shifted = values[n - 1] - values[0]  # So that a mean far from zero costs no precision.
     table[_SUM, n] = table[_SUM, n - 1] + shifted
@@ -104,7 +104,7 @@ def _extend(table: np.ndarray, values: np.ndarray, n: int) -> None:
         table[_HEAD, n] = _log_evidence(table, 0, n)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _scatter(table: np.ndarray, start: int, stop: int) -> float:
     """The sum of squares of `values[start:stop]` about their mean, kept above its own rounding error."""
     total = table[_SUM, stop] - table[_SUM, start]
@@ -112,13 +112,13 @@ def _scatter(table: np.ndarray, start: int, stop: int) -> float:
     return max(squares - total * total / (stop - start), 1e-15 * table[_SQUARES, stop])
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _log_evidence(table: np.ndarray, start: int, stop: int) -> float:
     size = stop - start
     return table[_CONSTANT, size] - (size - 1) / 2 * math.log(_scatter(table, start, stop))
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _weigh(table: np.ndarray, n: int, first: int, last: int, weights: np.ndarray) -> tuple[float, int]:
     """Fill `weights[first:last + 1]` to sum to 1. Return the log of their raw total, and the heaviest."""
     heaviest, peak = first, -np.inf
@@ -136,7 +136,7 @@ def _weigh(table: np.ndarray, n: int, first: int, last: int, weights: np.ndarray
     return peak + math.log(total), heaviest
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _average_p(
     table: np.ndarray, n: int, first: int, last: int, weights: np.ndarray, kind: int, enough: float
 ) -> float:
@@ -152,7 +152,7 @@ def _average_p(
     return total
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _p_value(table: np.ndarray, tau: int, n: int, kind: int) -> float:
     """Given the split: the F test, or the Behrens-Fisher test in the form of the paper's equation (1)."""
     n1, n2 = float(tau), float(n - tau)

@@ -6,10 +6,10 @@ regime. Given each observation's precision, a regime's likelihood comes from run
 
 import math
 
-import numba
 import numpy as np
 
 from custom_steps.kernels.simplex_proposal import propose, workspace
+from custom_steps.kernels.vector_math import kernel
 
 # A jump replaces up to this many neighbouring breaks by up to this many. Two at once let a short spell
 # come and go, though neither of its ends would be accepted alone.
@@ -18,7 +18,7 @@ _JUMPS_A_SWEEP = 40
 _SMALLEST_WEIGHT = 1e-300
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def update_series(
     response: np.ndarray,
     design: np.ndarray,
@@ -67,7 +67,7 @@ def update_series(
     return moved / (sweeps * _JUMPS_A_SWEEP)
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def log_arrangements(periods: int, breaks: int, shortest: int) -> float:
     """The log of the number of ways to place `breaks` so that each regime has `shortest` or more."""
     slack = periods - (breaks + 1) * shortest
@@ -78,7 +78,7 @@ def log_arrangements(periods: int, breaks: int, shortest: int) -> float:
     return math.lgamma(slack + breaks + 1) - math.lgamma(slack + 1) - math.lgamma(breaks + 1)
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _squared_error(
     response: np.ndarray, design: np.ndarray, t: int, weights: np.ndarray, regime: int
 ) -> float:
@@ -88,7 +88,7 @@ def _squared_error(
     return error**2
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _draw_precisions(
     response: np.ndarray,
     design: np.ndarray,
@@ -109,7 +109,7 @@ def _draw_precisions(
                 precisions[t] = rng.standard_gamma((nu[t] + 1) / 2) / rate
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _accumulate(
     response: np.ndarray, design: np.ndarray, precisions: np.ndarray, grams: np.ndarray, linears: np.ndarray
 ) -> None:
@@ -122,7 +122,7 @@ def _accumulate(
                 grams[t + 1, i, j] = grams[t, i, j] + weighted * design[t, j]
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _jump(
     grams: np.ndarray,
     linears: np.ndarray,
@@ -207,13 +207,13 @@ def _jump(
     return breaks, moved
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _below(number: int, rng: np.random.Generator) -> int:
     # `rng.integers` takes seconds to compile.
     return int(number * rng.random())
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _place(
     start: int, stop: int, breaks: int, shortest: int, cuts: np.ndarray, rng: np.random.Generator
 ) -> None:
@@ -226,7 +226,7 @@ def _place(
     cuts[breaks + 1] = stop
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _draw_dates(
     response: np.ndarray,
     design: np.ndarray,
@@ -254,7 +254,7 @@ def _draw_dates(
                 edges[regime + 1] = t
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _trade(
     grams: np.ndarray,
     linears: np.ndarray,

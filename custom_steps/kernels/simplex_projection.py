@@ -5,14 +5,15 @@ with multipliers that are positive only where the weight is zero, so a feasible 
 and any other costs a Cholesky factor no larger than its number of zeros.
 """
 
-import numba
 import numpy as np
+
+from custom_steps.kernels.vector_math import kernel
 
 _FEASIBLE = 1e-12  # relative to the largest coordinate
 _STEPS_PER_WEIGHT = 50
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def project(points: np.ndarray, inverses: np.ndarray, bounded: np.ndarray) -> np.ndarray:
     """Minimise `(w - point)' H (w - point)`, keeping `sum(w) == sum(point)` and `w[bounded] >= 0`.
 

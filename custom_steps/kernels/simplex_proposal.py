@@ -7,8 +7,9 @@ Only the density has to be exact: a poor approximation costs acceptances and not
 
 import math
 
-import numba
 import numpy as np
+
+from custom_steps.kernels.vector_math import kernel
 
 _PASSES = 2
 _WEAKEST_SITE = 1.0
@@ -17,13 +18,13 @@ _NARROW = 1e-4
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def workspace(size: int) -> np.ndarray:
     """Room for a covariance, a mean, the sites' precisions and shifts, and one spare row."""
     return np.empty((size + 4, size))
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def propose(
     gram: np.ndarray,
     linear: np.ndarray,
@@ -57,7 +58,7 @@ def propose(
     return log_density
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _approximate(gram: np.ndarray, linear: np.ndarray, concentration: np.ndarray, work: np.ndarray) -> None:
     size = len(linear)
     mean, precision, shift, spare = size, size + 1, size + 2, size + 3
@@ -99,7 +100,7 @@ def _approximate(gram: np.ndarray, linear: np.ndarray, concentration: np.ndarray
             _set_marginal(work, j, new_mean, new_variance)
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _without_site(work: np.ndarray, j: int, concentration: float) -> tuple[float, float]:
     """The centre and sd of weight `j` with its Dirichlet factor in place of its site, and no bound."""
     size = work.shape[1]
@@ -116,7 +117,7 @@ def _without_site(work: np.ndarray, j: int, concentration: float) -> tuple[float
     return centre, 1 / math.sqrt(precision)
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _set_marginal(work: np.ndarray, j: int, mean: float, variance: float) -> None:
     """Give weight `j` this mean and variance, and keep the others' distribution given it."""
     size = work.shape[1]
@@ -125,7 +126,7 @@ def _set_marginal(work: np.ndarray, j: int, mean: float, variance: float) -> Non
     _update(work, (mean - work[size, j]) / work[j, j], (1 - variance / work[j, j]) / work[j, j])
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _update(work: np.ndarray, move: float, shrink: float) -> None:
     """A rank-one change of the mean and covariance, along the spare row."""
     size = work.shape[1]
@@ -136,7 +137,7 @@ def _update(work: np.ndarray, move: float, shrink: float) -> None:
             work[i, j] -= shrink * along * work[size + 3, j]
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _positive_moments(centre: float, sd: float) -> tuple[float, float]:
     """The mean and variance of a normal, given that it is positive."""
     bound = -centre / sd
@@ -148,7 +149,7 @@ def _positive_moments(centre: float, sd: float) -> tuple[float, float]:
     return centre + sd * hazard, sd**2 * (1 - hazard * (hazard - bound))
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _truncated_normal(
     centre: float, sd: float, width: float, value: float, draw: bool, rng: np.random.Generator
 ) -> tuple[float, float]:
@@ -171,12 +172,12 @@ def _truncated_normal(
     return value, -(score**2) / 2 - _LOG_ROOT_TWO_PI - math.log(sd * mass)
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _upper_tail(score: float) -> float:
     return math.erfc(score / math.sqrt(2)) / 2
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _upper_quantile(tail: float) -> float:
     """The inverse of `_upper_tail`. SciPy's cannot be called from a cached kernel."""
     smaller = min(tail, 1 - tail)

@@ -2,24 +2,24 @@
 
 import math
 
-from numba import njit
+from custom_steps.kernels.vector_math import kernel
 
 _TINY = 1e-300
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def two_sided_t(statistic_squared: float, degrees: float) -> float:
     return _beta_tails(degrees / 2, 0.5, degrees, statistic_squared)[0]
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def two_sided_f(scatter_1: float, degrees_1: float, scatter_2: float, degrees_2: float) -> float:
     """Twice the smaller tail of the ratio of two variances, each a sum of squares over its degrees."""
     lower, upper = _beta_tails(degrees_1 / 2, degrees_2 / 2, scatter_1, scatter_2)
     return 2 * min(lower, upper)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _beta_tails(a: float, b: float, left: float, right: float) -> tuple[float, float]:
     """Both tails of Beta(a, b) at `left / (left + right)`. The small one keeps its relative precision."""
     x, y = left / (left + right), right / (left + right)
@@ -31,7 +31,7 @@ def _beta_tails(a: float, b: float, left: float, right: float) -> tuple[float, f
     return 1 - upper, upper
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _continued_fraction(a: float, b: float, x: float) -> float:
     """The fraction 1 + d1 / (1 + d2 / ...) of the incomplete beta function, by Lentz's method."""
     value, numerators, denominators = 1.0, 1.0, 0.0

@@ -4,16 +4,18 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
+
+from custom_steps.kernels.caching import compiled
 
 # No fast maths: what the compiler may fuse depends on what it has inlined, so a kernel just compiled and the same
 # one from the cache would round differently, and a seed would not repeat exactly.
-kernel: Any = njit(cache=True, nogil=True, error_model="numpy", fastmath=False)
-inlined: Any = njit(cache=True, error_model="numpy", fastmath=False, forceinline=True, _nrt=False)
+kernel: Any = compiled(nogil=True, fastmath=False)
+inlined: Any = compiled(fastmath=False, forceinline=True, _nrt=False)
 # For inner loops that allocate nothing: counting references to their many arrays would cost more than the work.
-borrowing: Any = njit(cache=True, error_model="numpy", fastmath=False, _nrt=False)
-reduction: Any = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "nsz", "reassoc"})
+borrowing: Any = compiled(fastmath=False, _nrt=False)
+reduction: Any = compiled(nogil=True, fastmath={"contract", "nsz", "reassoc"})
 
 _ROUNDER = 1.5 * 2.0**52
 _LOG_2, _LOG_2_HIGH, _LOG_2_LOW = 0.6931471805599453, 0.6931471803691238, 1.9082149292705877e-10
