@@ -24,8 +24,8 @@ class RandomWalks:
 
     def __init__(self, histories: Histories, prior: FundPriors, skill: float) -> None:
         self.histories, self.prior = histories, prior
-        fund, date = histories.stacked
-        self.response, self.design = histories.returns[date, fund], histories.design[date]
+        date = histories.stacked[1]
+        self.response, self.design = histories.whitened.response, histories.whitened.design
         self.first = np.append(0, np.cumsum(histories.regressions.count))
         self.elapsed = np.diff(histories.periods[date], prepend=0).astype(float)
         self.elapsed[self.first[:-1]] = 1.0

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,20 @@ from zoo.alpha.attributes import groups_and_costs
 from zoo.alpha.histories import Histories
 from zoo.alpha.priors import EMPIRICAL, by_regressor
 from zoo.alpha.regressions import LeastSquares, inverse_or_nan
+from zoo.alpha.robust import huber_moments, variance_weights, weighted_moments
 from zoo.core.priors import Fixed
 from zoo.data.words import several
+from zoo.errors import ZooError
+
+Estimator = Literal["robust", "paper"]
 
 _FEWEST_FUNDS, _FEWEST_SPARE_ROWS = 10, 6
 _ALL = "all funds"
+
+
+class Pool(NamedTuple):
+    members: np.ndarray  # a mask of the funds
+    weights: np.ndarray  # of the members
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +37,7 @@ class FundPriors:
     expected_variance: np.ndarray
     degrees: np.ndarray  # 0 for the density 1 / variance
     source: np.ndarray  # the funds that each prior was learnt from
+    weight: np.ndarray  # what each fund counted for in its pool
 
     @property
     def sum_of_squares(self) -> np.ndarray:
@@ -40,15 +50,21 @@ def fund_priors(
     priors: Mapping[str, Any],
     *,
     drifting: bool,
+    estimator: Estimator,
     notes: list[str],
 ) -> tuple[FundPriors, np.ndarray]:
     """The priors of the funds that then have a posterior, and which funds those are."""
-    ols, size, slopes = histories.regressions.ols, len(histories.funds), len(histories.regressors)
+    if estimator not in ("robust", "paper"):
+        raise ZooError(f"empirical_priors must be 'robust' or 'paper'; got {estimator!r}")
+    ols, size, slopes = histories.weighted.ols, len(histories.funds), len(histories.regressors)
     groups, costs = groups_and_costs(attributes, histories)
     loadings, variance = priors["loadings"], priors["residual_variance"]
     learnt = EMPIRICAL in (loadings, variance)
-    pools, source = _pools(ols, groups, notes) if learnt else ({}, np.full(size, "none"))
+    pools, source = _pools(ols, groups, estimator, notes) if learnt else ({}, np.full(size, "none"))
     pool = pd.Index(list(pools)).get_indexer(source) if pools else np.zeros(size, dtype=int)
+    weight = np.ones(size)
+    for members, weights in pools.values():  # A fund's own group comes last, and so decides.
+        weight[members] = weights
 
     mean, covariances = np.column_stack([-costs, np.zeros((size, slopes))]), None
     if isinstance(loadings, Fixed):
@@ -56,54 +72,57 @@ def fund_priors(
         covariance = np.diag(by_regressor(loadings.parameters["sd"], histories.regressors) ** 2.0)
         covariances = np.array([covariance] * max(len(pools), 1))
     elif loadings == EMPIRICAL and pools:
-        samples = [ols.coefficients[members, 1:] for members in pools.values()]
-        mean[:, 1:] = np.array([sample.mean(axis=0) for sample in samples])[pool]
-        covariances = np.array([_covariance(sample) for sample in samples])
+        estimate = huber_moments if estimator == "robust" else weighted_moments
+        fitted = [estimate(ols.coefficients[members, 1:], weights) for members, weights in pools.values()]
+        centres, covariances = (np.array(part) for part in zip(*fitted, strict=True))
+        mean[:, 1:] = centres[pool]
 
     if isinstance(variance, Fixed):
         expected = np.full(size, variance.parameters["volatility"] ** 2 * histories.year)
         degrees = np.full(size, float(variance.parameters["degrees"]))
     elif pools:
-        moments = [
-            (ols.variance[members].mean(), ols.variance[members].var(ddof=1)) for members in pools.values()
-        ]
-        expected, spread = np.array(moments)[pool].T
-        degrees = 4 + 2 * expected**2 / spread
+        moments = [weighted_moments(ols.variance[members], weights) for members, weights in pools.values()]
+        expected, spread = np.array([(centre, scatter.item()) for centre, scatter in moments])[pool].T
+        # A fund that did not teach the prior is not held to it either.
+        degrees = 4 + 2 * weight * expected**2 / spread
     else:
         # Drift can explain every return, so there the density 1 / variance has no proper posterior.
         expected, degrees = ols.variance, np.full(size, 4.0 if drifting else 0.0)
 
     self_reliant = covariances is None or not (pools or isinstance(variance, Fixed))
     kept = (ols.variance > 0) & (ols.spare_rows >= 2) if self_reliant else np.ones(size, dtype=bool)
-    return FundPriors(mean[kept], pool[kept], covariances, expected[kept], degrees[kept], source[kept]), kept
+    by_fund = (part[kept] for part in (expected, degrees, source, weight))
+    return FundPriors(mean[kept], pool[kept], covariances, *by_fund), kept
 
 
 def _pools(
-    ols: LeastSquares, groups: np.ndarray, notes: list[str]
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """The members of each pool that is large enough to learn from, and the pool that serves each fund."""
+    ols: LeastSquares, groups: np.ndarray, estimator: Estimator, notes: list[str]
+) -> tuple[dict[str, Pool], np.ndarray]:
+    """Each pool that is large enough to learn from, and the pool that serves each fund."""
     informative = (ols.variance > 0) & (ols.spare_rows >= _FEWEST_SPARE_ROWS)
     width = ols.coefficients.shape[1]
     fewest = max(_FEWEST_FUNDS, 2 * (width - 1))
     need = f"{fewest} distinct funds of {width + _FEWEST_SPARE_ROWS} returns or more"
 
-    def serves(members: np.ndarray) -> bool:
+    def pool_of(members: np.ndarray) -> Pool | None:
         slopes, variances = ols.coefficients[members, 1:], ols.variance[members]
-        return bool(
-            len(np.unique((variances / variances.max(initial=1e-300)).round(9))) >= fewest
-            and np.isfinite(inverse_or_nan(_covariance(slopes)[None])).all()
-        )
+        if len(np.unique((variances / variances.max(initial=1e-300)).round(9))) < fewest:
+            return None
+        robust = estimator == "robust"
+        weights = variance_weights(variances, ols.spare_rows[members]) if robust else np.ones(len(variances))
+        differ = np.isfinite(inverse_or_nan(weighted_moments(slopes, weights)[1][None])).all()
+        return Pool(members, weights) if differ else None
 
-    if not serves(informative):
+    if (everyone := pool_of(informative)) is None:
         notes.append(
             f"Empirical priors need {need}, whose loadings differ. There are too few, so loadings are flat "
             "and each residual variance rests on the fund's own returns, except where a prior is Fixed."
         )
         return {}, np.full(len(groups), "none")
-    pools, source, small = {_ALL: informative}, np.full(len(groups), _ALL, dtype=object), []
+    pools, source, small = {_ALL: everyone}, np.full(len(groups), _ALL, dtype=object), []
     for group in np.unique(groups[groups != ""]):
-        if serves(members := informative & (groups == group)):
-            pools[f"group {group}"], source[groups == group] = members, f"group {group}"
+        if own := pool_of(informative & (groups == group)):
+            pools[f"group {group}"], source[groups == group] = own, f"group {group}"
         else:
             small.append(group)
     if small:
@@ -111,7 +130,3 @@ def _pools(
             f"A group needs {need}. These are smaller, and take the prior of all funds: {several(small)}."
         )
     return pools, source
-
-
-def _covariance(sample: np.ndarray) -> np.ndarray:
-    return np.atleast_2d(np.cov(sample, rowvar=False))

@@ -15,10 +15,19 @@ from zoo.core.sampling import whole_number
 from zoo.data.words import several
 from zoo.errors import ZooError, warn
 
+CAVEAT = (
+    "Iterated GLS is the paper's recipe, kept for comparison. It takes estimation noise for drift, so it reports "
+    "drift where there is none, and its latest alpha has several times the error of OLS. "
+    "Act on TimeVaryingAlpha's."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class IteratedGLS:
-    """`paths` has each date's estimate from the returns up to it; `drift` the sd of a year's change."""
+    """`paths` has each date's estimate from the returns up to it; `drift` the sd of a year's change.
+
+    Both are the paper's recipe, which overstates drift: see `notes`.
+    """
 
     paths: pd.DataFrame
     drift: pd.DataFrame
@@ -35,7 +44,9 @@ def iterated_gls(
     passive_excess: bool = False,
     periods_per_year: float | None = None,
 ) -> IteratedGLS:
-    """Random-walk coefficients with no prior. The data are as for `BayesianAlpha`.
+    """Random-walk coefficients with no prior, by the paper's recipe. The data are as for `BayesianAlpha`.
+
+    It takes estimation noise for drift, and warns of that: use it to compare with the paper.
 
     The drift covariance starts from quarterly OLS fits, and is then replaced `iterations` times by that of the
     changes in the estimates. The variances and the passive assets' OLS alphas use the whole sample.
@@ -53,6 +64,7 @@ def iterated_gls(
         if lost.all():
             raise ZooError(f"{cause}; give more returns or fewer passive assets")
         warn(notes, f"No estimate for {cause}.")
+    warn(notes, CAVEAT)
     fund, date = histories.stacked
     table = pd.DataFrame(paths, columns=["skill", *(f"loading_{name}" for name in histories.regressors)])
     table.insert(0, "alpha", gls_alpha(histories, paths))

@@ -45,7 +45,7 @@ def constant_model(
     guide: FundPosterior,
 ) -> pm.Model:
     """`guide` only rescales the space that NUTS moves in."""
-    fund, date = histories.stacked
+    (fund, date), whitened = histories.stacked, histories.whitened
     with pm.Model(coords=coordinates(histories)) as model:
         passive_alpha = _passive_assets(histories, priors["mispricing"], passive.typical_variance)
         variance = _residual_variance(prior)
@@ -60,8 +60,15 @@ def constant_model(
         held = loadings[:, : len(histories.passive)]
         pm.Deterministic("alpha", skill + held @ passive_alpha if histories.passive else skill, dims="fund")
 
-        mean = skill[fund] + (loadings[fund] * histories.design[date, 1:]).sum(axis=1)
-        errors = {"mu": mean, "sigma": pt.sqrt(variance)[fund], "observed": histories.returns[date, fund]}
+        # Without autocorrelation, nothing is carried, the scale is one and the design is the regressors.
+        explained = skill[fund] * whitened.design[:, 0] + (loadings[fund] * whitened.design[:, 1:]).sum(
+            axis=1
+        )
+        errors = {
+            "mu": whitened.carried + whitened.scale * explained,
+            "sigma": whitened.scale * pt.sqrt(variance)[fund],
+            "observed": histories.returns[date, fund],
+        }
         degrees = priors["degrees_of_freedom"]
         if degrees == math.inf:
             pm.Normal("returns", **errors, dims="observation")

@@ -9,7 +9,9 @@ import pandas as pd
 
 from zoo import data
 from zoo.alpha.regressions import Regressions
+from zoo.alpha.serial import Whitened, autocorrelations, with_lags
 from zoo.core import calendar
+from zoo.core.sampling import whole_number
 from zoo.data.risk_free import _MARK, is_risk_free
 from zoo.data.words import count, find_name, several
 from zoo.errors import ZooError, warn
@@ -34,6 +36,8 @@ class Histories:
     dates: pd.Index
     rows: np.ndarray  # each date's row in `history`
     periods: np.ndarray  # each date's place in the calendar, which also counts incomplete rows
+    lags: int = 0  # `benchmarks` ends with this many lags of each
+    autocorrelated: bool = False
 
     @property
     def regressors(self) -> list[str]:
@@ -65,6 +69,27 @@ class Histories:
         """The fund and the date of each observation, fund after fund."""
         fund, date = np.nonzero(~np.isnan(self.returns.T))
         return fund, date
+
+    @cached_property
+    def autocorrelation(self) -> np.ndarray:
+        """Of each fund's errors, which the models take as known."""
+        if not self.autocorrelated:
+            return np.zeros(len(self.funds))
+        ols = self.regressions.ols
+        residuals = np.where(ols.variance > 0, self.returns - self.design @ ols.coefficients.T, np.nan)
+        return autocorrelations(residuals, self.periods, ols.spare_rows)
+
+    @cached_property
+    def whitened(self) -> Whitened:
+        fund, date = self.stacked
+        return Whitened.of(
+            self.returns[date, fund], self.design[date], fund, self.periods[date], self.autocorrelation
+        )
+
+    @cached_property
+    def weighted(self) -> Regressions:
+        """What the likelihood rests on: `regressions`, with any autocorrelation taken out."""
+        return self.whitened.regressions(self.regressions.count) if self.autocorrelated else self.regressions
 
     def position(self, fund: Any) -> int:
         return find_name(fund, list(self.funds), "fund")
@@ -127,6 +152,8 @@ def build_histories(
     passive_excess: bool,
     periods_per_year: float | None,
     notes: list[str],
+    lags: int = 0,
+    autocorrelated: bool | None = None,
 ) -> Histories:
     assets, factors = _long_history(benchmarks, passive, passive_excess, notes)
     places = pd.DataFrame({"place": np.arange(len(factors), dtype=float)}, factors.index)
@@ -136,7 +163,8 @@ def build_histories(
     notes += decided
     if named.columns.empty:
         raise ZooError("the benchmarks hold only the risk-free rate; give at least one, such as the market")
-    regressors = pd.concat([assets, factors[named.columns]], axis=1)
+    lagged = with_lags(factors[named.columns], whole_number("lags", lags, 0), assets.columns)
+    regressors = pd.concat([assets, lagged], axis=1)
     if taken := [name for name in regressors if name in _RESERVED]:
         raise ZooError(f"a benchmark or passive asset cannot be called {taken[0]!r}; rename it")
     complete = regressors.notna().all(axis=1).to_numpy()
@@ -167,7 +195,7 @@ def build_histories(
     histories = Histories(
         returns.columns,
         list(assets.columns),
-        list(named.columns),
+        list(lagged.columns),
         year,
         np.column_stack([np.ones(complete.sum()), 100 * year * regressors.to_numpy()[complete]]),
         regressors.index[complete],
@@ -175,6 +203,8 @@ def build_histories(
         funds.index[used],
         np.cumsum(complete)[place[used]] - 1,
         place[used],
+        lags,
+        lags > 0 if autocorrelated is None else bool(autocorrelated),
     )
     if involved := histories.check_regressors():
         warn(notes, f"{several(involved, 12)} are nearly collinear; consider leaving one of them out.")

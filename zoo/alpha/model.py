@@ -38,6 +38,10 @@ class BayesianAlpha(AlphaSpecification[AlphaResult]):
     All three are decimal returns, each on its own dates. An `RF` column is subtracted from the funds and the
     passive assets, unless `excess` or `passive_excess` says that this is done. `attributes` is a frame or CSV
     file with `fund` and any of `group`, `expense_ratio`, `turnover` and `date`.
+
+    For smoothed or stale returns, `lags` adds that many lags of each benchmark, and `autocorrelated` gives each
+    fund AR(1) errors, as it does by default when there are lags. `empirical_priors` is "robust", which no one
+    fund can move far, or "paper", the plain moments of the OLS fits.
     """
 
     _result_type = AlphaResult

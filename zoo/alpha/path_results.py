@@ -14,6 +14,7 @@ from zoo.alpha.gls import filtered_coefficients, gls_alpha
 from zoo.alpha.paths import fund_paths
 from zoo.alpha.priors import PAPER
 from zoo.alpha.results import AlphaResult
+from zoo.alpha.serial import sum_lags
 from zoo.core import calendar, stack
 from zoo.data.words import several
 from zoo.errors import ZooError
@@ -30,7 +31,11 @@ class TimeVaryingAlphaResult(AlphaResult):
         return super().summary().join(self._described(self._posterior["alpha_average"], "alpha_average"))
 
     def paths(self, fund: Any = None) -> pd.DataFrame:
-        """Alpha, skill and loadings on every date, given all the returns. `gls_alpha` is `iterated_gls`'s."""
+        """Alpha, skill and loadings on every date, given all the returns.
+
+        With lags, a benchmark's loading is the sum over it and its lags. `gls_alpha` is `iterated_gls`'s: the
+        paper's recipe, which takes noise for drift.
+        """
         if fund is None:
             return self._paths.copy()
         histories = self.spec._histories
@@ -51,17 +56,7 @@ class TimeVaryingAlphaResult(AlphaResult):
 
     def drifts(self) -> pd.DataFrame:
         """The sd of a year's change in each coefficient."""
-        draws = self._posterior["drift"]
-        parts = {
-            str(name): self._described(draws.sel(coefficient=name), "drift")
-            for name in draws["coefficient"].values
-        }
-        return (
-            pd.concat(parts, names=["coefficient"])
-            .swaplevel()
-            .loc[list(self.spec._histories.funds)]
-            .reset_index()
-        )
+        return self._by_series(self._posterior["drift"], "drift")
 
     def model_draws(self, draws: int = 200) -> Any:
         """Draws of every free variable of `spec.model`, paths included, for PyMC's own functions."""
@@ -72,11 +67,8 @@ class TimeVaryingAlphaResult(AlphaResult):
         posterior, walks = self._with_paths(self._posterior), self.spec._walks
         mean = np.einsum("cdok,ok->cdo", posterior["coefficients"], walks.design)
         sd = np.sqrt(posterior["residual_variance"].to_numpy()[..., walks.histories.stacked[0]])
-        pointwise = (
-            posterior["coefficients"]
-            .isel(coefficient=0, drop=True)
-            .copy(data=stats.norm.logpdf(walks.response, mean, sd))
-        )
+        densities = stats.norm.logpdf(walks.response, mean, sd) - np.log(walks.histories.whitened.scale)
+        pointwise = posterior["coefficients"].isel(coefficient=0, drop=True).copy(data=densities)
         stack.set_group(self.idata, "log_likelihood", xr.Dataset({"returns": pointwise}))
         return self.idata
 
@@ -107,6 +99,11 @@ class TimeVaryingAlphaResult(AlphaResult):
             columns | {"gls_alpha": gls_alpha(histories, filtered_coefficients(histories)[0])}
         )
 
+    def _coefficients(self) -> np.ndarray:
+        histories, summed = self.spec._histories, self._group("paths")["mean"].to_numpy()[:, 1:]
+        lagged = sum_lags(summed, len(histories.benchmarks), histories.lags) - summed
+        return summed - lagged
+
     def _thinned(self, draws: int) -> xr.Dataset:
         return self._with_paths(super()._thinned(draws))
 
@@ -131,7 +128,8 @@ class TimeVaryingAlphaResult(AlphaResult):
         drift = self.drifts().groupby("coefficient", sort=False)["drift"].median()
         return [
             f"For the {self._typical_fund}, a year's change in skill has an sd of {drift['skill']:.2f} points. "
-            f"The most restless loading is on {drift.iloc[1:].idxmax()}, at {drift.iloc[1:].max():.3f} a year."
+            f"The most restless loading is on {drift.iloc[1:].idxmax()}, at {drift.iloc[1:].max():.3f} a year.",
+            "The paths' gls_alpha is the paper's iterated GLS, for comparison only: it takes noise for drift.",
         ]
 
     def _path_sections(self) -> list[Section]:

@@ -6,6 +6,7 @@ import xarray as xr
 from custom_steps.kernels import kalman
 from zoo.alpha.conjugate import alpha_of
 from zoo.alpha.drift import RandomWalks
+from zoo.alpha.serial import sum_lags
 from zoo.core.result import INTERVAL
 
 _MOST_DRAWS = 1000
@@ -32,8 +33,9 @@ def fund_paths(walks: RandomWalks, posterior: xr.Dataset, fund: int, seed: int) 
 def summarise_paths(walks: RandomWalks, posterior: xr.Dataset, seed: int) -> xr.Dataset:
     stride = -(-posterior.sizes["chain"] * posterior.sizes["draw"] // _MOST_DRAWS)
     thinned, parts = posterior.isel(draw=slice(None, None, stride)), []
-    for fund in range(len(walks.histories.funds)):
-        paths = fund_paths(walks, thinned, fund, seed)
+    histories = walks.histories
+    for fund in range(len(histories.funds)):
+        paths = sum_lags(fund_paths(walks, thinned, fund, seed), len(histories.benchmarks), histories.lags)
         parts.append([paths.mean(axis=0), *np.quantile(paths, INTERVAL, axis=0)])
     summaries = zip(("mean", "lower", "upper"), np.concatenate(parts, axis=1), strict=True)
     return xr.Dataset(

@@ -14,8 +14,11 @@ import xarray as xr
 
 from zoo.alpha import priors as alpha_priors
 from zoo.alpha.attributes import note_gaps, read_attributes
+from zoo.alpha.checks import warn_of_smoothing
+from zoo.alpha.empirical import Estimator
 from zoo.alpha.gls import gls_needs
 from zoo.alpha.histories import Histories, build_histories, checked_frames
+from zoo.alpha.outcomes import next_alphas
 from zoo.alpha.scores import METHODS, Rule, window_scores
 from zoo.alpha.study_results import PersistenceStudy
 from zoo.core import calendar
@@ -33,6 +36,7 @@ class _Plan:
     histories: Histories
     attributes: pd.DataFrame | None
     priors: dict[str, Any]
+    estimator: Estimator
     rules: list[Rule]
     window: int
     min_observations: int
@@ -57,6 +61,9 @@ def persistence_study(
     excess: bool = False,
     passive_excess: bool = False,
     periods_per_year: float | None = None,
+    lags: int = 0,
+    autocorrelated: bool | None = None,
+    empirical_priors: Estimator = "robust",
     draws: int = 60,
     tune: int = 15,
     seed: int | None = None,
@@ -66,8 +73,10 @@ def persistence_study(
 ) -> PersistenceStudy:
     """Every `horizon` periods, rank the living funds on the last `window`, and measure the next `horizon`.
 
-    The data are as for `BayesianAlpha`. By default `window` is three years, `horizon` is one, and a fund needs
-    returns in half of the window. `methods` are among ols, bayesian, time_varying and gls. The Bayesian ones
+    The data, `lags`, `autocorrelated` and `empirical_priors` are as for `BayesianAlpha`.
+
+    By default `window` is three years, `horizon` is one, and a fund needs returns in half of the window.
+    `methods` are among ols, bayesian, time_varying and gls. The Bayesian ones
     rank once for each pair of `mispricing` and `skill`; `priors` sets their other priors. `draws`, `tune` and
     `seed` concern time_varying alone. A ranking uses nothing from after its date.
     """
@@ -76,10 +85,13 @@ def persistence_study(
         "excess": excess,
         "passive_excess": passive_excess,
         "periods_per_year": periods_per_year,
+        "lags": lags,
+        "autocorrelated": autocorrelated,
     }
     histories = build_histories(**checked_frames(funds, benchmarks, passive), **options, notes=notes)
     table = read_attributes(attributes, notes)
     note_gaps(table, histories, notes)
+    warn_of_smoothing(histories, notes)
     if table is not None and "date" not in table:
         warn(notes, "The attributes have no date column, so the study takes them as known at every ranking.")
 
@@ -106,7 +118,7 @@ def persistence_study(
     if alpha_priors.PAPER in chosen.values():
         raise ZooError("the paper's prior on drift has no posterior mean to rank by; use a Distribution")
     sweeps = whole_number("tune", tune, 0), whole_number("draws", draws, 1)
-    plan = _Plan(histories, table, chosen, rules, window, least, sweeps, resolve_seed(seed))
+    plan = _Plan(histories, table, chosen, empirical_priors, rules, window, least, sweeps, resolve_seed(seed))
     if cores is None and "time_varying" not in methods:
         cores = 1  # Starting a process costs more than the closed forms.
     progress = f"Ranking on {count(len(stops), 'date')}" if progressbar else None
@@ -132,7 +144,7 @@ def persistence_study(
             f"Left out {count(int((~enough).sum()), 'ranking date')} with fewer than {quantiles} funds.",
         )
     stops = list(itertools.compress(stops, enough))
-    outcomes = np.array([_next_alphas(histories, stop, window, horizon) for stop in stops])
+    outcomes = np.array([next_alphas(histories, stop, window, horizon) for stop in stops])
     record = xr.Dataset(
         {
             "score": (("date", "rule", "fund"), scores[enough]),
@@ -149,6 +161,7 @@ def persistence_study(
             "horizon": horizon,
             "quantiles": int(quantiles),
             "seed": plan.seed,
+            "betas": "outside the window",
             "notes": "\n".join(notes),
         },
     )
@@ -206,6 +219,7 @@ def _rank(plan: _Plan, stop: int) -> tuple[np.ndarray, list[str]]:
         plan.rules,
         plan.attributes,
         plan.priors,
+        estimator=plan.estimator,
         sweeps=plan.sweeps,
         seed=seed,
         notes=notes,
@@ -214,20 +228,3 @@ def _rank(plan: _Plan, stop: int) -> tuple[np.ndarray, list[str]]:
     if (known & present[-1] & ~scored).any():
         notes.append("Some funds were too short for one of the methods, and so were ranked by none.")
     return np.where(scored & present[-1], scores, np.nan), notes
-
-
-def _next_alphas(histories: Histories, stop: int, window: int, horizon: int) -> np.ndarray:
-    """Each fund's alpha on the benchmarks over the periods that it goes on to live, and their number.
-
-    Betas come from those periods, since an error in the window's betas is also in its alpha, and would pass for
-    persistence. With too few periods for that, as when a fund dies, the window's betas serve.
-    """
-    columns = histories.benchmark_columns
-    past, coming = (
-        histories.window(*part).regressions.on(columns)
-        for part in ((stop - window, stop), (stop, stop + horizon))
-    )
-    own = (coming.count >= 2 * len(columns)) & np.isfinite(coming.ols.coefficients[:, 0])
-    betas = np.where(own[:, None], coming.ols.coefficients, past.ols.coefficients)[:, 1:]
-    total = coming.cross[:, 0] - (betas * coming.gram[:, 0, 1:]).sum(axis=1)
-    return np.array([total / np.where(coming.count, coming.count, np.nan), coming.count])

@@ -40,6 +40,11 @@ class Regressions:
         gram = self.gram[:, columns[:, None], columns]
         return type(self)(self.count, gram, self.cross[:, columns], self.square)
 
+    def __sub__(self, part: Self) -> Self:
+        """Without some of the rows."""
+        sums = self.gram - part.gram, self.cross - part.cross, self.square - part.square
+        return type(self)(self.count - part.count, *sums)
+
     @cached_property
     def ols(self) -> LeastSquares:
         inverse, spare = inverse_or_nan(self.gram), self.count - self.gram.shape[1]

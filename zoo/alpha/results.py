@@ -9,11 +9,13 @@ import pymc as pm
 import xarray as xr
 from matplotlib.figure import Figure
 
-from zoo.alpha import plots
+from zoo.alpha import checks, plots
 from zoo.alpha.conjugate import alpha_of, fund_posterior, passive_posterior
 from zoo.alpha.priors import BELIEFS, non_conjugate, width
+from zoo.alpha.serial import sum_lags
 from zoo.alpha.study_results import PersistenceStudy
 from zoo.core import calendar, stack
+from zoo.core.checks import Check
 from zoo.core.diagnostics import ESS_LIMIT, Diagnostics
 from zoo.core.result import INTERVAL, Result
 from zoo.data.words import count
@@ -49,6 +51,12 @@ class AlphaResult(Result[Any]):
             )
         return self._described(self._posterior["passive_alpha"], "alpha")
 
+    def loadings(self) -> pd.DataFrame:
+        """A row for each fund and series. With lags, a benchmark's row holds the sum over it and its lags."""
+        histories, draws = self.spec._histories, self._posterior["loadings"]
+        summed = draws.copy(data=sum_lags(draws.to_numpy(), len(histories.benchmarks), histories.lags))
+        return self._by_series(summed, "loading")
+
     def ranks(self, widths: Any = _WIDTHS) -> pd.DataFrame:
         """Each fund's closed-form alpha and rank (1 is best) as one belief moves and the other stays.
 
@@ -61,7 +69,7 @@ class AlphaResult(Result[Any]):
             ):
                 funds, passive = spec._funds, spec._passive
                 if belief == "skill":
-                    funds = fund_posterior(histories.regressions, spec._prior, value)
+                    funds = fund_posterior(histories.weighted, spec._prior, value)
                 else:
                     passive = passive_posterior(histories, spec.priors, value)
                 alpha = pd.Series(alpha_of(funds.mean, passive.alpha))
@@ -88,7 +96,7 @@ class AlphaResult(Result[Any]):
         return xr.Dataset({"alpha": self._posterior["alpha"].assign_attrs(conclusions=["sign", "rank"])})
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        tables = {"alphas": self.summary().reset_index(), "ranks": self.ranks()}
+        tables = {"alphas": self.summary().reset_index(), "ranks": self.ranks(), "loadings": self.loadings()}
         if self.spec._histories.passive:
             tables["passive_alphas"] = self.passive_alphas().reset_index()
         return tables | (self.study.tables() if self.study else {})
@@ -110,6 +118,16 @@ class AlphaResult(Result[Any]):
             found.append(
                 f"The {self._typical_fund} has {table['observations'].median():,.0f} returns, and the passive "
                 f"assets have {len(dates):,}, from {calendar.iso(dates[0])} to {calendar.iso(dates[-1])}."
+            )
+        if histories.autocorrelated:
+            rho = np.median(histories.autocorrelation)
+            found.append(
+                f"Intervals allow for autocorrelated residuals: {rho:.2f} for the {self._typical_fund}."
+            )
+        if self.study and self.study._borrowed_betas(len(histories.benchmarks)):
+            found.append(
+                "Run this persistence study again: it was saved by a version that measured short horizons with the "
+                "ranking window's betas, which makes luck look persistent."
             )
         return found + self._own_findings(table) + (self.study.findings() if self.study else [])
 
@@ -148,6 +166,43 @@ class AlphaResult(Result[Any]):
         parts = {"": draws.mean(_DRAWS), "_sd": draws.std(_DRAWS), "_lower": lower, "_upper": upper}
         index = pd.Index([str(label) for label in draws[draws.dims[2]].to_numpy()], name=draws.dims[2])
         return pd.DataFrame({name + ending: part.to_numpy() for ending, part in parts.items()}, index)
+
+    def _by_series(self, draws: xr.DataArray, name: str) -> pd.DataFrame:
+        """Of draws by fund and by one more dimension."""
+        dim = draws.dims[3]
+        parts = {str(label): self._described(draws.sel({dim: label}), name) for label in draws[dim].values}
+        return pd.concat(parts, names=[dim]).swaplevel().loc[list(self.spec._histories.funds)].reset_index()
+
+    def _coefficients(self) -> np.ndarray:
+        """The posterior mean for each observation."""
+        skill, loadings = (self._posterior[name].mean(_DRAWS).to_numpy() for name in ("skill", "loadings"))
+        return np.column_stack([skill, loadings])[self.spec._histories.stacked[0]]
+
+    def _checks(self) -> list[Check]:
+        spec, histories = self.spec, self.spec._histories
+        fund, date = histories.stacked
+        fitted, residuals = np.full((2, *histories.returns.shape), np.nan)
+        fitted[date, fund] = (self._coefficients() * histories.whitened.design).sum(axis=1)
+        residuals[date, fund] = histories.whitened.response - fitted[date, fund]
+        residuals /= np.sqrt(self._posterior["residual_variance"].mean(_DRAWS).to_numpy())
+        residuals[:, ~(histories.regressions.ols.variance > 0)] = np.nan
+
+        degrees = spec.priors["degrees_of_freedom"]
+        if "degrees_of_freedom" in self._posterior:
+            degrees = float(self._posterior["degrees_of_freedom"].median())
+        fix = "use the prior degrees_of_freedom=4" if degrees > 4 else "lower the prior degrees_of_freedom"
+        found = [
+            *checks.smoothing(histories),
+            *checks.serial_correlation(histories, residuals),
+            *checks.tails(histories, residuals, degrees, fix + " in BayesianAlpha" * spec._drifting),
+            *checks.independent_funds(residuals),
+        ]
+        if degrees < np.inf:
+            found += checks.symmetry(histories, residuals)
+        if not spec._drifting:
+            found += checks.constant_loadings(histories, residuals, fitted)
+            found += checks.prior_conflicts(histories, spec._prior, spec.priors)
+        return found
 
     def _monitored(self) -> xr.Dataset:
         names = [

@@ -10,7 +10,7 @@ from custom_steps.kernels import kalman
 from custom_steps.kernels.slices import slice_sweep
 from zoo.alpha.conjugate import alpha_of, fund_posterior, passive_posterior
 from zoo.alpha.drift import RandomWalks, drift_groups, log_density
-from zoo.alpha.empirical import fund_priors
+from zoo.alpha.empirical import Estimator, fund_priors
 from zoo.alpha.gls import filtered_coefficients
 from zoo.alpha.histories import Histories
 
@@ -32,6 +32,7 @@ def window_scores(
     attributes: pd.DataFrame | None,
     priors: Mapping[str, Any],
     *,
+    estimator: Estimator,
     sweeps: tuple[int, int],
     seed: np.random.SeedSequence,
     notes: list[str],
@@ -41,10 +42,13 @@ def window_scores(
     def coefficients(method: str, skill: float) -> np.ndarray:
         if method == "gls":
             return filtered_coefficients(window)[0][np.cumsum(window.regressions.count) - 1]
-        prior, kept = fund_priors(window, attributes, priors, drifting=method == "time_varying", notes=notes)
+        drifting = method == "time_varying"
+        prior, kept = fund_priors(
+            window, attributes, priors, drifting=drifting, estimator=estimator, notes=notes
+        )
         found, own = np.full((len(kept), len(window.coefficients)), np.nan), window.of_funds(kept)
         if kept.any() and method == "bayesian":
-            found[kept] = fund_posterior(own.regressions, prior, skill).mean
+            found[kept] = fund_posterior(own.weighted, prior, skill).mean
         elif kept.any():
             rng = np.random.default_rng(seed)
             found[kept] = latest_coefficients(rng, RandomWalks(own, prior, skill), priors, *sweeps)

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 import pytensor
 
+from zoo.alpha import checks
 from zoo.alpha import priors as alpha_priors
 from zoo.alpha.attributes import note_gaps, read_attributes
 from zoo.alpha.conjugate import FundPosterior, PassivePosterior, fund_posterior, passive_posterior
-from zoo.alpha.empirical import fund_priors
+from zoo.alpha.empirical import Estimator, fund_priors
 from zoo.alpha.histories import build_histories, checked_frames, is_excess
 from zoo.core.specification import ResultType, Specification
 from zoo.data.words import count, several
@@ -20,6 +21,7 @@ from zoo.errors import ZooError, warn
 
 class AlphaSpecification(Specification[ResultType]):
     _drifting: ClassVar[bool]
+    _options_of_format_1: ClassVar[Mapping[str, Any]] = {"empirical_priors": "paper"}
 
     def __init__(
         self,
@@ -31,6 +33,9 @@ class AlphaSpecification(Specification[ResultType]):
         excess: bool = False,
         passive_excess: bool = False,
         periods_per_year: float | None = None,
+        lags: int = 0,
+        autocorrelated: bool | None = None,
+        empirical_priors: Estimator = "robust",
         priors: Mapping[str, Any] | None = None,
     ) -> None:
         notes: list[str] = []
@@ -39,6 +44,8 @@ class AlphaSpecification(Specification[ResultType]):
             "excess": is_excess(frames["funds"], excess),
             "passive_excess": is_excess(frames["passive"], passive_excess),
             "periods_per_year": periods_per_year,
+            "lags": lags,
+            "autocorrelated": autocorrelated,
         }
         self._histories = build_histories(**frames, **options, notes=notes)
         table = read_attributes(attributes, notes)
@@ -46,16 +53,27 @@ class AlphaSpecification(Specification[ResultType]):
         regressors, priors = self._histories.regressors, priors or {}
         super().__init__(
             data={**frames, "attributes": table},
-            options=options,
+            options=options | {"empirical_priors": empirical_priors},
             defaults=alpha_priors.default_slots(regressors, drifting=self._drifting),
             priors=alpha_priors.spread_drift(priors, regressors) if self._drifting else priors,
             notes=notes,
         )
         self._check_priors()
         self._prior, kept = fund_priors(
-            self._histories, table, self.priors, drifting=self._drifting, notes=notes
+            self._histories,
+            table,
+            self.priors,
+            drifting=self._drifting,
+            estimator=empirical_priors,
+            notes=notes,
         )
         self._leave_out(~kept)
+        if (aside := self._prior.weight < 0.5).any():
+            notes.append(
+                f"The residual variance of {several(self._histories.funds[aside])} is far above the other funds', "
+                "so it counts for little or nothing in the empirical priors. Look for a bad return."
+            )
+        checks.warn_of_smoothing(self._histories, notes)
         if (costs := -self._prior.mean[:, 0]).any():
             notes.append(
                 f"Costs run from {costs.min():z.2f}% to {costs.max():.2f}% a year. They centre the skill "
@@ -107,9 +125,7 @@ class AlphaSpecification(Specification[ResultType]):
     @cached_property
     def _funds(self) -> FundPosterior:
         """With constant coefficients."""
-        return fund_posterior(
-            self._histories.regressions, self._prior, alpha_priors.width(self.priors["skill"])
-        )
+        return fund_posterior(self._histories.weighted, self._prior, alpha_priors.width(self.priors["skill"]))
 
     def _ols(self) -> pd.DataFrame:
         """Each fund on the benchmarks alone, and what it rests on."""

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from zoo.alpha import plots
+from zoo.alpha.gls import CAVEAT
 from zoo.alpha.scores import Rule
 from zoo.data.words import count
 from zoo.report import Picture, Section, Table
@@ -77,6 +78,8 @@ class PersistenceStudy:
                 "The persistence study has no standard errors: it needs two dates with scores that differ."
             ]
         found = [_finding(method, own) for method, own in table.groupby("method", sort=False)]
+        if (self._rules["method"] == "gls").any():
+            found.append(CAVEAT)
         if (dates := self._record.sizes["date"]) < _FEW_DATES:
             found.append(f"The study has only {dates} ranking dates, so its standard errors are rough.")
         return found
@@ -110,6 +113,11 @@ class PersistenceStudy:
                 "The next period's alpha by quantile. Q1 had the lowest past alphas.",
             ),
         )
+
+    def _borrowed_betas(self, benchmarks: int) -> bool:
+        """Whether this is a study from the first release, at a horizon where that was biased for every fund."""
+        settings = self._record.attrs
+        return "betas" not in settings and settings["horizon"] < 2 * (benchmarks + 1)
 
     @property
     def _rules(self) -> pd.DataFrame:

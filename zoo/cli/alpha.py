@@ -44,6 +44,16 @@ def command(
     time_varying: Annotated[
         bool, typer.Option("--time-varying", help="Let skill and loadings follow random walks.")
     ] = False,
+    lags: Annotated[
+        int, typer.Option(metavar="K", help="Add K lags of each benchmark, for smoothed or stale returns.")
+    ] = 0,
+    autocorrelated: Annotated[
+        bool | None,
+        typer.Option(help="Give each fund AR(1) errors (default: only with --lags).", show_default=False),
+    ] = None,
+    empirical_priors: Annotated[
+        str, typer.Option(metavar="robust|paper", help="How the priors are learnt from the funds' OLS fits.")
+    ] = "robust",
     excess: Excess = False,
     passive_excess: Annotated[
         bool, typer.Option("--passive-excess", help="The passive assets are already excess returns.")
@@ -80,7 +90,8 @@ def command(
         raise ZooError(f"{run.priors}: sets {min(twice)}, and so does --{min(twice)}; keep one")
     options = {"excess": excess, "passive_excess": passive_excess, "periods_per_year": periods_per_year}
     model = zoo.TimeVaryingAlpha if time_varying else zoo.BayesianAlpha
-    spec = run.specify(model, *data, attributes=attributes, priors=beliefs, **options)
+    recipe = {"lags": lags, "autocorrelated": autocorrelated, "empirical_priors": empirical_priors}
+    spec = run.specify(model, *data, attributes=attributes, priors=beliefs, **options, **recipe)
     _fit(run, spec, study if persistence else None)
 
 
