@@ -60,10 +60,9 @@ def constant_skill() -> None:
         found.paths.groupby("fund")["alpha"].last(),
         zoo.BayesianAlpha(*frames).closed_form()["ols_alpha"],
     )
+    drift = found.drift["skill"].median()
     ratio = np.sqrt(((latest - truth) ** 2).mean() / ((ols - truth) ** 2).mean())
-    print(
-        f"Iterated GLS: median drift of constant skill {found.drift['skill'].median():.1f}; {ratio:.1f} times OLS's error"
-    )
+    print(f"Iterated GLS: median drift of constant skill {drift:.1f}; {ratio:.1f} times OLS's error")
 
 
 def false_failures(panels: int = 100) -> None:

@@ -35,7 +35,7 @@ def calibration(funds: int = 400, periods: int = 60, draws: int = 200) -> pd.Dat
 
     rng, rows = np.random.default_rng(3), {}
     quantities = {
-        name: (name, {}) for name in ("break_count", "selection", "noise_scale", "degrees_of_freedom")
+        name: (name, {}) for name in ("break_count", "selection", "cash", "noise_scale", "degrees_of_freedom")
     }
     quantities["first break"] = "regime_ends", {"regime": 0}
     for regime, style in [(0, 0), (0, 3), (1, 0), (1, 2)]:

@@ -18,6 +18,7 @@ from benchmarks.style_common import paper_styles, reference_file
 from zoo.core.parallel import map_tasks
 from zoo.style import null
 from zoo.style.chow import Procedure
+from zoo.style.holdings import Holdings
 from zoo.style.least_squares import Splits, WholeSample
 from zoo.style.samples import Sample, StyleData
 
@@ -33,9 +34,10 @@ LENGTHS = (120, 360)
 
 
 def pre_tested(
-    sample: Sample, edges: np.ndarray, form: str, weighting: str, draws: int, rng: np.random.Generator
+    holdings: Holdings, edges: np.ndarray, weighting: str, draws: int, rng: np.random.Generator, enough: None
 ) -> null.Simulation:
     """The nearest repair of the paper's recipe: no-break residuals and pre-test, and random signs."""
+    sample, form = holdings.rest, holdings.whole.form
     whole, splits = WholeSample(sample, form), Splits(sample, edges, form)
     residuals, zeros = whole.residuals(whole.weights), null.pre_test(whole)
     statistic = null.Statistic(splits, residuals, weighting)
@@ -65,7 +67,9 @@ def run_test(method: str, item: tuple[int, Sample]) -> tuple[bool, int]:
     """Whether it rejects at 5%, and the number of returns before its break."""
     null.METHODS.setdefault("pre-test", pre_tested)
     seed, sample = item
-    test = Procedure(30, DRAWS, method, "sandwich", "strong", False, seed).test(sample)
+    test = Procedure(30, DRAWS, method, "sandwich", "strong", False, seed, method == "conditional").test(
+        sample
+    )
     return test.p_value <= 0.05, test.path.argmax() + 30
 
 

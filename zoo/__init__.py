@@ -30,6 +30,7 @@ _HOMES = {
     "fit_style": "zoo.style.sharpe",
     "simulate_style": "zoo.style.simulate",
     "style_chow_test": "zoo.style.chow",
+    "style_restriction_test": "zoo.style.restrictions",
     # Volatility breaks
     "ChangePointMonitor": "zoo.breaks",
     "ReturnDistribution": "zoo.breaks",

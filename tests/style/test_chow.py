@@ -44,7 +44,9 @@ def by_hand(fund, styles, breaks, method, weighting):
 def test_the_statistic_at_known_dates(data, breaks, method, weighting):
     fund, styles = data
     dates = fund.index[np.array(breaks) - 1]
-    test = zoo.style_chow_test(fund, styles, dates, method=method, weighting=weighting, seed=1)
+    test = zoo.style_chow_test(
+        fund, styles, dates, method=method, weighting=weighting, constant_cash=False, seed=1
+    )
     assert test.statistic == pytest.approx(by_hand(fund, styles, breaks, method, weighting))
     assert test.break_dates == list(dates) == [fit.end for fit in test.regimes[:-1]]
 
@@ -52,7 +54,7 @@ def test_the_statistic_at_known_dates(data, breaks, method, weighting):
 @pytest.mark.parametrize("method", ["conditional", "paper"])
 def test_the_maximum_runs_over_the_known_date_statistics(data, method):
     fund, styles = data
-    test = zoo.style_chow_test(fund, styles, method=method, seed=1)
+    test = zoo.style_chow_test(fund, styles, method=method, constant_cash=False, seed=1)
     assert test.path.index.equals(fund.index[29:120])
     assert test.path.iloc[20] == pytest.approx(by_hand(fund, styles, [50], method, "sandwich"))
     assert (test.statistic, test.break_date) == (test.path.max(), test.path.idxmax())
@@ -118,7 +120,7 @@ def level_score(weights, errors, funds=400):
     """How far rejections of true nulls at 10% are from 10%, in standard errors."""
     simulated = zoo.simulate_style(funds, 80, weights=weights, errors=errors, seed=4)
     search = zoo.find_style_breaks(
-        simulated.funds, simulated.styles, draws=39, seed=1, cores=1, progressbar=False
+        simulated.funds, simulated.styles, draws=39, sequential=False, seed=1, cores=1, progressbar=False
     )
     return ((search.summary()["p_value"] <= 0.1).mean() - 0.1) / np.sqrt(0.1 * 0.9 / funds)
 
@@ -135,7 +137,9 @@ def test_the_level_check_catches_draws_centred_on_the_wrong_weights(monkeypatch)
     right = null.Splits.bound
     vertex = np.array([[-1], [-1], [0], [2]])
     monkeypatch.setattr(
-        null.Splits, "bound", lambda self, points: right(self, points + vertex * (points.shape[-1] == 39))
+        null.Splits,
+        "bound",
+        lambda self, points, *rest: right(self, points + vertex if points.shape[-1] == 39 else points, *rest),
     )
     assert level_score([0.25] * 4, "normal", funds=100) > 6
 

@@ -23,7 +23,9 @@ FUND, STYLES = SIMULATED.funds, SIMULATED.styles
 @pytest.fixture(scope="module")
 def result():
     priors = {"weights": {"Style 2": 1, "Style 1": 2}, "degrees_of_freedom": 5}
-    spec = zoo.StyleRegression(FUND, STYLES, max_breaks=2, min_length=SHORTEST, priors=priors)
+    spec = zoo.StyleRegression(
+        FUND, STYLES, max_breaks=2, min_length=SHORTEST, constant_cash=False, priors=priors
+    )
     return spec.fit(draws=4000, chains=1, sweeps=1, **QUIET)
 
 
@@ -89,7 +91,15 @@ def test_funds_drawn_from_the_prior_have_uniform_ranks():
     fitted = spec.fit(draws=100, tune=100, chains=1, sweeps=1, **QUIET)
 
     rng = np.random.default_rng(0)
-    for name in ["break_count", "regime_ends", "weights", "selection", "noise_scale", "degrees_of_freedom"]:
+    for name in [
+        "break_count",
+        "regime_ends",
+        "weights",
+        "selection",
+        "cash",
+        "noise_scale",
+        "degrees_of_freedom",
+    ]:
         draws = fitted.idata.posterior[name].values.reshape(100, 60, -1)[..., 0]
         true = truth.prior[name].values.reshape(60, -1)[:, 0]
         ranks = (draws < true).sum(axis=0) + rng.random(60) * ((draws == true).sum(axis=0) + 1)
@@ -99,6 +109,7 @@ def test_funds_drawn_from_the_prior_have_uniform_ranks():
     counts = fitted.break_counts("19")
     assert counts["probability"][2:].sum() == counts["prior_probability"][2:].sum() == 0
     assert fitted.break_probabilities("19")["date"].iloc[0] == funds.index[19]
+    assert fitted.model_checks()["passed"].drop("fit").all()
     assert "60 funds" in fitted.findings()[0]
 
 
@@ -145,6 +156,7 @@ def test_every_default_variant_changes_the_model():
             "regime_ends": np.array([[10, 24, 24, 24]]),
             "weights": np.full((1, 4, 2), [0.3, 0.7]),
             "selection": np.zeros(1),
+            "cash": np.zeros(1),
             "noise_scale_log__": np.ones(1),
             "degrees_of_freedom_log__": np.ones(1),
         }

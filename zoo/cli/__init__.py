@@ -13,7 +13,7 @@ from zoo.cli.models import MODELS
 from zoo.errors import ZooError
 
 # These take one file or several: `--factors A B` is `--factors A --factors B`.
-_FILE_LISTS = ("--factors", "--styles", "--benchmarks", "--passive")
+_FILE_LISTS = ("--factors", "--styles", "--controls", "--benchmarks", "--passive")
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 for _name, _model in MODELS.items():

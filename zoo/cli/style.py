@@ -24,6 +24,16 @@ def command(
     run: Run,
     funds: Annotated[str, typer.Argument(metavar="FUNDS", help="File of fund returns.")],
     styles: Annotated[list[str], typer.Option(metavar="FILE...", help="Files of style index returns.")],
+    controls: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE...", help="Files of further indexes, whose weights are held constant."),
+    ] = None,
+    constant_cash: Annotated[
+        bool | None,
+        typer.Option(
+            help="Allow for constant cash or leverage (default: unless --method paper).", show_default=False
+        ),
+    ] = None,
     classical: Annotated[
         bool, typer.Option("--classical", help="Only the tests: no sampling, and no result.nc.")
     ] = False,
@@ -37,6 +47,13 @@ def command(
     test_draws: Annotated[
         int | None, _option("Tests", "Monte Carlo draws (default: 1000; with --classical, --draws).", "N")
     ] = None,
+    sequential: Annotated[
+        bool | None, _option("Tests", "Stop draws early, or add more, by fund (default: if funds are many).")
+    ] = None,
+    restrict: Annotated[
+        str | None,
+        _option("Tests", "Test only these restrictions on one fund's weights.", "'A + B = 0.5; C = D'"),
+    ] = None,
     method: Annotated[
         str, _option("Tests", "How p-values are simulated.", "conditional|paper")
     ] = "conditional",
@@ -47,6 +64,7 @@ def command(
     min_length: Annotated[int, _option("Bayesian model", "Fewest returns in a regime.", "N")] = 12,
 ) -> None:
     """Did this manager's style change? Sharpe's regression with break tests."""
+    classical = classical or restrict is not None
     if classical and run.priors:
         raise ZooError("--classical uses no priors; drop --priors or --classical")
     if form in ("semi-strong", "weak") and not classical:
@@ -58,6 +76,7 @@ def command(
         "level": level,
         "trim": trim,
         "draws": test_draws,
+        "sequential": sequential,
         "method": method,
         "weighting": weighting,
         "form": form,
@@ -65,7 +84,19 @@ def command(
     }
     modelling = None if classical else {"max_breaks": max_breaks, "min_length": min_length}
     data = run.read_first(funds), run.read_others(styles)
-    _analyse(run, data, testing, modelling, excess=excess, periods_per_year=periods_per_year)
+    reading = {"excess": excess, "periods_per_year": periods_per_year, "controls": run.read_others(controls)}
+    reading["constant_cash"] = method != "paper" if constant_cash is None else constant_cash
+    if restrict is None:
+        _analyse(run, data, testing, modelling, **reading)
+        return
+    if dates is not None:
+        raise ZooError("--restrict tests the whole sample; drop --dates, or cut it with --start and --end")
+    options = {name: testing[name] for name in ("draws", "method", "weighting", "form", "intercept")}
+    with run.naming_files():
+        test = zoo.style_restriction_test(*data, restrict.split(";"), **options, **reading, seed=run.seed)
+    test.notes[:0] = run.notes
+    test.write(run.out)
+    run.conclude(test.findings())
 
 
 def _analyse(

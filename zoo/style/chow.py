@@ -16,14 +16,15 @@ from zoo.errors import ZooError
 from zoo.report import Picture, Section, Table
 from zoo.style import null, plots, wording
 from zoo.style.classical import ClassicalResult
-from zoo.style.least_squares import FORMS, WholeSample, choice
+from zoo.style.description import describe
+from zoo.style.holdings import Holdings, with_controls
+from zoo.style.least_squares import FORMS, choice
 from zoo.style.samples import Sample, StyleData
-from zoo.style.sharpe import StyleFit, regime_table, regime_tables
+from zoo.style.sharpe import StyleFit, regime_table, regime_tables, warn_of_poor_fits
 
-_LEVELS = (0.10, 0.05, 0.01)
 _FEWEST_DRAWS = 19
-# Statistics this close are equal: where the bounds pin the weights, draws tie with the data at zero.
-_TIE = 1e-9
+# A sequential test stops at this many draws that reach its statistic. Its p-value is then good to about a fifth.
+ENOUGH = 20
 
 
 def style_chow_test(
@@ -32,6 +33,8 @@ def style_chow_test(
     dates: Any = None,
     *,
     window: tuple[Any, Any] | None = None,
+    controls: Any = None,
+    constant_cash: bool | None = None,
     trim: int = 30,
     draws: int = 1000,
     method: str = "conditional",
@@ -48,11 +51,19 @@ def style_chow_test(
     leaves `trim` returns on each side. `method="paper"` is Kim, Stone and Kim's recipe for the p-value,
     which rejects too often. `weighting` is "sandwich" or "identity"; `form` and `intercept` are as in
     `fit_style`.
+
+    A constant share of cash or leverage is allowed for, unless `constant_cash=False` or the method is the paper's.
+    `controls` are further indexes whose weights stay constant: their returns, or names among `styles`.
     """
-    procedure = Procedure(trim, draws, method, weighting, form, bool(intercept), resolve_seed(seed))
-    data = StyleData(fund, styles, form, excess=excess, periods_per_year=periods_per_year)
+    styles, names = with_controls(styles, controls)
+    seed = resolve_seed(seed)
+    procedure = Procedure(
+        trim, draws, method, weighting, form, bool(intercept), seed, constant_cash, tuple(names)
+    )
+    data = StyleData(fund, styles, form, controls=names, excess=excess, periods_per_year=periods_per_year)
     procedure.warn_about_method(data)
     test = procedure.test(data.only_sample("style_chow_test"), dates, window)
+    warn_of_poor_fits(data, [test.regimes if test.p_value <= 0.05 else [procedure.fit(test._sample)]])
     test.notes = data.notes
     return test
 
@@ -68,6 +79,9 @@ class Procedure:
     form: str
     intercept: bool
     seed: int
+    constant_cash: bool | None = None
+    controls: tuple[str, ...] = ()
+    sequential: bool = False
 
     def __post_init__(self) -> None:
         whole_number("trim", self.trim, 1)
@@ -75,32 +89,38 @@ class Procedure:
         choice("method", self.method, tuple(null.METHODS))
         choice("weighting", self.weighting, null.WEIGHTINGS)
         choice("form", self.form, FORMS)
+        if self.constant_cash is None:
+            object.__setattr__(self, "constant_cash", self.method != "paper")
+        if self.sequential and self.method == "paper":
+            raise ZooError("the paper's method has a fixed number of draws; leave sequential out")
 
     def warn_about_method(self, data: StyleData) -> None:
         if self.method == "paper":
-            data.warn(
-                "The paper's method finds breaks that are not there far more often than its level says."
-            )
+            data.warn("The paper's method rejects a true hypothesis far more often than its level says.")
 
     def test(self, sample: Sample, dates: Any = None, window: Any = None) -> "StyleChowTest":
         if dates is not None and window is not None:
             raise ZooError("give known dates or a window to search, not both")
-        exact = WholeSample(self._prepared(sample), self.form).is_exact
+        holdings = self.holdings(sample)
+        exact = holdings.whole.is_exact
         edges = self._searched_edges(sample, window) if dates is None else _known_edges(sample, dates)
         if exact:
-            simulation = null.nothing_to_test(self._prepared(sample), edges, self.form, self.draws)
+            simulation = null.nothing_to_test(holdings.rest, edges, self.form, self.draws)
         else:
             # From the seed and the length alone, so that no name, other fund or worker changes a result.
             rng = np.random.default_rng([self.seed, len(sample)])
             simulate = null.METHODS[self.method]
-            simulation = simulate(self._prepared(sample), edges, self.form, self.weighting, self.draws, rng)
-        return StyleChowTest(sample, edges, simulation, self, known=dates is not None, exact=exact)
+            enough = ENOUGH if self.sequential else None
+            simulation = simulate(holdings, edges, self.weighting, self.draws, rng, enough)
+        return StyleChowTest(
+            sample, edges, simulation, self, holdings.table(), known=dates is not None, exact=exact
+        )
 
     def fit(self, sample: Sample) -> StyleFit:
         return StyleFit(sample, self.form, self.intercept)
 
-    def _prepared(self, sample: Sample) -> Sample:
-        return sample.centred() if self.intercept else sample
+    def holdings(self, sample: Sample) -> Holdings:
+        return Holdings(sample.centred() if self.intercept else sample, self.form, bool(self.constant_cash))
 
     def _searched_edges(self, sample: Sample, window: Any) -> np.ndarray:
         if self.trim <= len(sample.styles):
@@ -155,7 +175,8 @@ class StyleChowTest(ClassicalResult):
     """One test. A break is dated by the last return of the old regime.
 
     `p_value_error` is the Monte Carlo standard error of `p_value`. `break_dates` are the known dates, or
-    the one with the highest statistic; there is none if the statistic is zero throughout.
+    the one with the highest statistic; there is none if the statistic is zero throughout. `holdings` are the
+    weights of what was held constant, and `draws` is the number of Monte Carlo draws behind the p-value.
     """
 
     def __init__(
@@ -164,6 +185,7 @@ class StyleChowTest(ClassicalResult):
         edges: np.ndarray,
         simulation: null.Simulation,
         procedure: Procedure,
+        holdings: pd.DataFrame,
         *,
         known: bool,
         exact: bool,
@@ -175,10 +197,9 @@ class StyleChowTest(ClassicalResult):
         self.fund, self.start, self.end = sample.fund, sample.dates[0], sample.dates[-1]
 
         self.statistic = float(simulation.statistics.max())
-        beyond = np.count_nonzero(simulation.maxima >= self.statistic - _TIE)
-        self.p_value = float((beyond + 1) / (procedure.draws + 1))
-        self.p_value_error = float(np.sqrt(self.p_value * (1 - self.p_value) / procedure.draws))
-        dated = known or self.statistic > _TIE
+        self.holdings, self.draws = holdings, len(simulation.maxima)
+        self.p_value, self.p_value_error = null.p_value(self.statistic, simulation.maxima)
+        dated = known or self.statistic > null.TIE
         self.break_dates = list(sample.dates[self._edges[1:-1] - 1]) if dated else []
 
     @property
@@ -196,8 +217,7 @@ class StyleChowTest(ClassicalResult):
     @property
     def critical_values(self) -> pd.Series:
         """At 10%, 5% and 1%. A level that the draws are too few to reach has infinity."""
-        values = [self._critical_value(level) for level in _LEVELS]
-        return pd.Series(values, pd.Index(_LEVELS, name="level"), name="critical_value")
+        return null.critical_values(self._simulation.maxima)
 
     @property
     def zero_weights(self) -> list[list[str]]:
@@ -220,10 +240,11 @@ class StyleChowTest(ClassicalResult):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         path = self.path.rename_axis("date").reset_index()
-        return {"tests": self.summary(), "statistic_path": path, **regime_tables(self.regimes)}
+        tables = {"tests": self.summary(), "statistic_path": path, **regime_tables(self.regimes)}
+        return tables | whole_sample_tables([self])
 
     def findings(self) -> list[str]:
-        return [self._verdict(0.05), *(fit.findings()[0] for fit in self.regimes)]
+        return [self._verdict(0.05), *(fit.findings()[0] for fit in self.regimes), *self._cautions(0.05)]
 
     def plot_statistic(self) -> Figure:
         """The statistic by date, against its 5% critical value."""
@@ -233,9 +254,7 @@ class StyleChowTest(ClassicalResult):
         return [self._sample.between(start, stop) for start, stop in pairwise(self._edges)]
 
     def _critical_value(self, level: float) -> float:
-        """The draw that the statistic must exceed for `p_value <= level`."""
-        rank = int(level * (self._procedure.draws + 1) + _TIE)
-        return float(np.sort(self._simulation.maxima)[-rank]) if rank else np.inf
+        return null.critical_value(self._simulation.maxima, level)
 
     def _rows(self, level: float) -> list[dict[str, Any]]:
         zeros = [", ".join(names) or "none" for names in self.zero_weights]
@@ -247,6 +266,7 @@ class StyleChowTest(ClassicalResult):
             "critical_value": self._critical_value(level),
             "significant": self.p_value <= level,
             "zero_weights": zeros[0] if len(set(zeros)) == 1 else " | ".join(zeros),
+            "draws": self.draws,
         }
         return [{**span, "break_date": date, **outcome} for date in self.break_dates or [None]]
 
@@ -257,12 +277,20 @@ class StyleChowTest(ClassicalResult):
         dates = wording.listing([calendar.iso(date) for date in self.break_dates] or [""])
         if self.p_value > level:
             where = f"after {dates}" if self._known else f"from {self._sample.span}"
-            return f"The test finds no change in the style of {self.fund} {where} ({evidence})."
+            return f"The test finds no change in the mix that best tracks {self.fund} {where} ({evidence})."
         if self._known:
-            return f"The style of {self.fund} is not the same in the periods split at {dates} ({evidence})."
+            return f"The mix that best tracks {self.fund} is not the same in the periods split at {dates} ({evidence})."
         return (
-            f"The test finds a change in the style of {self.fund}, most clearly after {dates} ({evidence})."
+            f"The test finds a change in the mix that best tracks {self.fund}, "
+            f"most clearly after {dates} ({evidence})."
         )
+
+    def _cautions(self, level: float) -> list[str]:
+        clear = self.holdings[
+            self.holdings["weight"].abs() > (2 * self.holdings["standard_error"]).clip(lower=0.02)
+        ]
+        found = [wording.constant_holdings(clear["weight"])] if len(clear) else []
+        return found + [wording.OMITTED_HOLDINGS] * (self.p_value <= level)
 
     def _headline(self) -> dict[str, Any]:
         return {
@@ -280,6 +308,15 @@ class StyleChowTest(ClassicalResult):
         return wording.title([self.fund]), [section]
 
 
+def whole_sample_tables(tests: list[StyleChowTest]) -> dict[str, pd.DataFrame]:
+    """The paper's table 1 and the constant holdings, for each test's fund."""
+    parts = {
+        "statistics": {test.fund: describe(test._sample) for test in tests},
+        "holdings": {test.fund: test.holdings for test in tests if len(test.holdings)},
+    }
+    return {name: pd.concat(own, names=["fund"]).reset_index() for name, own in parts.items() if own}
+
+
 def tests_table(tests: pd.DataFrame) -> Table:
-    shown = tests.drop(columns=["fund", "p_value_adjusted"], errors="ignore")
+    shown = tests.drop(columns=["fund", "p_value_adjusted", "draws"], errors="ignore")
     return Table(shown, "Style Chow tests.", digits={"p_value": 3, "p_value_error": 3})

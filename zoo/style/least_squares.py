@@ -45,7 +45,7 @@ class Splits:
                 f"{count(len(sample), 'return')} cannot tell {styles} styles apart; "
                 "give more returns than styles"
             )
-        self._anchor = np.full((styles, 1), 0 if form == "weak" else 1 / styles)
+        self._anchor = np.full((styles, 1), 0 if form == "weak" else sample.total / styles)
         self.inverse = self._invert(self.moments(np.ones(len(sample))))
         unbounded = self.refit(sample.returns[:, None])
         self.unbounded, self.weights = unbounded[..., 0], self.bound(unbounded)[..., 0]

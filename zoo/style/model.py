@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
 from custom_steps.regime_ends import RegimeEnds, draw_regime_ends
 from custom_steps.simplex_breaks import SimplexBreakStep
@@ -14,7 +15,8 @@ from zoo.core.sampling import Chain, Groups, whole_number
 from zoo.core.specification import Specification
 from zoo.errors import ZooError
 from zoo.style import priors as style_priors
-from zoo.style.least_squares import WholeSample, is_rounding
+from zoo.style.holdings import Holdings, holds_cash, with_controls
+from zoo.style.least_squares import is_rounding
 from zoo.style.results import StyleResult
 from zoo.style.samples import Sample, StyleData
 
@@ -24,6 +26,9 @@ class StyleRegression(Specification[StyleResult]):
 
     A fund has up to `max_breaks` breaks, and each regime has at least `min_length` returns. Its
     selection return and its Student-t errors stay the same throughout. Funds are independent.
+
+    So do its share of cash or leverage, unless `constant_cash=False` or the styles hold cash, and its weights on
+    any `controls`: further indexes, as returns or as names among `styles`. The mix is then of the rest.
     `fit` also takes `sweeps`, the updates of breaks and weights in each draw.
     """
 
@@ -31,12 +36,15 @@ class StyleRegression(Specification[StyleResult]):
     _default_draws = 500
     _default_tune = 300
     _fit_settings: ClassVar[Mapping[str, Any]] = {"sweeps": 5}
+    _options_of_format_1: ClassVar[Mapping[str, Any]] = {"constant_cash": False}
 
     def __init__(
         self,
         funds: Any,
         styles: Any,
         *,
+        controls: Any = None,
+        constant_cash: bool = True,
         max_breaks: int = 10,
         min_length: int = 12,
         excess: bool = False,
@@ -45,23 +53,37 @@ class StyleRegression(Specification[StyleResult]):
     ) -> None:
         self._max_breaks = whole_number("max_breaks", max_breaks, 0)
         self._shortest = whole_number("min_length", min_length, 1)
-        data = StyleData(funds, styles, "strong", excess=excess, periods_per_year=periods_per_year)
-        refused = {sample.fund: reason for sample in data.samples if (reason := _reason_to_refuse(sample))}
+        styles, names = with_controls(styles, controls)
+        data = StyleData(
+            funds, styles, "strong", controls=names, excess=excess, periods_per_year=periods_per_year
+        )
+        refused = {
+            sample.fund: reason
+            for sample in data.samples
+            if (reason := _reason_to_refuse(sample, constant_cash))
+        }
         data.leave_out(refused, "the Bayesian model")
         self._left_out = refused
         self._samples = {sample.fund: sample for sample in data.samples if sample.fund not in refused}
         self._styles = list(data.samples[0].styles)
+        self._controls = list(data.samples[0].controls)
+        longest = max(self._samples.values(), key=len)
+        self._styles_hold_cash = holds_cash(np.column_stack([longest.design, longest.held]))
+        held = {"cash": style_priors.CASH} if constant_cash and not self._styles_hold_cash else {}
+        held |= {"controls": style_priors.CONTROLS} if self._controls else {}
         self._periods_per_year = data.periods_per_year
         self._lengths = np.array([len(sample) for sample in self._samples.values()])
         super().__init__(
             data={"funds": data.funds, "styles": data.styles},
             options={
+                "controls": names,
+                "constant_cash": bool(constant_cash),
                 "max_breaks": self._max_breaks,
                 "min_length": self._shortest,
                 "excess": data.excess,
                 "periods_per_year": periods_per_year,
             },
-            defaults=style_priors.DEFAULTS,
+            defaults=style_priors.DEFAULTS | held,
             priors=priors,
             notes=data.notes,
         )
@@ -115,6 +137,7 @@ class StyleRegression(Specification[StyleResult]):
             "regime": np.arange(self._count_prior.shape[1]),
             "style": self._styles,
             "observation": np.arange(len(fund_of)),
+            **({"control": self._controls} if self._controls else {}),
         }
         with pm.Model(coords=coords) as model:
             ends = RegimeEnds(
@@ -127,12 +150,12 @@ class StyleRegression(Specification[StyleResult]):
                 default_transform=None,
             )
             pm.Deterministic("break_count", (ends < self._lengths[:, None]).sum(axis=1), dims="fund")
-            for name in ("selection", "noise_scale", "degrees_of_freedom"):
-                if isinstance(self.priors[name], Distribution):
-                    self.priors[name].build(name, dims="fund")
+            for name in ("selection", "noise_scale", "degrees_of_freedom", "cash", "controls"):
+                if isinstance(prior := self.priors.get(name), Distribution):
+                    prior.build(name, dims=("fund", "control") if name == "controls" else "fund")
 
             regime = (ends[fund_of] <= position[:, None]).sum(axis=1)
-            mean = self._offset(model) + (self._design * weights[fund_of, regime]).sum(axis=1)
+            mean = self._offset(model) + (self._invested(model) * weights[fund_of, regime]).sum(axis=1)
             scale = self._by_observation(model, "noise_scale") / (100 * np.sqrt(self._periods_per_year))
             returns = np.concatenate([sample.returns for sample in self._samples.values()])
             likelihood = {"mu": mean, "sigma": scale, "observed": returns, "dims": "observation"}
@@ -149,7 +172,21 @@ class StyleRegression(Specification[StyleResult]):
         return model[name][0] if len(self._lengths) == 1 else model[name][self._fund_of]
 
     def _offset(self, model: pm.Model) -> Any:
-        return self._by_observation(model, "selection") / (100 * self._periods_per_year)
+        """What the selection return and the controls add."""
+        offset = self._by_observation(model, "selection") / (100 * self._periods_per_year)
+        if not self._controls:
+            return offset
+        held = np.concatenate([sample.held for sample in self._samples.values()])
+        return offset + pt.sum(self._by_observation(model, "controls") * held, axis=-1)
+
+    def _invested(self, model: pm.Model) -> Any:
+        """The styles' returns, times the share of the fund that cash and controls leave them."""
+        outside = [self._by_observation(model, "cash")] if "cash" in self.priors else []
+        if self._controls:
+            outside.append(
+                pt.sum(self._by_observation(model, "controls") * np.ones(len(self._controls)), axis=-1)
+            )
+        return pt.shape_padright(1 - sum(outside)) * self._design if outside else self._design
 
     def _prepare(self, chains: list[Chain]) -> list[Chain]:
         whole_number("sweeps", chains[0].settings["sweeps"], 1)
@@ -160,7 +197,7 @@ class StyleRegression(Specification[StyleResult]):
         step = SimplexBreakStep(
             [model["regime_ends"], model["weights"]],
             observed=model["returns"],
-            design=self._design,
+            design=self._invested(model),
             offset=self._offset(model),
             sweeps=chain.settings["sweeps"],
             model=model,
@@ -171,11 +208,11 @@ class StyleRegression(Specification[StyleResult]):
         return sampling.sample_chain(model, chain, steps=[step], start={"regime_ends": ends})
 
 
-def _reason_to_refuse(sample: Sample) -> str | None:
+def _reason_to_refuse(sample: Sample, cash: bool) -> str | None:
     try:
-        whole = WholeSample(sample, "strong")
+        holdings = Holdings(sample, "strong", cash)
     except ZooError as error:
         return str(error)
-    if is_rounding(whole.residuals(whole.weights), sample):
+    if is_rounding(holdings.residuals, sample):
         return "its returns are an exact mix of the styles, which leaves no noise to model; use fit_style"
     return None

@@ -3,13 +3,18 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from zoo.errors import ZooError
+from zoo.style.holdings import Holdings
 from zoo.style.least_squares import Splits, WholeSample, free_directions, is_rounding
 from zoo.style.samples import Sample
 
 # Draws are taken in blocks of about this many numbers, which stay in the processor's cache.
 _BLOCK = 100_000
+_LEVELS = (0.10, 0.05, 0.01)
+# Statistics this close are equal: where the bounds pin the weights, draws tie with the data at zero.
+TIE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,35 +27,53 @@ class Simulation:
 
 
 def conditional(
-    sample: Sample, edges: np.ndarray, form: str, weighting: str, draws: int, rng: np.random.Generator
+    holdings: Holdings,
+    edges: np.ndarray,
+    weighting: str,
+    draws: int,
+    rng: np.random.Generator,
+    enough: int | None,
 ) -> Simulation:
     """Refit on histories whose residuals have random signs, and whose whole-sample fit is the fund's own.
 
-    Without a break, that fit holds what the data say about the true weights. Given it, the statistic's
-    distribution no longer depends on how near they are to zero, so no pre-test has to guess.
+    Without a break, that fit holds what the data say about the true weights and the constant holdings. Given it,
+    the statistic's distribution no longer depends on how near the weights are to zero, so no pre-test has to guess.
+
+    The draws stop short of the `enough`-th that reaches the statistic, which gives Besag and Clifford's p-value.
     """
-    whole = WholeSample(sample, form)
-    splits = Splits(sample, edges, form)
+    whole, sample = holdings.whole, holdings.rest
+    splits = Splits(sample, edges, whole.form)
     residuals = whole.residuals(whole.unbounded)
     fitted = (sample.returns - residuals)[:, None]
     # Half the usual correction for leverage, as the sandwich shrinks with the same residuals. In short
     # samples with many styles, none rejects too often and all of it too seldom.
     errors = (residuals / whole.retained**0.25)[:, None]
     statistic = Statistic(splits, residuals, weighting)
-    signs = rng.choice(np.array([-1, 1], np.int8), (draws, len(sample)))
-    maxima = []
-    for block in np.array_split(signs, -(-draws // max(16, _BLOCK // sample.design.size))):
-        noise = errors * block.T
-        noise -= sample.design @ (whole.influence @ noise)
+    observed = statistic(splits.weights[..., None])[:, 0]
+    maxima, wanted, block = [], enough or draws + 1, max(16, _BLOCK // sample.design.size)
+    for start in range(0, draws, block):
+        noise = errors * rng.choice(np.array([-1, 1], np.int8), (min(block, draws - start), len(sample))).T
+        noise -= whole.sample.design @ (whole.influence @ noise)
         maxima.append(statistic(splits.bound(splits.refit(fitted + noise))).max(axis=0))
-    zeros = np.repeat(pre_test(whole) & (form == "strong"), edges.shape[1] - 1, axis=0)
-    return Simulation(statistic(splits.weights[..., None])[:, 0], np.concatenate(maxima), zeros)
+        beyond = np.flatnonzero(maxima[-1] >= observed.max() - TIE)
+        if len(beyond) >= wanted:
+            maxima[-1] = maxima[-1][: beyond[wanted - 1]]
+            break
+        wanted -= len(beyond)
+    zeros = pre_test(whole)[:, holdings.bounded] & (whole.form == "strong")
+    return Simulation(observed, np.concatenate(maxima), np.repeat(zeros, edges.shape[1] - 1, axis=0))
 
 
 def paper(
-    sample: Sample, edges: np.ndarray, form: str, weighting: str, draws: int, rng: np.random.Generator
+    holdings: Holdings,
+    edges: np.ndarray,
+    weighting: str,
+    draws: int,
+    rng: np.random.Generator,
+    enough: int | None,
 ) -> Simulation:
     """Steps 1 to 4 of the paper at each split, on that split's residuals, with shared normal multipliers."""
+    sample, form = holdings.rest, holdings.whole.form
     multipliers = rng.standard_normal((len(sample), draws))
     statistics, maxima, zeros = [], np.zeros(draws), []
     for split_edges in edges:
@@ -79,6 +102,23 @@ def nothing_to_test(sample: Sample, edges: np.ndarray, form: str, draws: int) ->
 
 METHODS = {"conditional": conditional, "paper": paper}
 WEIGHTINGS = ("sandwich", "identity")
+
+
+def p_value(statistic: float, draws: np.ndarray) -> tuple[float, float]:
+    """With its Monte Carlo standard error."""
+    share = (np.count_nonzero(draws >= statistic - TIE) + 1) / (len(draws) + 1)
+    return float(share), float(np.sqrt(share * (1 - share) / len(draws)))
+
+
+def critical_value(draws: np.ndarray, level: float) -> float:
+    """The draw that the statistic must exceed for `p_value <= level`."""
+    rank = int(level * (len(draws) + 1) + TIE)
+    return float(np.sort(draws)[-rank]) if rank else np.inf
+
+
+def critical_values(draws: np.ndarray) -> pd.Series:
+    values = [critical_value(draws, level) for level in _LEVELS]
+    return pd.Series(values, pd.Index(_LEVELS, name="level"), name="critical_value")
 
 
 def pre_test(split: Splits) -> np.ndarray:

@@ -15,7 +15,7 @@ _DATES_AT_ONCE = 250
 
 @dataclass(frozen=True, eq=False)
 class FundDraws:
-    """The first dimension is all chains' draws. The last three fields are in decimals for one period."""
+    """The first dimension is all chains' draws. `selection` and `scale` are in decimals for one period."""
 
     sample: Sample
     ends: np.ndarray
@@ -23,6 +23,8 @@ class FundDraws:
     selection: np.ndarray
     scale: np.ndarray
     degrees_of_freedom: np.ndarray
+    cash: np.ndarray
+    controls: np.ndarray
 
     def weights_at(self, rows: np.ndarray) -> np.ndarray:
         """Draws x rows x styles."""
@@ -45,10 +47,15 @@ class FundDraws:
             np.concatenate(blocks), index, ["weight", "weight_lower", "weight_upper"]
         ).reset_index()
 
+    def mix(self) -> np.ndarray:
+        """Draws x dates: the return of all that the fund holds."""
+        sample = self.sample
+        styles = np.einsum("dts,ts->dt", self.weights_at(np.arange(len(sample))), sample.design)
+        return (1 - self.cash - self.controls.sum(axis=1))[:, None] * styles + self.controls @ sample.held.T
+
     def residuals(self) -> tuple[np.ndarray, np.ndarray]:
         """Draws x dates: the fund's errors under each draw, and errors replicated from the same draw."""
-        sample = self.sample
-        mix = np.einsum("dts,ts->dt", self.weights_at(np.arange(len(sample))), sample.design)
+        sample, mix = self.sample, self.mix()
         # NumPy has no Student-t with infinite degrees of freedom.
         noise = np.random.default_rng(0).standard_t(
             np.minimum(self.degrees_of_freedom, 1e12)[:, None], mix.shape
@@ -74,13 +81,13 @@ def _discrepancies(errors: np.ndarray, sample: Sample) -> pd.DataFrame:
         {
             "tracking error": 100 * np.sqrt(sample.periods_per_year) * errors.std(axis=1),
             "excess kurtosis": kurtosis(errors, axis=1),
-            "autocorrelation": _correlation(errors[:, 1:], errors[:, :-1]),
-            "volatility clustering": _correlation(np.abs(errors[:, 1:]), np.abs(errors[:, :-1])),
-            STYLE_CHECK: _correlation(errors, market),
+            "autocorrelation": correlation(errors[:, 1:], errors[:, :-1]),
+            "volatility clustering": correlation(np.abs(errors[:, 1:]), np.abs(errors[:, :-1])),
+            STYLE_CHECK: correlation(errors, market),
         }
     )
 
 
-def _correlation(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    one, other = (rows - rows.mean(axis=1, keepdims=True) for rows in (one, other))
-    return (one * other).sum(axis=1) / np.sqrt((one**2).sum(axis=1) * (other**2).sum(axis=1))
+def correlation(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    one, other = (rows - rows.mean(axis=-1, keepdims=True) for rows in (one, other))
+    return (one * other).sum(axis=-1) / np.sqrt((one**2).sum(axis=-1) * (other**2).sum(axis=-1))

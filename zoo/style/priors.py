@@ -35,6 +35,12 @@ DEFAULTS = {
         Distribution("Gamma", alpha=2, beta=0.1), "a number", "The errors' tails; inf makes them normal"
     ),
 }
+CASH = Slot(
+    Distribution("Normal", mu=0, sigma=0.3), "a fraction", "A fund's constant cash; leverage is negative"
+)
+CONTROLS = Slot(
+    Distribution("Normal", mu=0, sigma=0.3), "a fraction", "A fund's constant weight on each control"
+)
 
 # Below this, most of a Dirichlet's weights are too small for floating point or for the sampler.
 _LEAST_CONCENTRATION = 0.1
@@ -75,8 +81,8 @@ def count_probabilities(prior: Any, most: int) -> np.ndarray:
 
 
 def check_scalar(name: str, prior: Any) -> None:
-    """`selection`, `noise_scale` and `degrees_of_freedom` take a number or a continuous distribution."""
-    positive = name != "selection"
+    """Every prior but `weights` and `breaks` takes a number or a continuous distribution."""
+    positive = name in ("noise_scale", "degrees_of_freedom")
     if isinstance(prior, Distribution):
         variable = prior.dist()
         usable = variable.ndim == 0 and "float" in variable.dtype

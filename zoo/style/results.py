@@ -10,11 +10,14 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from zoo.core import calendar
+from zoo.core.checks import Check
 from zoo.core.result import INTERVAL, Result
 from zoo.data.words import chance, count, several
 from zoo.errors import ZooError, ZooWarning
 from zoo.report import Picture, Section, Table
 from zoo.style import plots, wording
+from zoo.style.checks import model_checks
+from zoo.style.holdings import CASH
 from zoo.style.posterior import STYLE_CHECK, FundDraws
 from zoo.style.samples import pick_fund
 from zoo.style.search import FUNDS_SHOWN, StyleBreaks, find_style_breaks
@@ -26,6 +29,8 @@ _CHECK_DRAWS = 400
 _FAILED_CHECK = 0.005
 _CROWDED_CAP = 0.05
 _MONITORED_DATES = 5
+# Saved tests that do not name these options were run with them.
+_FIRST_RELEASE = {"constant_cash": False, "sequential": False}
 
 
 class StyleResult(Result["StyleRegression"]):
@@ -74,6 +79,18 @@ class StyleResult(Result["StyleRegression"]):
         parts = {name: self._draws(name).paths() for name in self._chosen(fund)}
         return pd.concat(parts, names=["fund"]).reset_index("fund").reset_index(drop=True)
 
+    def holdings(self, fund: str | None = None) -> pd.DataFrame:
+        """The constant weights of the controls and of cash, with 90% intervals. Leverage is negative cash."""
+        rows = []
+        for name in self._chosen(fund):
+            draws = self._draws(name)
+            held = dict(zip(draws.sample.controls, draws.controls.T, strict=True))
+            held |= {CASH: draws.cash} if "cash" in self.spec.priors else {}
+            rows += [
+                (name, holding, own.mean(), *np.quantile(own, INTERVAL)) for holding, own in held.items()
+            ]
+        return pd.DataFrame(rows, columns=["fund", "holding", "weight", "weight_lower", "weight_upper"])
+
     def predictive_checks(self, fund: str | None = None) -> pd.DataFrame:
         """Features of the residuals against replicates. A `p_value` near 0 or 1 marks a miss."""
         posterior = self._thinned(_CHECK_DRAWS)
@@ -102,7 +119,7 @@ class StyleResult(Result["StyleRegression"]):
         if "tests" not in self.settings:
             return None
         reading = {name: self.spec.options[name] for name in ("excess", "periods_per_year")}
-        arguments: dict[str, Any] = self.spec._data | reading | self.settings["tests"]
+        arguments: dict[str, Any] = self.spec._data | reading | _FIRST_RELEASE | self.settings["tests"]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ZooWarning)  # They were given when the tests first ran.
             return find_style_breaks(**arguments, progressbar=False)
@@ -116,7 +133,9 @@ class StyleResult(Result["StyleRegression"]):
         }
         if "selection" in posterior:
             quantities["selection_return"] = posterior["selection"].assign_attrs(conclusions=["sign", "rank"])
-        return xr.Dataset(quantities)
+        return xr.Dataset(
+            quantities | {name: posterior[name] for name in ("cash", "controls") if name in posterior}
+        )
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {
@@ -125,6 +144,7 @@ class StyleResult(Result["StyleRegression"]):
             "break_counts": self.break_counts(),
             "break_probabilities": self.break_probabilities(),
             "paths": self.paths(),
+            **({"posterior_holdings": held} if len(held := self.holdings()) else {}),
             "predictive_checks": self._predictive_table,
         }
 
@@ -165,9 +185,9 @@ class StyleResult(Result["StyleRegression"]):
         own = (self._posterior if posterior is None else posterior).sel(fund=fund)
         draws = own.sizes["chain"] * own.sizes["draw"]
 
-        def pooled(name: str) -> np.ndarray:
+        def pooled(name: str, *shape: int) -> np.ndarray:
             if name not in own:
-                return np.full(draws, float(self.spec.priors[name]))
+                return np.full((draws, *shape), float(self.spec.priors.get(name, 0)))
             return own[name].to_numpy().reshape(draws, *own[name].shape[2:])
 
         return FundDraws(
@@ -177,6 +197,8 @@ class StyleResult(Result["StyleRegression"]):
             pooled("selection") / (100 * sample.periods_per_year),
             pooled("noise_scale") / (100 * np.sqrt(sample.periods_per_year)),
             pooled("degrees_of_freedom"),
+            pooled("cash"),
+            pooled("controls", len(sample.controls)),
         )
 
     @cached_property
@@ -189,6 +211,16 @@ class StyleResult(Result["StyleRegression"]):
     @cached_property
     def _predictive_table(self) -> pd.DataFrame:
         return self.predictive_checks()
+
+    def _checks(self) -> list[Check]:
+        if self.spec._styles_hold_cash:
+            fix = "Cash as a style cannot be borrowed: leave it out of the styles, with constant_cash=True."
+        elif "cash" in self.spec.priors:
+            fix = "Widen the prior cash, or add cash to the styles if its share moves."
+        else:
+            fix = "Use constant_cash=True."
+        posterior = self._thinned(_CHECK_DRAWS)
+        return model_checks({fund: self._draws(fund, posterior) for fund in self._funds}, fix)
 
     def _monitored(self) -> xr.Dataset:
         """Also the weights at dates across each history, which move if the breaks do."""
@@ -211,7 +243,7 @@ class StyleResult(Result["StyleRegression"]):
         row, draws = self.summary().iloc[0], self._draws(fund)
         latest = self.key_quantities()["latest_weight"].isel(fund=0).mean(["chain", "draw"]).to_series()
         findings = [
-            f"The Bayesian model puts the probability that {fund} changed style at "
+            f"The Bayesian model puts the probability that the mix that best tracks {fund} changed at "
             f"{chance(row['change_probability'])}, from {1 - self.spec._count_prior[0, 0]:.0%} "
             f"before the data. The most probable number of breaks is {row['breaks']} "
             f"({chance(probabilities.max())})."
@@ -224,6 +256,11 @@ class StyleResult(Result["StyleRegression"]):
                 f"({chance(draws.break_probability().max())} for that date alone)."
             )
         findings.append(f"At the end, the posterior mean mix is {wording.mix(latest)}.")
+        held = self.holdings().set_index("holding")
+        if len(clear := held[held["weight_lower"] * held["weight_upper"] > 0]):
+            findings.append(
+                f"That mix is of the part in the styles. {wording.constant_holdings(clear['weight'])}"
+            )
         if "selection" in self._posterior:
             findings.append(
                 f"The selection return is {row['selection_return']:+z.2f}% a year "
@@ -236,7 +273,8 @@ class StyleResult(Result["StyleRegression"]):
         likely = ranked.index[ranked["change_probability"] > 0.9]
         return [
             f"The Bayesian model expects {ranked['change_probability'].sum():,.1f} of {len(ranked):,} funds "
-            f"to have changed style, with {ranked['mean_breaks'].mean():.1f} breaks a fund on average.",
+            f"to have changed their best-tracking mix, "
+            f"with {ranked['mean_breaks'].mean():.1f} breaks a fund on average.",
             f"The probability of a change is over 90% for {count(len(likely), 'fund')}"
             + (f": {several(likely)}." if len(likely) else "."),
         ]

@@ -20,7 +20,10 @@ _RESERVED = ("fund", "start", "end")
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """One fund. `returns` has a value, and `design` a row of style returns, for each of `dates`."""
+    """One fund. `returns` has a value, and `design` a row of style returns, for each of `dates`.
+
+    `held` has the returns of the `controls`, and `total` is what the styles' weights sum to.
+    """
 
     fund: str
     styles: tuple[str, ...]
@@ -28,18 +31,23 @@ class Sample:
     returns: np.ndarray
     design: np.ndarray
     periods_per_year: float
+    controls: tuple[str, ...]
+    held: np.ndarray
+    total: float = 1.0
 
     def __len__(self) -> int:
         return len(self.returns)
 
     def between(self, start: int, stop: int) -> Self:
         rows = slice(start, stop)
-        return replace(self, dates=self.dates[rows], returns=self.returns[rows], design=self.design[rows])
+        return replace(
+            self, **{name: getattr(self, name)[rows] for name in ("dates", "returns", "design", "held")}
+        )
 
     def centred(self) -> Self:
         """Without the means, which is the same as fitting an intercept."""
         returns, design = self.returns - self.returns.mean(), self.design - self.design.mean(axis=0)
-        return replace(self, returns=returns, design=design)
+        return replace(self, returns=returns, design=design, held=self.held - self.held.mean(axis=0))
 
     def equals(self, other: Self) -> bool:
         return all(np.array_equal(value, getattr(other, name)) for name, value in vars(self).items())
@@ -53,15 +61,25 @@ class StyleData:
     """Funds and styles, checked and matched by date. `notes` says what was done, and what was left out."""
 
     def __init__(
-        self, funds: Any, styles: Any, form: str, *, excess: bool, periods_per_year: float | None
+        self,
+        funds: Any,
+        styles: Any,
+        form: str,
+        *,
+        excess: bool,
+        periods_per_year: float | None,
+        controls: Sequence[str] = (),
     ) -> None:
         self.notes: list[str] = []
+        self.controls = list(controls)
         self.funds = as_returns(funds, name="funds")
         self.styles = align(self.funds, as_returns(styles, name="styles"), names=("funds", "styles"))
         self.excess = bool(excess) or _MARK in self.funds.attrs
         self.periods_per_year = calendar.year_length(self.funds.index, periods_per_year, self.notes)
         self.samples = self._match(*self._without_risk_free())
-        if form != "weak" and (spreads := [name for name in self.styles if plain(name) in _LONG_SHORT]):
+        if form != "weak" and (
+            spreads := [name for name in self.samples[0].styles if plain(name) in _LONG_SHORT]
+        ):
             self.warn(
                 f"Weights that sum to one do not suit the long-short factors {several(spreads)}; "
                 "give portfolios that can be held, or use the weak form."
@@ -125,6 +143,12 @@ class StyleData:
                 f"Left out {count(lost.sum(), 'period')} with no return for the styles {lacking}: "
                 f"{_listed(index[lost])}."
             )
+        is_control = styles.columns.isin(self.controls)
+        names, mixed, held = tuple(styles.columns[~is_control]), design[:, ~is_control], design[:, is_control]
+        if len(names) < 2:
+            raise ZooError(
+                f"style analysis needs two or more styles besides the controls, and got {len(names)}"
+            )
         samples, broken = [], []
         frequency = frequency_of(index)
         # Trading days skip weekends and holidays, so only a missing value marks a gap in them.
@@ -133,9 +157,8 @@ class StyleData:
             if missing := int((np.diff(periods[~np.isnan(returns)]) - 1).sum()):
                 broken.append(f"{fund} ({count(missing, 'period')})")
             rows = complete & ~np.isnan(returns)
-            samples.append(
-                Sample(fund, tuple(styles), index[rows], returns[rows], design[rows], self.periods_per_year)
-            )
+            own = index[rows], returns[rows], mixed[rows], self.periods_per_year
+            samples.append(Sample(fund, names, *own, tuple(styles.columns[is_control]), held[rows]))
         if broken:
             self.warn(f"Gaps are skipped, and lengths count the returns that remain: {several(broken)}.")
         return samples

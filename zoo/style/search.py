@@ -1,8 +1,10 @@
 """Bai's sequential search for several breaks, in one fund or thousands."""
 
+import math
 import numbers
+from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -17,13 +19,16 @@ from zoo.data.words import count, several
 from zoo.errors import ZooError
 from zoo.report import Picture, Section, Table
 from zoo.style import plots, wording
-from zoo.style.chow import Procedure, StyleChowTest, as_dates, tests_table
+from zoo.style.chow import Procedure, StyleChowTest, as_dates, tests_table, whole_sample_tables
 from zoo.style.classical import ClassicalResult
+from zoo.style.holdings import with_controls
 from zoo.style.samples import Sample, StyleData, pick_fund
-from zoo.style.sharpe import StyleFit, regime_table, regime_tables
+from zoo.style.sharpe import StyleFit, regime_table, regime_tables, warn_of_poor_fits
 
 FUNDS_SHOWN = 5
 _FUNDS_A_TASK = 20
+# Sequential draws go on until the smallest p-value is this many times below the one that a discovery needs.
+_RESOLUTION = 4
 
 
 def find_style_breaks(
@@ -31,9 +36,12 @@ def find_style_breaks(
     styles: Any,
     dates: Any = None,
     *,
+    controls: Any = None,
+    constant_cash: bool | None = None,
     level: float = 0.05,
     trim: int = 30,
     draws: int = 1000,
+    sequential: bool | None = None,
     method: str = "conditional",
     weighting: str = "sandwich",
     form: str = "strong",
@@ -49,28 +57,44 @@ def find_style_breaks(
 
     With `dates`, each fund is tested at those and nothing is searched. The other options are those of
     `style_chow_test`. A fund that cannot be tested is left out with a warning, unless none can.
+
+    `sequential` tests stop drawing once a p-value is plainly large, and go beyond `draws` for the funds that might
+    survive the adjustment for many tests. By default they are used when the funds are too many for `draws`.
     """
-    procedure = Procedure(trim, draws, method, weighting, form, bool(intercept), resolve_seed(seed))
+    styles, names = with_controls(styles, controls)
+    seed = resolve_seed(seed)
+    procedure = Procedure(
+        trim, draws, method, weighting, form, bool(intercept), seed, constant_cash, tuple(names)
+    )
     if not isinstance(level, numbers.Real) or not 0 < level < 1:
         raise ZooError(f"level must be between 0 and 1, such as 0.05; got {level!r}")
     if level * (draws + 1) < 1:
         raise ZooError(f"{draws} draws can never reject at a level of {level}; raise draws")
     dates = None if dates is None else [calendar.iso(date) for date in as_dates(dates)]
-    data = StyleData(funds, styles, form, excess=excess, periods_per_year=periods_per_year)
+    data = StyleData(funds, styles, form, controls=names, excess=excess, periods_per_year=periods_per_year)
     procedure.warn_about_method(data)
 
-    batches = [data.samples[i : i + _FUNDS_A_TASK] for i in range(0, len(data.samples), _FUNDS_A_TASK)]
-    searched = map_tasks(
-        partial(_search_batch, procedure, level, dates),
-        batches,
-        executor=executor,
-        cores=cores,
-        progress=f"Testing {len(data.samples):,} funds" if progressbar and len(batches) > 1 else None,
+    if sequential is None:
+        sequential = method != "paper" and len(data.samples) > level * (draws + 1)
+    procedure = replace(procedure, sequential=bool(sequential))
+
+    run = partial(_in_batches, executor=executor, cores=cores, progressbar=progressbar)
+    searched = run(
+        partial(_search, procedure, level, dates), data.samples, f"Testing {len(data.samples):,} funds"
     )
-    outcomes = {fund: outcome for batch in searched for fund, outcome in batch.items()}
+    outcomes = {sample.fund: outcome for sample, outcome in zip(data.samples, searched, strict=True)}
     left_out = {fund: outcome for fund, outcome in outcomes.items() if isinstance(outcome, str)}
     data.leave_out(left_out, "the tests")
     searches = {fund: outcome for fund, outcome in outcomes.items() if isinstance(outcome, _Search)}
+    most = draws
+    while sequential and (undecided := _undecided(searches, level, most)):
+        funds_left, most = undecided
+        task, text = (
+            partial(_draw_more, procedure, level, dates, most),
+            f"Up to {most:,} draws for the closest",
+        )
+        searches |= zip(funds_left, run(task, [searches[fund] for fund in funds_left], text), strict=True)
+    warn_of_poor_fits(data, [search.regimes for search in searches.values()])
     if failures := [failure for search in searches.values() for failure in search.failures]:
         data.warn(f"{count(len(failures), 'regime')} could not be searched further. {failures[0]}.")
     return StyleBreaks(searches, left_out, {**asdict(procedure), "level": level, "dates": dates}, data.notes)
@@ -107,19 +131,43 @@ class _Search:
             return None
 
 
-def _search_batch(
-    procedure: Procedure, level: float, dates: Any, samples: list[Sample]
-) -> dict[str, _Search | str]:
-    """Each fund's search, or the reason why there is none."""
-    outcomes: dict[str, _Search | str] = {}
-    for sample in samples:
-        try:
-            first = procedure.test(sample, dates)
-            outcomes[sample.fund] = search = _Search(procedure.fit(sample))
-            search.follow(first, procedure, level)
-        except ZooError as error:
-            outcomes[sample.fund] = str(error)
-    return outcomes
+def _in_batches(
+    task: Callable[[Any], Any], items: list[Any], text: str, *, progressbar: bool, **parallel: Any
+) -> list[Any]:
+    batches = [items[start : start + _FUNDS_A_TASK] for start in range(0, len(items), _FUNDS_A_TASK)]
+    progress = text if progressbar and len(batches) > 1 else None
+    done = map_tasks(lambda batch: [task(item) for item in batch], batches, progress=progress, **parallel)
+    return [outcome for batch in done for outcome in batch]
+
+
+def _search(procedure: Procedure, level: float, dates: Any, sample: Sample) -> _Search | str:
+    """One fund's search, or the reason why there is none."""
+    try:
+        first, search = procedure.test(sample, dates), _Search(procedure.fit(sample))
+        search.follow(first, procedure, level)
+    except ZooError as error:
+        return str(error)
+    return search
+
+
+def _undecided(searches: dict[str, _Search], level: float, draws: int) -> tuple[list[str], int] | None:
+    """The funds that used all their `draws`, and their next limit, if a discovery may hang on more."""
+    firsts = {fund: search.tests[0] for fund, search in searches.items()}
+    found = (false_discovery_control([test.p_value for test in firsts.values()]) <= level).sum()
+    wanted = math.ceil(_RESOLUTION * len(firsts) / (level * max(found, 1)))
+    funds = [fund for fund, test in firsts.items() if test.draws == draws and not test._exact]
+    return (funds, min(wanted, 5 * draws)) if funds and wanted > draws else None
+
+
+def _draw_more(procedure: Procedure, level: float, dates: Any, draws: int, search: _Search) -> _Search:
+    """The whole sample's test again, with the same first draws. The search stands unless its verdict turns."""
+    before = search.tests[0]
+    first = replace(procedure, draws=draws).test(before._sample, dates)
+    if (first.p_value <= level) == (before.p_value <= level):
+        return replace(search, tests=[first, *search.tests[1:]])
+    search = _Search(search.whole)
+    search.follow(first, procedure, level)
+    return search
 
 
 class StyleBreaks(ClassicalResult):
@@ -181,6 +229,7 @@ class StyleBreaks(ClassicalResult):
     def tables(self) -> dict[str, pd.DataFrame]:
         whole = regime_tables([search.whole for search in self._searches.values()])
         tables = {"tests": self.tests, **self._regime_tables, "whole_sample": whole["regimes"]}
+        tables |= whole_sample_tables([search.tests[0] for search in self._searches.values()])
         if self.left_out:
             tables["left_out"] = pd.DataFrame(self.left_out.items(), columns=["fund", "reason"])
         return tables
@@ -191,19 +240,20 @@ class StyleBreaks(ClassicalResult):
         summary, level = self._ranked(), self._level
         surviving = summary.index[summary["p_value_adjusted"] <= level]
         findings = [
-            f"At the {100 * level:g}% level, the test finds a change of style in "
+            f"At the {100 * level:g}% level, the test finds a change in the best-tracking mix of "
             f"{(summary['p_value'] <= level).sum():,} of {len(summary):,} funds. "
             f"With no true change, about {level * len(summary):.3g} would show one.",
             f"At a false discovery rate of {100 * level:g}%, {count(len(surviving), 'fund')} changed"
             + (f": {several(surviving)}." if len(surviving) else "."),
         ]
         smallest = 1 / (self.settings["draws"] + 1)
-        if summary["p_value"].min() <= smallest and summary["p_value_adjusted"].min() > level:
+        coarse = summary["p_value"].min() <= smallest and not self.settings["sequential"]
+        if coarse and summary["p_value_adjusted"].min() > level:
             findings.append(
                 f"No p-value can fall below {smallest:.2g} with these draws, which is too coarse for so many "
                 f"funds: use {len(summary) / level:,.0f} draws for one fund alone to stand out."
             )
-        return findings
+        return findings + [wording.OMITTED_HOLDINGS] * bool(len(surviving))
 
     def plot_weights(self, fund: str | None = None) -> Figure:
         """The regimes' weights, stacked over time."""
@@ -243,13 +293,13 @@ class StyleBreaks(ClassicalResult):
         return self.summary().sort_values(["p_value", "statistic"], ascending=[True, False])
 
     def _findings_of(self, search: _Search) -> list[str]:
-        findings = [search.tests[0]._verdict(self._level)]
+        findings, cautions = [search.tests[0]._verdict(self._level)], search.tests[0]._cautions(self._level)
         if len(search.regimes) == 1:
-            return [*findings, *search.whole.findings()]
+            return [*findings, *search.whole.findings(), *cautions]
         if self.settings["dates"] is None:
             dates = wording.listing([calendar.iso(fit.end) for fit in search.regimes[:-1]])
             findings.append(f"The search ends with {count(len(search.regimes) - 1, 'break')}, after {dates}.")
-        return [*findings, *(fit.findings()[0] for fit in search.regimes)]
+        return [*findings, *(fit.findings()[0] for fit in search.regimes), *cautions]
 
     def _headline(self) -> dict[str, Any]:
         summary = self.summary()
@@ -282,4 +332,5 @@ class StyleBreaks(ClassicalResult):
             Picture(self.plot_statistic(fund), "A test rejects where its statistic passes the dashed line."),
             tests_table(self.tests[self.tests["fund"] == fund]),
             search.whole._rolling_picture(),
+            search.whole._statistics_table(),
         )

@@ -1,6 +1,7 @@
 """Sharpe's style regression on one stretch of one fund."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -18,6 +19,8 @@ from zoo.errors import ZooError
 from zoo.report import Picture, Section, Table
 from zoo.style import plots, wording
 from zoo.style.classical import ClassicalResult
+from zoo.style.description import describe
+from zoo.style.holdings import Holdings, with_controls
 from zoo.style.least_squares import FORMS, WholeSample, choice
 from zoo.style.samples import Sample, StyleData
 
@@ -29,6 +32,7 @@ def fit_style(
     fund: Any,
     styles: Any,
     *,
+    controls: Any = None,
     form: str = "strong",
     intercept: bool = False,
     excess: bool = False,
@@ -39,15 +43,31 @@ def fit_style(
     The `form` "strong" has weights that sum to one and are not negative, "semi-strong" keeps only the
     sum, and "weak" neither. With `intercept`, the mix minimises the variance of the difference, not its
     mean square.
+
+    `controls` are further indexes, as returns or as names among `styles`. Their weights have no bounds, and the
+    styles' weights are then shares of the rest.
     """
-    data = StyleData(fund, styles, form, excess=excess, periods_per_year=periods_per_year)
-    return StyleFit(data.only_sample("fit_style"), choice("form", form, FORMS), bool(intercept), data.notes)
+    styles, names = with_controls(styles, controls)
+    data = StyleData(fund, styles, form, controls=names, excess=excess, periods_per_year=periods_per_year)
+    fit = StyleFit(data.only_sample("fit_style"), choice("form", form, FORMS), bool(intercept))
+    warn_of_poor_fits(data, [[fit]])
+    fit.notes = data.notes
+    return fit
 
 
 class StyleFit(ClassicalResult):
-    """Weights are fractions. `selection_return` and `tracking_error` are annualised percent."""
+    """Weights are fractions. `selection_return` and `tracking_error` are annualised percent.
+
+    `controls` has the weights of the controls, if any. Standard errors take them as known.
+    """
 
     def __init__(self, sample: Sample, form: str, intercept: bool, notes: Sequence[str] = ()) -> None:
+        self._given, self.controls = sample, pd.Series(dtype=float)
+        if sample.controls:
+            holdings = Holdings(sample.centred() if intercept else sample, form, cash=False)
+            self.controls = holdings.weights
+            rest = sample.returns - sample.held @ self.controls.to_numpy()
+            sample = replace(sample, returns=rest, design=holdings.rest.total * sample.design)
         self._sample = sample
         self.settings, self.notes = {"form": form, "intercept": intercept}, list(notes)
         self.fund, self.start, self.end = sample.fund, sample.dates[0], sample.dates[-1]
@@ -60,8 +80,8 @@ class StyleFit(ClassicalResult):
         self._lower, self._upper = _interval(self._weights, spread, form)
 
         selection = self.residuals.to_numpy()
-        varies = np.ptp(sample.returns) > 0
-        self.r_squared = float(1 - selection.var() / sample.returns.var()) if varies else np.nan
+        varies = np.ptp(self._given.returns) > 0
+        self.r_squared = float(1 - selection.var() / self._given.returns.var()) if varies else np.nan
         self.selection_return = float(100 * sample.periods_per_year * selection.mean())
         self.tracking_error = float(100 * np.sqrt(sample.periods_per_year) * selection.std(ddof=1))
 
@@ -84,6 +104,10 @@ class StyleFit(ClassicalResult):
             "upper": self._upper,
         }
         return pd.DataFrame(columns, index=pd.Index(self._sample.styles, name="style"))
+
+    def statistics(self) -> pd.DataFrame:
+        """The paper's table 1, of the returns as they were fitted: in percent a period, less any risk-free rate."""
+        return describe(self._given)
 
     def rolling_weights(self, window: int | None = None) -> pd.DataFrame:
         """The weights on the `window` returns up to each date; by default three years of them."""
@@ -109,11 +133,12 @@ class StyleFit(ClassicalResult):
         )
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return regime_tables([self])
+        return regime_tables([self]) | {"statistics": self.statistics().reset_index()}
 
     def findings(self) -> list[str]:
+        beside = f", beside {wording.mix(self.controls)}" if self.controls.abs().max() >= 0.005 else ""
         return [
-            f"From {self._sample.span}, {self.fund} behaved like {wording.mix(self.weights)}.",
+            f"From {self._sample.span}, {self.fund} behaved like {wording.mix(self.weights)}{beside}.",
             f"That mix explains {self.r_squared:.1%} of its variance. Against it the fund returned "
             f"{self.selection_return:+z.2f}% a year, with a tracking error of {self.tracking_error:.2f}%.",
         ]
@@ -136,7 +161,15 @@ class StyleFit(ClassicalResult):
 
     def _sections(self) -> tuple[str, list[Section]]:
         weights = Table(self.summary().reset_index(), "Weights with 90% intervals.", digits=3)
-        return f"The style of {self.fund}", [Section("Weights", weights, self._rolling_picture())]
+        sections = [
+            Section("Weights", weights, self._rolling_picture()),
+            Section("Returns", self._statistics_table()),
+        ]
+        return f"The style of {self.fund}", sections
+
+    def _statistics_table(self) -> Table:
+        table = self.statistics().iloc[:, :8].reset_index()
+        return Table(table, "The returns, in percent a period, and each one's correlation with the fund.")
 
     def _rolling_picture(self) -> Picture | str:
         try:
@@ -147,6 +180,18 @@ class StyleFit(ClassicalResult):
         return Picture(
             figure, f"Weights on a moving window of {window}. They wander even if the style does not."
         )
+
+
+def warn_of_poor_fits(data: StyleData, funds: Sequence[Sequence[StyleFit]]) -> None:
+    """`funds` holds each fund's regimes."""
+    explained = {}
+    for regimes in funds:
+        returns = np.concatenate([fit._given.returns for fit in regimes])
+        errors = np.concatenate([fit._sample.returns - fit._sample.design @ fit._weights for fit in regimes])
+        if np.ptp(returns) > 0 and (share := 1 - errors.var() / returns.var()) < wording.GOOD_FIT:
+            explained[regimes[0].fund] = share
+    if explained:
+        data.warn(wording.poor_fit(explained))
 
 
 def regime_tables(fits: Sequence[StyleFit]) -> dict[str, pd.DataFrame]:

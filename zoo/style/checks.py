@@ -1,0 +1,102 @@
+"""What each fund's residuals say against the assumptions of `StyleRegression`."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from zoo.core.checks import LEVEL, Check
+from zoo.data.words import several
+from zoo.style.posterior import FundDraws, correlation
+from zoo.style.wording import GOOD_FIT, poor_fit
+
+
+class _Rule(NamedTuple):
+    measure: str
+    tolerance: float
+    two_sided: bool
+    advice: str
+
+
+def model_checks(funds: Mapping[str, FundDraws], exposure_fix: str) -> list[Check]:
+    """Each check shows the fund that it fits worst, with Bonferroni's allowance for the number of funds."""
+    rules = {
+        "exposure": _Rule(
+            "the residuals' correlation with the fund's mix",
+            0.1,
+            True,
+            "Cash or leverage that the model lacks can pass for breaks ({funds}). " + exposure_fix,
+        ),
+        "serial_correlation": _Rule(
+            "the residuals' autocorrelation",
+            0.15,
+            False,
+            "Smoothed returns or a slow drift can pass for breaks ({funds}). Use longer periods "
+            "(read_returns(frequency=...)), or lower min_length (--min-length) to follow a drift.",
+        ),
+        "steady_noise": _Rule(
+            "the autocorrelation of the residuals' sizes",
+            0.15,
+            False,
+            "The tracking error moves, and a volatile spell can pass for a regime ({funds}). Count breaks by "
+            "find_style_breaks (--classical), which allows for that.",
+        ),
+        "tails": _Rule(
+            "the log of the residuals' kurtosis",
+            0.3,
+            False,
+            "A few wild returns can pass for breaks ({funds}). Look for errors in the data, then give the prior "
+            "degrees_of_freedom a lower value, such as 3.",
+        ),
+    }
+    statistics = {fund: _statistics(draws) for fund, draws in funds.items()}
+    found = [
+        _check(name, rule, {fund: own[name] for fund, own in statistics.items()})
+        for name, rule in rules.items()
+    ]
+    return [*found, _coverage(funds)]
+
+
+def _coverage(funds: Mapping[str, FundDraws]) -> Check:
+    """Its p-value is the posterior probability that the styles explain enough."""
+    shares = {
+        fund: 1 - draws.residuals()[0].var(axis=1) / max(draws.sample.returns.var(), 1e-300)
+        for fund, draws in funds.items()
+    }
+    chances = {fund: float((own >= GOOD_FIT).mean()) for fund, own in shares.items()}
+    poor = {fund: float(own.mean()) for fund, own in shares.items() if chances[fund] < LEVEL}
+    worst = min(poor or shares, key=lambda fund: shares[fund].mean())
+    measure, share = "the share of variance that the styles explain", max(float(shares[worst].mean()), 0.0)
+    return Check("fit", measure, share, GOOD_FIT, chances[worst], not poor, poor_fit(poor))
+
+
+def _statistics(draws: FundDraws) -> dict[str, np.ndarray]:
+    """For each check: the data's statistic and the replicates', by draw."""
+    errors = np.array(draws.residuals())
+    mix, ranks = draws.mix(), stats.rankdata(np.abs(errors), axis=-1)
+    return {
+        # Under Student-t errors, it is a bounded score that the fit leaves uncorrelated with the mix.
+        "exposure": correlation(np.tanh(errors / (2 * draws.scale[:, None])), mix),
+        "serial_correlation": correlation(errors[..., 1:], errors[..., :-1]),
+        "steady_noise": correlation(ranks[..., 1:], ranks[..., :-1]),
+        "tails": np.log(stats.kurtosis(errors, axis=-1, fisher=False)),
+    }
+
+
+def _check(name: str, rule: _Rule, statistics: Mapping[str, np.ndarray]) -> Check:
+    rows = {}
+    for fund, (observed, replicated) in statistics.items():
+        gaps = observed - replicated
+        gap = abs(gaps.mean()) if rule.two_sided else gaps.mean()
+        # Replicates are too few to count a tail that is divided among many funds.
+        p_value = stats.norm.sf(gap / gaps.std()) * (1 + rule.two_sided) * len(statistics)
+        rows[fund] = observed.mean(), replicated.mean(), p_value, p_value < LEVEL and gap > rule.tolerance
+    table = pd.DataFrame.from_dict(
+        rows, orient="index", columns=["observed", "expected", "p_value", "failed"]
+    )
+    table = table.sort_values(["failed", "p_value"], ascending=[False, True])
+    worst, advice = table.iloc[0], rule.advice.replace("{funds}", several(table.index[table["failed"]]))
+    figures = float(worst["observed"]), float(worst["expected"]), float(min(worst["p_value"], 1))
+    return Check(name, rule.measure, *figures, not worst["failed"], advice)
