@@ -1,6 +1,6 @@
 """How often the sequential test raises an alarm in series that have no break.
 
-    python -m benchmarks.breaks_false_alarms [--replications 500] [--shuffled 100]
+    python -m benchmarks.breaks_false_alarms [--replications 500]
 
 Returns are normal, Student-t with 5 degrees of freedom, or GARCH(1, 1) with normal shocks (0.08, 0.90).
 """
@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 import zoo
+from benchmarks.breaks_paper import sp500
 
 PROCESSES = ("normal", "student_t", "garch")
 
@@ -40,8 +41,8 @@ def show_alarms(test: str, process: str, returns: pd.DataFrame, **options: Any) 
     )
 
 
-def main(replications: int, shuffled: int) -> None:
-    print(f"{replications} series without a break ({shuffled} where shuffled).")
+def main(replications: int) -> None:
+    print(f"{replications} series without a break.")
     for periods in (100, 400, 2500):
         for process in PROCESSES:
             returns = without_breaks(process, periods, replications)
@@ -51,21 +52,47 @@ def main(replications: int, shuffled: int) -> None:
     show_alarms(
         "level 1%", "20% zeros", returns.mask(np.random.default_rng(1).random(returns.shape) < 0.2, 0)
     )
-    for process in PROCESSES:
-        returns = without_breaks(process, 100, shuffled)
-        options = {"false_alarm_rate": 0.05, "calibration": "shuffle", "kinds": "variance"}
-        show_alarms("shuffled, variance only", process, returns, **options)
+    ranked(replications)
 
-    doubled = zoo.simulate_breaks(shuffled, 100, variance_breaks=1, min_length=30, seed=1).returns
-    print("\nThe price: the share of normal series, whose volatility doubles once, with a variance alarm.")
-    for name, test in {"level 1%": {}, "rate 5%": {"false_alarm_rate": 0.05}, "shuffled": options}.items():
-        found = zoo.detect_change_points(doubled, cores=1, **{"kinds": "variance"} | test).summary()
-        print(f"{name:10} {(found['variance_changes'] > 0).mean():.3f}")
+
+def ranked(replications: int) -> None:
+    options: dict[str, Any] = {"false_alarm_rate": 0.05, "calibration": "shuffle", "progressbar": False}
+    for periods in (100, 400, 1500):
+        for process in PROCESSES:
+            show_alarms(
+                "rate 5%, shuffled ranks", process, without_breaks(process, periods, replications), **options
+            )
+
+    print(
+        "\nShare of series whose volatility doubles after 300 of 400 days, with a change found within 30 days of it."
+    )
+    for process, crash in [("normal", False), ("student_t", False), ("normal", True)]:
+        returns = without_breaks(process, 400, replications).mul(np.repeat([1, 2], [300, 100]), axis=0)
+        returns.iloc[100] = -0.2 if crash else returns.iloc[100]
+        tests = {
+            "normal": {"calibration": "normal"},
+            "shuffled ranks": {},
+            "shuffled returns": {"ranks": False},
+        }
+        for name, test in tests.items():
+            # Without ranks, each series needs a simulation of its own.
+            own = returns.iloc[:, : 10 if name == "shuffled returns" else None]
+            changes = zoo.detect_change_points(own, cores=1, **options | test, kinds="variance").change_points
+            near = changes["date"].between(*returns.index[[269, 329]])
+            share = changes["series"][near].nunique() / own.shape[1]
+            print(
+                f"{process:10} {'a day of -20%' * crash:14} {name:17} {share:.2f} of {own.shape[1]}",
+                flush=True,
+            )
+
+    found = zoo.detect_change_points(sp500().loc["1985":], cores=1, **options)
+    print(
+        "\nThe S&P 500, 1985 to 1990:", found.settings["levels"], found.change_points.iloc[:, 1:4], sep="\n"
+    )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=500)
-    parser.add_argument("--shuffled", type=int, default=100)
     warnings.simplefilter("ignore", zoo.ZooWarning)
     main(**vars(parser.parse_args()))

@@ -8,11 +8,14 @@ ZOO_REFERENCE_DATA must hold daily/d-ibmvwewsp6203.txt, from Tsay's Analysis of 
 import argparse
 import os
 import warnings
+from functools import partial
+from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import optimize, special, stats
 from sklearn.mixture import GaussianMixture
 
 import zoo
@@ -38,11 +41,26 @@ TABLES_3_AND_4 = {
     (400, 0.05): ([0.25, 0.27, 0.27, 0.18, 0.18], [3.05, 4.70, 4.90, 5.49, 5.28]),
     (400, 0.10): ([0.05, 0.07, 0.13, 0.05, 0.04], [5.07, 6.17, 6.79, 7.27, 7.15]),
 }
+# The simultaneous panels, for the same ratios: the average number of regimes when it is unknown, and by length,
+# the average Schwarz value at the estimated dates less that at the true ones when it is known.
+UNKNOWN_NUMBER = [3.70, 3.98, 4.13, 4.21, 4.25]
+KNOWN_NUMBER = {100: [0, 2.5, 3.1, 1.7, 2.7], 400: [0, 1.8, 1.2, 1.7, 1.3]}
 
 
 def sp500() -> pd.Series:
     file = Path(os.environ["ZOO_REFERENCE_DATA"]) / "daily" / "d-ibmvwewsp6203.txt"
     return zoo.read_returns(file).loc[:"1990", "series_4"].rename("S&P 500")
+
+
+def floored_two_normals(returns: pd.Series, floor: float) -> float:
+    """The greatest log-likelihood, if no day's density may fall below `floor`. Only the 1987 crash would."""
+
+    def loss(theta: np.ndarray) -> float:
+        weights = special.expit([theta[0], -theta[0]])
+        parts = stats.norm.pdf(returns.to_numpy()[:, None], theta[1:3] / 1000, np.exp(theta[3:]))
+        return -np.log(np.maximum(parts @ weights, floor)).sum()
+
+    return -optimize.minimize(loss, [1.5, 0.3, 0.3, -5, -4.2]).fun
 
 
 def real_tables() -> None:
@@ -83,9 +101,61 @@ def real_tables() -> None:
         em = GaussianMixture(size, n_init=5, init_params="random", tol=1e-9, max_iter=5000, random_state=0)
         best = len(returns) * (em.fit(percent).score(percent) + np.log(100)) - normal
         print(f"{size} normals by scikit-learn's EM, the best of 5 random starts: {best:.2f}")
+    for floor in (1e-10, 1e-15):
+        print(
+            f"Two normals with the density floored at {floor:g}: {floored_two_normals(returns, floor) - normal:.1f}"
+        )
     quarters = returns.groupby(returns.index.to_period("Q"))
     unbiased = len(returns) / 2 * np.log(returns.var()) - (quarters.size() / 2 * np.log(quarters.var())).sum()
     print(f"Quarterly, as the sum of -n/2 log(variance) with variances divided by n - 1: {unbiased:.2f}\n")
+
+
+def simulated(replications: int, periods: int, ratio: int) -> Any:
+    design = {"variance_breaks": 2, "volatility": 252**0.5, "mean": 0.05 * 252, "min_length": 7}
+    return zoo.simulate_breaks(replications, periods, volatility_ratio=ratio, seed=periods + ratio, **design)
+
+
+def simultaneous_tables(replications: int) -> None:
+    """Panels A and B of table 3, and panel A of table 4. The paper does not give this method's shortest regime."""
+    unknown, known = [], []
+    for periods, ratio in product((100, 400), range(1, 6)):
+        data = simulated(replications, periods, ratio)
+        search = partial(zoo.find_best_partition, data.returns, cores=1, progressbar=False)
+        for shortest in (7, 2) if periods == 100 else ():
+            regimes = (
+                search(max_regimes=5, count_dates=False, min_length=shortest).summary()["variance_changes"]
+                + 1
+            )
+            unknown.append(
+                {"min_length": shortest, "ratio": ratio}
+                | {n: (regimes == n).mean() for n in range(1, 6)}
+                | {"average": regimes.mean(), "paper_average": UNKNOWN_NUMBER[ratio - 1]}
+            )
+        size = 3 if ratio > 1 else 1
+        penalty = (size + 1) * np.log(periods) / 2
+        true = (data.volatility.diff().fillna(0) != 0).cumsum()
+        exact = [
+            -periods / 2 * (np.log(2 * np.pi * own.groupby(true[name]).transform("var", ddof=0)).mean() + 1)
+            for name, own in data.returns.items()
+        ]
+        estimated = search(size).summary()["log_likelihood"].mean()
+        known.append(
+            {
+                "periods": periods,
+                "ratio": ratio,
+                "exact": np.mean(exact) - penalty,
+                "estimated": estimated - penalty,
+            }
+            | {"gain": estimated - np.mean(exact), "paper_gain": KNOWN_NUMBER[periods][ratio - 1]}
+        )
+    print("The simultaneous method, choosing among 1 to 5 regimes in 100 days:")
+    print(pd.DataFrame(unknown).sort_values(["min_length", "ratio"]).round(2).to_string(index=False))
+    print(
+        "With the number known, average Schwarz values:",
+        pd.DataFrame(known).round(1).to_string(index=False),
+        sep="\n",
+        flush=True,
+    )
 
 
 def simulated_tables(replications: int) -> None:
@@ -93,16 +163,7 @@ def simulated_tables(replications: int) -> None:
     for periods in (100, 400):
         rows = []
         for ratio in range(1, 6):
-            returns = zoo.simulate_breaks(
-                replications,
-                periods,
-                variance_breaks=2,
-                volatility=252**0.5,
-                volatility_ratio=ratio,
-                mean=0.05 * 252,
-                min_length=7,
-                seed=periods + ratio,
-            ).returns
+            returns = simulated(replications, periods, ratio).returns
             for level in (0.01, 0.05, 0.10):
                 found = zoo.detect_change_points(returns, level=level, kinds="variance", cores=1).summary()
                 regimes = found["variance_changes"] + 1
@@ -121,5 +182,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=1000)
     warnings.simplefilter("ignore", zoo.ZooWarning)
+    replications = parser.parse_args().replications
     real_tables()
-    simulated_tables(parser.parse_args().replications)
+    simultaneous_tables(replications)
+    simulated_tables(replications)

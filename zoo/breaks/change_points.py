@@ -1,6 +1,8 @@
 """Estimated change points, and the regimes that they imply."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from scipy import stats
 from zoo.breaks import plots
 from zoo.breaks.classical import MOST_SHOWN, ClassicalResult, the_rest
 from zoo.breaks.series import Sample, Series, pick
+from zoo.breaks.sizes import ChangeSize, Mixture
 from zoo.core.calendar import iso
 from zoo.core.result import INTERVAL
 from zoo.data.words import count
@@ -19,6 +22,7 @@ from zoo.report import Picture, Section, Table
 
 KINDS = ("mean", "variance")
 TITLE = "When did volatility shift?"
+_GRID_POINTS, _OFF_THE_GRID = 401, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,12 +201,53 @@ class SequentialChangePoints(ChangePoints):
 
     def date_posterior(self, change: int) -> pd.Series:
         """The probability of each date for the change in row `change` of `change_points`, as of its alarm."""
-        found = [(one.series, detection) for one in self._divisions.values() for detection in one.detections]
+        series, detection = self._detection(change)
+        possible = np.flatnonzero(detection.posterior)
+        dates = series.dates[detection.start + possible - 1]
+        return pd.Series(detection.posterior[possible], index=dates, name="probability")
+
+    def mean_difference_posterior(self, change: int) -> pd.Series:
+        """The paper's (A3): the density of the old mean less the new, in annualised percent, as of the alarm."""
+        return _density(self._size(*self._detection(change)).difference, "mean_difference", np.linspace)
+
+    def variance_ratio_posterior(self, change: int) -> pd.Series:
+        """The paper's (A4): the density of the new variance over the old, as of the alarm."""
+        return _density(self._size(*self._detection(change)).ratio, "variance_ratio", np.geomspace)
+
+    def sizes(self) -> pd.DataFrame:
+        """For each row of `change_points`, the medians and 90% intervals of those two posteriors.
+
+        They take returns as normal, and make no allowance for the alarm having chosen the window.
+        """
+        names = [
+            name + end for name in ("mean_difference", "variance_ratio") for end in ("", "_lower", "_upper")
+        ]
+        rows = [
+            [part.quantile(share) for part in (size.difference, size.ratio) for share in (0.5, *INTERVAL)]
+            for size in starmap(self._size, self._detections)
+        ]
+        return self.change_points[["series", "kind", "date"]].join(
+            pd.DataFrame(rows, columns=names, dtype=float)
+        )
+
+    @property
+    def _detections(self) -> list[tuple[Series, Detection]]:
+        return [(one.series, detection) for one in self._divisions.values() for detection in one.detections]
+
+    def _detection(self, change: int) -> tuple[Series, Detection]:
+        found = self._detections
         if not -len(found) <= change < len(found):
             raise ZooError(
                 f"there is no change number {change}; change_points has {count(len(found), 'row')}"
             )
-        series, detection = found[change]
-        possible = np.flatnonzero(detection.posterior)
-        dates = series.dates[detection.start + possible - 1]
-        return pd.Series(detection.posterior[possible], index=dates, name="probability")
+        return found[change]
+
+    @staticmethod
+    def _size(series: Series, detection: Detection) -> ChangeSize:
+        window = series.values[detection.start : detection.start + len(detection.posterior) - 1]
+        return ChangeSize(window * series.mean_unit, detection.posterior)
+
+
+def _density(posterior: Mixture, name: str, spacing: Callable[..., np.ndarray]) -> pd.Series:
+    points = spacing(posterior.quantile(_OFF_THE_GRID), posterior.quantile(1 - _OFF_THE_GRID), _GRID_POINTS)
+    return pd.Series(posterior.density(points), pd.Index(points, name=name), name="density")

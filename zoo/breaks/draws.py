@@ -4,10 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from custom_steps.kernels.regime_merges import distinct_starts
 from zoo.core.result import INTERVAL
 
 # Dates are summarised in groups, so that draws by dates is never held whole.
 _DATES_AT_ONCE = 1000
+# The expected log-likelihood that a change must be worth. The prior scatters slighter ones over any series.
+LEAST_EVIDENCE = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,22 @@ class RegimeDraws:
         size = self.periods + 2 * within + 1
         steps = np.bincount(starts, minlength=size) - np.bincount(stops, minlength=size)
         return steps.cumsum()[: self.periods] / len(self.ends)
+
+    def material_breaks(self, least_gap: float, precisions: np.ndarray | None = None) -> list[np.ndarray]:
+        """In each draw, the ends of the regimes that a change worth counting follows.
+
+        For volatilities, `least_gap` is a ratio. For means it is a difference, and `precisions` are the returns'.
+        """
+        is_variance = precisions is None
+        totals = np.append(0, np.cumsum(np.ones(self.periods) if precisions is None else precisions))
+        gap, found = 2 * np.log(least_gap) if is_variance else least_gap, []
+        for ends, values in zip(self.ends, self.values ** (1 + is_variance), strict=True):
+            used = np.searchsorted(ends, self.periods) + 1
+            sizes = np.diff(totals[ends[:used]], prepend=0)
+            found.append(
+                ends[distinct_starts(sizes, values[:used], is_variance, LEAST_EVIDENCE, float(gap)) - 1]
+            )
+        return found
 
     def latest_start(self) -> np.ndarray:
         """The position of the current regime's first return, in each draw."""

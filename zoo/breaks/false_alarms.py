@@ -15,6 +15,7 @@ import numpy as np
 
 from custom_steps.kernels.sequential_tests import first_alarm
 from zoo.breaks.change_points import KINDS
+from zoo.breaks.ranks import normal_scores
 from zoo.breaks.series import StaleFilter
 from zoo.core.parallel import map_tasks
 
@@ -25,15 +26,20 @@ _BATCHES = 4
 
 @dataclass(frozen=True)
 class Null:
-    """Series without a change: `length` normal values, or else the values `shuffled`."""
+    """Series without a change: `length` normal values, or else the values `shuffled`, or their `ranks`."""
 
     length: int
     first_window: int
     min_length: int
     seed: int
     shuffled: tuple[float, ...] = ()
+    ranks: bool = False
 
     def draw(self, replication: int) -> np.ndarray:
+        values = self._returns(replication)
+        return normal_scores(values) if self.ranks else values
+
+    def _returns(self, replication: int) -> np.ndarray:
         rng = np.random.default_rng([self.seed, replication])
         if not self.shuffled:
             return rng.standard_normal(self.length)

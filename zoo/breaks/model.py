@@ -1,5 +1,6 @@
 """The sequential mixture of normals as a Bayesian model."""
 
+import math
 import numbers
 from collections.abc import Mapping
 from typing import Any
@@ -19,10 +20,12 @@ from zoo.breaks.change_points import KINDS
 from zoo.breaks.results import SequentialMixtureResult
 from zoo.breaks.series import prepare
 from zoo.breaks.supports import check_prior, rounded
+from zoo.breaks.tail_step import InflationStep
 from zoo.core import sampling
 from zoo.core.priors import Distribution, Slot
 from zoo.core.sampling import Chain, Groups, whole_number
 from zoo.core.specification import Specification
+from zoo.errors import ZooError
 
 _SUPPORTS = {
     "variance_break_rate": "probability",
@@ -46,6 +49,7 @@ class SequentialMixture(Specification[SequentialMixtureResult]):
     A regime lasts at least `min_length` periods, and then ends with a constant probability, the break rate.
     Each new regime draws its mean from a normal, or its variance from an inverse gamma. Several series are
     independent. Every prior is a number or a `Distribution`, and may differ by series through lists.
+    `degrees_of_freedom`, one number above 2, makes the errors Student-t, so that a wild day is not a regime.
     """
 
     _result_type = SequentialMixtureResult
@@ -83,6 +87,7 @@ class SequentialMixture(Specification[SequentialMixtureResult]):
             "rare_breaks": {"variance_break_rate": Distribution("Beta", alpha=1, beta=5000)},
             "frequent_breaks": {"variance_break_rate": Distribution("Beta", alpha=1, beta=20)},
             "wide_volatility_prior": {"variance_shape": 1.0},
+            "fat_tails": {"degrees_of_freedom": 5.0 if self.priors["degrees_of_freedom"] != 5 else 3.0},
             "constant_mean": {"mean_break_rate": 0.0},
             "longer_regimes": {"min_length": 3 * self.options["min_length"]},
         }
@@ -118,9 +123,16 @@ class SequentialMixture(Specification[SequentialMixtureResult]):
                 "annualised percent",
                 "Standard deviation of the regime means",
             ),
+            "degrees_of_freedom": Slot(math.inf, "no units", "The tails within a regime; inf is normal"),
         }
 
     def _complete_prior(self, name: str, value: Any) -> Any:
+        if name == "degrees_of_freedom":
+            if not isinstance(value, numbers.Real) or not float(value) > 2:
+                raise ZooError(
+                    f"the prior degrees_of_freedom must be one number above 2, or inf; got {value!r}"
+                )
+            return float(value)
         return check_prior(name, value, _SUPPORTS[name], len(self._series), constant=True)
 
     def _build_model(self) -> pm.Model:
@@ -133,7 +145,7 @@ class SequentialMixture(Specification[SequentialMixtureResult]):
         }
         dims = ("series", "regime")
         with pm.Model(coords=coords) as model:
-            given = {name: self._hyperparameter(name) for name in self.priors}
+            given = {name: self._hyperparameter(name) for name in _SUPPORTS}
             ends = {
                 kind: Partition(
                     f"{kind}_ends", given[f"{kind}_break_rate"], periods, min_length=min_length, dims=dims
@@ -150,10 +162,16 @@ class SequentialMixture(Specification[SequentialMixtureResult]):
                 given["variance_scale"],
                 dims=dims,
             )
+            variance = regime_path(variances, ends["variance"], periods)
+            if (nu := self.priors["degrees_of_freedom"]) < math.inf:
+                # With a mean of one, it leaves the regime's variance that of the returns.
+                variance *= pm.InverseGamma(
+                    "inflation", nu / 2, nu / 2 - 1, dims="observation", default_transform=None
+                )
             pm.Normal(
                 "returns",
                 mu=regime_path(means, ends["mean"], periods) / series[0].mean_unit,
-                sigma=pt.sqrt(regime_path(variances, ends["variance"], periods)) / series[0].volatility_unit,
+                sigma=pt.sqrt(variance) / series[0].volatility_unit,
                 observed=np.concatenate([one.values for one in series]),
                 dims="observation",
             )
@@ -185,7 +203,11 @@ class SequentialMixture(Specification[SequentialMixtureResult]):
             MeanPartitionStep([model["mean_ends"], model["regime_mean"]], model=model),
             *(step([model[name]], model=model) for name in self.priors if (step := self._gibbs_step(name))),
         ]
-        return sampling.sample_chain(model, chain, steps=steps, start=self._start(chain))
+        kept = None
+        if "inflation" in model.named_vars:  # One for every day and draw is too much to keep.
+            steps.append(InflationStep(model["inflation"], model["returns"], model=model))
+            kept = [one.name for one in [*model.free_RVs, *model.deterministics] if one.name != "inflation"]
+        return sampling.sample_chain(model, chain, steps=steps, start=self._start(chain), var_names=kept)
 
     def _start(self, chain: Chain) -> dict[str, np.ndarray]:
         """Break rates that differ a hundredfold between chains, so that R-hat has something to see."""

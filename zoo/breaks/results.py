@@ -8,19 +8,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
+from scipy import stats
 
 from zoo.breaks import plots
 from zoo.breaks.change_points import KINDS, TITLE
+from zoo.breaks.checks import LONGER_PERIODS, check_series
 from zoo.breaks.classical import MOST_SHOWN, the_rest
 from zoo.breaks.comparison import DistributionComparison, compare_distributions
 from zoo.breaks.draws import RegimeDraws
 from zoo.breaks.series import Series, TooShort, pick
 from zoo.breaks.tails import REPLICATES, tail_checks
+from zoo.core import stack
 from zoo.core.calendar import iso
+from zoo.core.checks import Check
 from zoo.core.priors import to_plain
 from zoo.core.result import INTERVAL, Result
 from zoo.data.words import count
-from zoo.errors import ZooWarning
+from zoo.errors import ZooError, ZooWarning
 from zoo.report import Picture, Section, Table
 
 if TYPE_CHECKING:
@@ -29,6 +33,7 @@ if TYPE_CHECKING:
 # A break's exact day is rarely sure, so its probability is also given for this many periods either side.
 _NEARBY = 5
 _MONITORED_DATES = 40
+_CHECK_DRAWS = 100
 
 
 class SequentialMixtureResult(Result["SequentialMixture"]):
@@ -37,7 +42,10 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
     _loosely_monitored = ("variance_regimes", "mean_regimes", "variance_break_rate", "mean_break_rate")
 
     def summary(self) -> pd.DataFrame:
-        """For each series, the current volatility and the numbers of regimes, with 90% intervals."""
+        """For each series, the current volatility and the numbers of regimes and `changes`, with 90% intervals.
+
+        The regimes include those that differ too little to matter.
+        """
         table = {}
         for name in ("current_volatility", "variance_regimes", "mean_regimes"):
             draws = self._posterior[name].stack(sample=("chain", "draw")).to_numpy()
@@ -50,7 +58,37 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
             one.dates[int(at)] for one, at in zip(self.spec._series, starts, strict=True)
         ]
         table["as_of"] = [one.dates[-1] for one in self.spec._series]
-        return pd.DataFrame(table, index=self._posterior["series"].to_index())
+        return pd.DataFrame(table, index=self._posterior["series"].to_index()).join(self._changes)
+
+    def changes(self, volatility_ratio: float = 1.25, mean_difference: float = 0.0) -> pd.DataFrame:
+        """For each series, the number of changes that matter: its median, 90% interval and chance of being none.
+
+        In each draw, neighbouring regimes are joined while they are too alike or too short for returns to tell
+        apart, or differ by less than these sizes. `mean_difference` is annualised percent. `unchanged_since` is
+        the median date on which the last of the joined variance regimes began.
+        """
+        if not (1 <= volatility_ratio < np.inf and 0 <= mean_difference < np.inf):
+            raise ZooError("volatility_ratio must be 1 or more, such as 1.5, and mean_difference 0 or more")
+        rows = []
+        for one in self.spec._series:
+            volatility = self._draws(one, "variance")
+            sd = (
+                self._draws(one, "variance", self._thinned(_CHECK_DRAWS)).at(np.arange(len(one))).mean(axis=0)
+            )
+            precisions = (one.volatility_unit / one.mean_unit / sd) ** 2
+            breaks = {
+                "variance": volatility.material_breaks(volatility_ratio),
+                "mean": self._draws(one, "mean").material_breaks(mean_difference, precisions),
+            }
+            row: dict[str, Any] = {}
+            for kind, found in breaks.items():
+                counts, name = np.array([len(ends) for ends in found]), f"{kind}_changes"
+                quantiles = np.quantile(counts, [0.5, *INTERVAL], method="nearest")
+                row |= dict(zip([name, f"{name}_lower", f"{name}_upper"], quantiles, strict=True))
+                row[f"{kind}_unchanged_probability"] = (counts == 0).mean()
+            latest = np.median([ends.max(initial=0) for ends in breaks["variance"]])
+            rows.append(row | {"unchanged_since": one.dates[int(latest)]})
+        return pd.DataFrame(rows, index=self._posterior["series"].to_index())
 
     def paths(self, series: str | None = None) -> pd.DataFrame:
         """By series and date: the volatility and mean with 90% intervals, and the chance of a break in each."""
@@ -72,13 +110,26 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
         """The observed tails against those of series simulated from the posterior."""
         tables = []
         for one in self.spec._series:
-            mean, sd = (
-                self._draws(one, kind, self._thinned(REPLICATES)).at(np.arange(len(one)))
-                for kind in ("mean", "variance")
-            )
-            replicates = np.random.default_rng(0).normal(mean / one.mean_unit, sd / one.volatility_unit)
-            tables.append(tail_checks(one, "bayesian_sequential_mixture", replicates))
+            mean, sd = self._moments(one, self._thinned(REPLICATES))
+            tables.append(tail_checks(one, "bayesian_sequential_mixture", mean + sd * self._shocks(sd.shape)))
         return pd.concat(tables, ignore_index=True)
+
+    def compute_log_likelihood(self) -> Any:
+        """Add each return's log-likelihood, given its regimes, to `idata`, and return it."""
+        if (nu := self.spec.priors["degrees_of_freedom"]) == np.inf:
+            return super().compute_log_likelihood()
+        posterior, parts = self._posterior, []
+        for one in self.spec._series:
+            mean, sd = self._moments(one, posterior)
+            parts.append(stats.t.logpdf(one.values, nu, mean, sd * np.sqrt(1 - 2 / nu)))
+        values = np.hstack(parts).reshape(posterior.sizes["chain"], posterior.sizes["draw"], -1)
+        labels = {
+            "chain": posterior["chain"],
+            "draw": posterior["draw"],
+            "observation": np.arange(values.shape[2]),
+        }
+        stack.set_group(self.idata, "log_likelihood", xr.Dataset({"returns": (list(labels), values)}, labels))
+        return self.idata
 
     def compare_distributions(self, **options: Any) -> DistributionComparison:
         """Run `zoo.compare_distributions` on these returns. The tables and report then show that run."""
@@ -100,11 +151,13 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
     def findings(self) -> list[str]:
         """What the posterior says and, if one was asked for, what the comparison says."""
         comparison = self._comparison if "comparison" in self.settings else None
+        nu = self.spec.priors["degrees_of_freedom"]
+        errors = "normal" if nu == np.inf else f"Student-t({nu:g})"
         return [
             *(self._finding(row) for row in self.summary().head(MOST_SHOWN).itertuples()),
-            "Returns are taken to be normal and independent within a regime. Fat tails and gradual changes then "
-            "show as extra variance regimes, and autocorrelation as extra mean regimes. The counts also "
-            "allow for changes too small to see.",
+            "A change counts if it is large and lasting enough to show in the returns and, for volatility, is of a "
+            f"quarter or more. Returns are taken to be {errors} and independent within a regime: fatter tails and "
+            "gradual changes show as extra changes in variance, and autocorrelation as extra ones in mean.",
             *(comparison._findings() if comparison else []),
             *the_rest(len(self.spec._series)),
         ]
@@ -149,6 +202,41 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
         )
         return RegimeDraws(ends, values if kind == "mean" else np.sqrt(values), len(series))
 
+    def _moments(self, series: Series, posterior: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+        """Draws by dates: the mean and the standard deviation, as decimals for one period."""
+        mean, sd = (self._draws(series, kind, posterior).at(np.arange(len(series))) for kind in KINDS)
+        return mean / series.mean_unit, sd / series.volatility_unit
+
+    def _shocks(self, shape: tuple[int, ...]) -> np.ndarray:
+        rng, nu = np.random.default_rng(0), self.spec.priors["degrees_of_freedom"]
+        return rng.standard_normal(shape) if nu == np.inf else rng.standard_t(nu, shape) * np.sqrt(1 - 2 / nu)
+
+    def _checks(self) -> list[Check]:
+        posterior, nu, errors = self._thinned(_CHECK_DRAWS), self.spec.priors["degrees_of_freedom"], {}
+        for one in self.spec._series:
+            mean, sd = self._moments(one, posterior)
+            errors[one.name] = (one.values - mean) / sd, self._shocks(sd.shape)
+        fewer = 5 if nu > 6 else round(1 + nu / 2, 1)
+        advice = {
+            "tails": "Wild days pass for short regimes, so too many changes are counted ({names}). "
+            f"Use the prior degrees_of_freedom={fewer:g} (--degrees-of-freedom {fewer:g}).",
+            "serial_correlation": "Returns follow one another ({names}), which passes for changes in mean and "
+            f"misstates annual volatility. {LONGER_PERIODS}",
+            "steady_volatility": "Volatility moves within the regimes ({names}). Raise the prior "
+            "variance_break_rate, or lower min_length (--min-length).",
+        }
+        return check_series(errors, advice)
+
+    def _advice(self) -> str:
+        return (
+            f"raise {self._doubled('draws')}; if only the mean mixes slowly, the prior mean_break_rate=0 "
+            "holds it constant"
+        )
+
+    @cached_property
+    def _changes(self) -> pd.DataFrame:
+        return self.changes()
+
     @cached_property
     def _paths(self) -> pd.DataFrame:
         tables = []
@@ -167,7 +255,7 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ZooWarning)  # The report repeats them.
             try:
-                return self._compare(self.settings.get("comparison", {}))
+                return self._compare({"ranks": False} | self.settings.get("comparison", {}))
             except TooShort:
                 return None
 
@@ -177,22 +265,23 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
     def _adopt(self, comparison: DistributionComparison) -> None:
         """Its options are saved, from which a loaded result works it out again."""
         self._comparison = comparison
-        self.settings["comparison"] = to_plain(comparison._options)
+        # The first release had no ranks, so saved options that do not name them are without.
+        self.settings["comparison"] = to_plain(comparison._options | {"ranks": comparison.settings["ranks"]})
 
     def _finding(self, row: Any) -> str:
         regimes = {}
         for kind in KINDS:
-            draws = self._posterior[f"{kind}_regimes"].sel(series=row.Index).to_numpy()
-            lower, upper = np.quantile(draws - 1, INTERVAL, method="nearest")
+            median, lower, upper = (getattr(row, f"{kind}_changes{end}") for end in ("", "_lower", "_upper"))
+            none = getattr(row, f"{kind}_unchanged_probability")
             regimes[kind] = (
-                f"The {kind} is constant with probability {(draws == 1).mean():.2f}."
-                if lower == 0
-                else f"The {kind} changed {count(int(np.median(draws)) - 1, 'time')} ({lower:,} to {upper:,})."
+                f"The {kind} changed {count(median, 'time')} ({lower:,} to {upper:,})."
+                if median
+                else f"The {kind} is constant, or nearly so, with probability {none:.2f}."
             )
         return (
             f"{row.Index}: as of {iso(row.as_of)}, volatility is {row.current_volatility:.1f}% a year "
-            f"(90% interval {row.current_volatility_lower:.1f} to {row.current_volatility_upper:.1f}), in a regime "
-            f"that began around {iso(row.current_since)}. {regimes['variance']} {regimes['mean']}"
+            f"(90% interval {row.current_volatility_lower:.1f} to {row.current_volatility_upper:.1f}), with no large "
+            f"change since about {iso(row.unchanged_since)}. {regimes['variance']} {regimes['mean']}"
         )
 
     def _monitored(self) -> xr.Dataset:
@@ -209,7 +298,14 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
     def _headline(self) -> dict[str, Any]:
         table = self.summary()
         return {
-            name: table[name].to_dict() for name in ("current_volatility", "variance_regimes", "mean_regimes")
+            name: table[name].to_dict()
+            for name in (
+                "current_volatility",
+                "variance_changes",
+                "mean_changes",
+                "variance_regimes",
+                "mean_regimes",
+            )
         }
 
     def _sections(self) -> tuple[str, list[Section]]:
@@ -217,8 +313,8 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
         volatility = Section(
             "Volatility",
             Table(
-                self.summary().drop(columns="as_of").reset_index(),
-                "Posterior means and 90% intervals; annualised percent.",
+                self.summary().filter(regex="^current_volatility|_changes|^unchanged").reset_index(),
+                "Volatility in annualised percent, and the numbers of changes that matter, with 90% intervals.",
                 digits=1,
             ),
             *(

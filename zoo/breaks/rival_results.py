@@ -9,10 +9,12 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from zoo.breaks import plots
+from zoo.breaks.checks import LONGER_PERIODS, check_series
 from zoo.breaks.classical import MOST_SHOWN
 from zoo.breaks.densities import HIGHEST_JUMP_RATE, MOST_JUMPS
 from zoo.breaks.likelihood import UNITS
 from zoo.breaks.tails import REPLICATES, tail_checks
+from zoo.core.checks import Check
 from zoo.core.diagnostics import flatten
 from zoo.core.result import INTERVAL, Result
 from zoo.report import Picture, Section, Table
@@ -59,8 +61,34 @@ class ReturnDistributionResult(Result["ReturnDistribution"]):
 
     @cached_property
     def _tail_checks(self) -> pd.DataFrame:
-        series, replicates = self.spec._series, self._replicated(REPLICATES, seed=0)["returns"].to_numpy()
-        return tail_checks(series, self.spec.family, replicates.reshape(-1, len(series)))
+        return tail_checks(self.spec._series, self.spec.family, self._replicates)
+
+    @cached_property
+    def _replicates(self) -> np.ndarray:
+        return self._replicated(REPLICATES, seed=0)["returns"].to_numpy().reshape(-1, len(self.spec._series))
+
+    def _checks(self) -> list[Check]:
+        series, family = self.spec._series, self.spec.family
+        heavier = "three_normals" if family == "student_t" else "student_t"
+        skewed = (
+            "five_normals" if family.endswith("_normals") or family == "jump_diffusion" else "jump_diffusion"
+        )
+        advice = {
+            "tails": f"The tails are fatter than this family's. Use family='{heavier}'.",
+            "symmetry": f"Returns are more skewed than this family allows. Use family='{skewed}'.",
+            "serial_correlation": f"Returns follow one another, so the intervals are wrong. {LONGER_PERIODS}",
+            "steady_volatility": "Volatility moves, so this describes the whole period and not today. Use "
+            + (
+                "SequentialMixture." if family == "quarterly" else "family='quarterly', or SequentialMixture."
+            ),
+        }
+        return check_series({series.name: (series.values[None], self._replicates)}, advice)
+
+    def _advice(self) -> str:
+        longer = f"raise {self._doubled('draws')} and {self._doubled('tune')}"
+        if "component" in self._posterior.dims or "jump_rate" in self._posterior:
+            return f"the data may not tell this family's parts apart; use family='student_t', or {longer}"
+        return longer
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"parameters": self.summary().reset_index(), "tail_checks": self.tail_checks()}

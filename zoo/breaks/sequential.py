@@ -14,6 +14,7 @@ import pandas as pd
 from custom_steps.kernels.sequential_tests import first_alarm, look
 from zoo.breaks.change_points import KINDS, Detection, Division, SequentialChangePoints
 from zoo.breaks.false_alarms import Null, level_for
+from zoo.breaks.ranks import normal_scores
 from zoo.breaks.series import Sample, Series, StaleFilter, prepare
 from zoo.core.calendar import iso
 from zoo.core.parallel import map_tasks
@@ -23,6 +24,7 @@ from zoo.errors import ZooError
 _PAPER_LEVEL = 0.01
 # The approximation to the mean's p-value divides by a regime's length less five.
 _SHORTEST_REGIME = 6
+_FEW_TIES = 0.02
 
 
 def detect_change_points(
@@ -31,6 +33,7 @@ def detect_change_points(
     level: float | None = None,
     false_alarm_rate: float | None = None,
     calibration: str = "normal",
+    ranks: bool | None = None,
     first_window: int = 30,
     min_length: int = 7,
     kinds: str | Sequence[str] = KINDS,
@@ -49,8 +52,14 @@ def detect_change_points(
     the chance of any false alarm in a whole series. The level is then found by simulation from `seed`, on
     normal returns or, with `calibration="shuffle"`, on the series' own in random order, which allows for
     fat tails.
+
+    `ranks` tests the normal scores of the returns' ranks, which one crash cannot swamp. It is on by default with
+    `calibration="shuffle"`.
     """
-    rules = _Rules(level, false_alarm_rate, calibration, first_window, min_length, _as_kinds(kinds), seed)
+    ranks = calibration == "shuffle" if ranks is None else bool(ranks)
+    rules = _Rules(
+        level, false_alarm_rate, calibration, first_window, min_length, _as_kinds(kinds), seed, ranks
+    )
     sample = rules.prepare(returns, periods_per_year)
     parallel: dict[str, Any] = {"cores": cores, "executor": executor}
     progress = "Calibrating the level" if progressbar else None
@@ -73,7 +82,8 @@ class Alarm:
 class ChangePointMonitor:
     """`detect_change_points`, fed one return at a time. The change points and alarm dates are the same.
 
-    `false_alarm_rate` needs a `horizon`: the number of returns over which it is to hold.
+    `false_alarm_rate` needs a `horizon`: the number of returns over which it is to hold. With `ranks`,
+    it holds under fat tails too.
     """
 
     def __init__(
@@ -82,6 +92,7 @@ class ChangePointMonitor:
         level: float | None = None,
         false_alarm_rate: float | None = None,
         horizon: int | None = None,
+        ranks: bool = False,
         first_window: int = 30,
         min_length: int = 7,
         kinds: str | Sequence[str] = KINDS,
@@ -89,7 +100,9 @@ class ChangePointMonitor:
         name: str = "returns",
         periods_per_year: float | None = None,
     ) -> None:
-        rules = _Rules(level, false_alarm_rate, "normal", first_window, min_length, _as_kinds(kinds), seed)
+        rules = _Rules(
+            level, false_alarm_rate, "normal", first_window, min_length, _as_kinds(kinds), seed, ranks
+        )
         if (false_alarm_rate is None) != (horizon is None):
             raise ZooError("false_alarm_rate holds over a horizon, a number of returns; give both or neither")
         self._horizon = 0 if horizon is None else whole_number("horizon", horizon, first_window)
@@ -152,6 +165,7 @@ class _Rules:
     min_length: int
     kinds: tuple[str, ...]
     seed: int
+    ranks: bool
 
     def __post_init__(self) -> None:
         whole_number("min_length", self.min_length, _SHORTEST_REGIME)
@@ -182,7 +196,14 @@ class _Rules:
         if self.false_alarm_rate is None:
             return dict.fromkeys(self.kinds, float(self.level or _PAPER_LEVEL))
         shuffled = tuple(values) if values is not None and self.calibration == "shuffle" else ()
-        null = Null(length, self.first_window, self.min_length, self.seed, shuffled)
+        # Without ties, every series has the same ranks to shuffle, and one simulation serves all of a length.
+        if (
+            self.ranks
+            and shuffled
+            and np.unique(shuffled, return_counts=True)[1].max() <= max(1, _FEW_TIES * length)
+        ):
+            shuffled = ()
+        null = Null(length, self.first_window, self.min_length, self.seed, shuffled, self.ranks)
         rate = self.false_alarm_rate / len(self.kinds)
         return {kind: level_for(null, kind, rate, **parallel) for kind in self.kinds}
 
@@ -196,6 +217,7 @@ class _Rules:
 
     def _describe(self, horizon: int) -> str:
         scope = "" if self.kinds == KINDS else f"Only the {self.kinds[0]} was tested. "
+        scope += "Returns were tested by their ranks. " * self.ranks
         if self.false_alarm_rate is None:
             return (
                 f"{scope}The sequential test's {100 * (self.level or _PAPER_LEVEL):g}% level holds for each "
@@ -205,11 +227,13 @@ class _Rules:
         assumed, excess = {
             "normal": ("independent and normal", "Fat tails or clustered volatility raise"),
             "shuffle": ("independent, whatever their tails", "Clustered volatility raises"),
-        }[self.calibration]
+        }["shuffle" if self.ranks else self.calibration]
         return (
             f"{scope}The sequential test is set for a {100 * self.false_alarm_rate:g}% chance of any false "
             f"alarm in {f'{horizon:,} returns' if horizon else 'a series'}, if returns are {assumed}. "
             f"{excess} that chance."
+        ) + " Without ranks, one wild return can leave it blind." * (
+            self.calibration == "shuffle" and not self.ranks
         )
 
 
@@ -225,6 +249,8 @@ class _Scanner:
         """Take every look that `values`, the series so far, allow. Return the new detections."""
         before, min_length = len(self.detections), self.rules.min_length
         while self._next_look <= len(window := values[self._start :]):
+            if self.rules.ranks:  # Afresh in each window, or an old regime would bend the new one's scores.
+                window = normal_scores(window)
             size, _ = first_alarm(window, self._next_look, min_length, KINDS.index(self.kind), self.level)
             if not size:
                 self._next_look = len(window) + 1

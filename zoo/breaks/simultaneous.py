@@ -20,6 +20,7 @@ def find_best_partition(
     returns: Any,
     regimes: int | None = None,
     *,
+    max_regimes: int | None = None,
     kind: str = "variance",
     criterion: str = "schwarz",
     count_dates: bool = True,
@@ -35,8 +36,9 @@ def find_best_partition(
     `criterion="posterior"`, of greatest probability under the paper's diffuse prior.
     `kind="variance"` keeps the sample mean throughout, and `"both"` gives each regime its own mean too.
     `count_dates=False` charges nothing for a change's date, as in the paper, and finds too many.
+    `max_regimes` limits the number that the Schwarz value may choose; the paper's table 3 has five.
     """
-    search = _Search(regimes, kind, criterion, count_dates, min_length)
+    search = _Search(regimes, kind, criterion, count_dates, min_length, max_regimes)
     wanted = regimes or 2
     sample = prepare(
         returns,
@@ -57,11 +59,16 @@ class _Search:
     criterion: str
     count_dates: bool
     min_length: int
+    max_regimes: int | None
 
     def __post_init__(self) -> None:
         whole_number("min_length", self.min_length, 2)
         if self.regimes is not None:
             whole_number("regimes", self.regimes, 1)
+        if self.max_regimes is not None:
+            whole_number("max_regimes", self.max_regimes, 1)
+            if self.regimes is not None:
+                raise ZooError("give regimes or max_regimes, not both")
         if self.kind not in ("variance", "both"):
             raise ZooError(f"kind must be 'variance' or 'both'; got {self.kind!r}")
         if self.criterion not in ("schwarz", "posterior"):
@@ -76,12 +83,25 @@ class _Search:
         own_mean = self.kind == "both"
         values = (series.values - series.values.mean()) / series.values.std()
         constant, power = self._scores(len(values), own_mean)
-        if self.regimes is None:
-            ends = best_of_any_size(values, constant, power, own_mean)
-        else:
-            ends = best_of_size(values, constant, power, own_mean, self.regimes)
-        breaks = ends[:-1].tolist()
-        return Division(series, {"mean": breaks if own_mean else [], "variance": breaks})
+
+        def division(ends: np.ndarray) -> Division:
+            breaks = ends[:-1].tolist()
+            return Division(series, {"mean": breaks if own_mean else [], "variance": breaks})
+
+        if self.regimes is not None:
+            return division(best_of_size(values, constant, power, own_mean, self.regimes))
+        ends = best_of_any_size(values, constant, power, own_mean)
+        if self.max_regimes is None or len(ends) <= self.max_regimes:
+            return division(ends)
+
+        def score(ends: np.ndarray) -> float:
+            parts = (part - own_mean * part.mean() for part in np.split(values, ends[:-1]))
+            return sum(constant[len(part)] - power[len(part)] * np.log(part @ part) for part in parts)
+
+        sizes = range(1, self.max_regimes + 1)
+        return division(
+            max((best_of_size(values, constant, power, own_mean, size) for size in sizes), key=score)
+        )
 
     def describe(self) -> str:
         what = "mean and variance" if self.kind == "both" else "variance"

@@ -29,22 +29,34 @@ def command(
     calibration: Annotated[
         str, _test_option("What that chance assumes; shuffle allows for fat tails.", "normal|shuffle")
     ] = "normal",
+    ranks: Annotated[
+        bool | None,
+        typer.Option(
+            help="Test the returns' ranks (default: with shuffle).", rich_help_panel="Sequential test"
+        ),
+    ] = None,
     first_window: Annotated[int, _test_option("Returns in the first look.", "N")] = 30,
     min_length: Annotated[int, typer.Option(metavar="N", help="Returns in the shortest regime.")] = 7,
+    degrees_of_freedom: Annotated[
+        float | None, typer.Option(metavar="NU", help="Student-t errors in the Bayesian model, such as 5.")
+    ] = None,
     holdout: Annotated[float, typer.Option(metavar="SHARE", help="Share of dates to forecast.")] = 0.2,
     periods_per_year: PeriodsPerYear = None,
 ) -> None:
     """When did volatility shift, and which distribution fits? The sequential mixture and its rivals."""
-    if classical and run.priors:
-        raise ZooError("--classical uses no priors; drop --priors or --classical")
+    if classical and (run.priors or degrees_of_freedom is not None):
+        given = "--priors" if run.priors else "--degrees-of-freedom"
+        raise ZooError(f"--classical uses no priors; drop {given} or --classical")
     _analyse(
         run,
         run.read_first(series),
         classical,
         {"min_length": min_length, "periods_per_year": periods_per_year},
+        {} if degrees_of_freedom is None else {"degrees_of_freedom": degrees_of_freedom},
         level=level,
         false_alarm_rate=false_alarm_rate,
         calibration=calibration,
+        ranks=ranks,
         first_window=first_window,
         holdout=holdout,
     )
@@ -59,7 +71,7 @@ def demo(run: Run) -> None:
         returns = zoo.simulate_breaks(seed=run.seed).returns
     else:
         run.note("Daily price returns of the S&P 500, from the arch package.")
-    _analyse(run, returns, False, {})
+    _analyse(run, returns, False, {}, {})
 
 
 def simulate(seed: int, series: int | None, periods: int | None) -> dict[str, "pd.DataFrame"]:
@@ -69,10 +81,15 @@ def simulate(seed: int, series: int | None, periods: int | None) -> dict[str, "p
 
 
 def _analyse(
-    run: Run, returns: "pd.DataFrame", classical: bool, shared: dict[str, Any], **options: Any
+    run: Run,
+    returns: "pd.DataFrame",
+    classical: bool,
+    shared: dict[str, Any],
+    priors: dict[str, float],
+    **options: Any,
 ) -> None:
     """The quick comparison goes before the sampling, so that a mistake in its options costs no fit."""
-    spec = None if classical else run.specify(zoo.SequentialMixture, returns, **shared)
+    spec = None if classical else run.specify(zoo.SequentialMixture, returns, **shared, priors=priors)
     with run.naming_files(), warnings.catch_warnings():
         warnings.simplefilter("ignore", ZooWarning)  # Each is in the notes or the findings, and is said once.
         comparison = zoo.compare_distributions(

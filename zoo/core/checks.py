@@ -1,11 +1,14 @@
 """What the data say against a model's assumptions. Convergence only says that the sampler did its job."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
+
+from zoo.data.words import several
 
 LEVEL = 0.01
 
@@ -44,6 +47,40 @@ def against_replicates(
     p_value = {"above": above, "below": below, "either": min(1.0, 2 * min(above, below))}[side]
     passed = bool(p_value >= LEVEL or abs(gaps.mean()) <= tolerance)
     return Check(name, measure, float(np.mean(observed)), float(np.mean(replicated)), p_value, passed, advice)
+
+
+def worst_of(
+    name: str,
+    measure: str,
+    statistics: Mapping[str, Sequence[np.ndarray]],
+    *,
+    advice: str,
+    tolerance: float,
+    side: Literal["above", "either"],
+) -> Check:
+    """`against_replicates` for many series, each with its observed and replicated statistics.
+
+    It shows the series that fits worst, with Bonferroni's allowance, and puts those that fail for `{names}`.
+    """
+    rows = {}
+    for series, (observed, replicated) in statistics.items():
+        gaps = observed - replicated
+        gap = gaps.mean() if side == "above" else abs(gaps.mean())
+        # Replicates are too few to count a tail that is divided among many series, so it is taken as normal.
+        p_value = ndtr(-gap / max(gaps.std(), 1e-300)) * len(statistics) * (1 if side == "above" else 2)
+        rows[series] = (
+            observed.mean(),
+            replicated.mean(),
+            min(p_value, 1),
+            p_value < LEVEL and gap > tolerance,
+        )
+    table = pd.DataFrame.from_dict(
+        rows, orient="index", columns=["observed", "expected", "p_value", "failed"]
+    )
+    table = table.sort_values(["failed", "p_value"], ascending=[False, True])
+    observed, expected, p_value, failed = table.iloc[0]
+    advice = advice.replace("{names}", several(table.index[table["failed"]]))
+    return Check(name, measure, float(observed), float(expected), float(p_value), not failed, advice)
 
 
 def as_table(checks: Sequence[Check]) -> pd.DataFrame:

@@ -1,14 +1,12 @@
 """What each fund's residuals say against the assumptions of `StyleRegression`."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 
-from zoo.core.checks import LEVEL, Check
-from zoo.data.words import several
+from zoo.core.checks import LEVEL, Check, worst_of
 from zoo.style.posterior import FundDraws, correlation
 from zoo.style.wording import GOOD_FIT, poor_fit
 
@@ -27,33 +25,40 @@ def model_checks(funds: Mapping[str, FundDraws], exposure_fix: str) -> list[Chec
             "the residuals' correlation with the fund's mix",
             0.1,
             True,
-            "Cash or leverage that the model lacks can pass for breaks ({funds}). " + exposure_fix,
+            "Cash or leverage that the model lacks can pass for breaks ({names}). " + exposure_fix,
         ),
         "serial_correlation": _Rule(
             "the residuals' autocorrelation",
             0.15,
             False,
-            "Smoothed returns or a slow drift can pass for breaks ({funds}). Use longer periods "
+            "Smoothed returns or a slow drift can pass for breaks ({names}). Use longer periods "
             "(read_returns(frequency=...)), or lower min_length (--min-length) to follow a drift.",
         ),
         "steady_noise": _Rule(
             "the autocorrelation of the residuals' sizes",
             0.15,
             False,
-            "The tracking error moves, and a volatile spell can pass for a regime ({funds}). Count breaks by "
+            "The tracking error moves, and a volatile spell can pass for a regime ({names}). Count breaks by "
             "find_style_breaks (--classical), which allows for that.",
         ),
         "tails": _Rule(
             "the log of the residuals' kurtosis",
             0.3,
             False,
-            "A few wild returns can pass for breaks ({funds}). Look for errors in the data, then give the prior "
+            "A few wild returns can pass for breaks ({names}). Look for errors in the data, then give the prior "
             "degrees_of_freedom a lower value, such as 3.",
         ),
     }
     statistics = {fund: _statistics(draws) for fund, draws in funds.items()}
     found = [
-        _check(name, rule, {fund: own[name] for fund, own in statistics.items()})
+        worst_of(
+            name,
+            rule.measure,
+            {fund: own[name] for fund, own in statistics.items()},
+            advice=rule.advice,
+            tolerance=rule.tolerance,
+            side="either" if rule.two_sided else "above",
+        )
         for name, rule in rules.items()
     ]
     return [*found, _coverage(funds)]
@@ -72,7 +77,7 @@ def _coverage(funds: Mapping[str, FundDraws]) -> Check:
     return Check("fit", measure, share, GOOD_FIT, chances[worst], not poor, poor_fit(poor))
 
 
-def _statistics(draws: FundDraws) -> dict[str, np.ndarray]:
+def _statistics(draws: FundDraws) -> dict[str, Any]:
     """For each check: the data's statistic and the replicates', by draw."""
     errors = np.array(draws.residuals())
     mix, ranks = draws.mix(), stats.rankdata(np.abs(errors), axis=-1)
@@ -83,20 +88,3 @@ def _statistics(draws: FundDraws) -> dict[str, np.ndarray]:
         "steady_noise": correlation(ranks[..., 1:], ranks[..., :-1]),
         "tails": np.log(stats.kurtosis(errors, axis=-1, fisher=False)),
     }
-
-
-def _check(name: str, rule: _Rule, statistics: Mapping[str, np.ndarray]) -> Check:
-    rows = {}
-    for fund, (observed, replicated) in statistics.items():
-        gaps = observed - replicated
-        gap = abs(gaps.mean()) if rule.two_sided else gaps.mean()
-        # Replicates are too few to count a tail that is divided among many funds.
-        p_value = stats.norm.sf(gap / gaps.std()) * (1 + rule.two_sided) * len(statistics)
-        rows[fund] = observed.mean(), replicated.mean(), p_value, p_value < LEVEL and gap > rule.tolerance
-    table = pd.DataFrame.from_dict(
-        rows, orient="index", columns=["observed", "expected", "p_value", "failed"]
-    )
-    table = table.sort_values(["failed", "p_value"], ascending=[False, True])
-    worst, advice = table.iloc[0], rule.advice.replace("{funds}", several(table.index[table["failed"]]))
-    figures = float(worst["observed"]), float(worst["expected"]), float(min(worst["p_value"], 1))
-    return Check(name, rule.measure, *figures, not worst["failed"], advice)

@@ -6,6 +6,7 @@ tracks best then shifts whenever their covariances do, and that looks like a bre
 
 import os
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ CASH = "(cash)"
 _RISKLESS = 0.05
 # With a total of zero, the bounds would pin every weight.
 _LEAST_TOTAL = 0.05
+_CLEAR = 2.0  # standard errors
 
 
 def with_controls(styles: Any, controls: Any) -> tuple[Any, list[str]]:
@@ -70,9 +72,16 @@ class Holdings:
             total=max(total, _LEAST_TOTAL) if form == "strong" else total,
         )
         self.residuals = sample.returns - design @ weights
+        # A break biases this estimate of cash, which would then blur its date. Draws reproduce what is left in.
+        if cash and abs(weights[-1]) < _CLEAR * self._errors[-1]:
+            self.rest = Holdings(sample, form, cash=False).rest
 
     def table(self) -> pd.DataFrame:
         """Each constant holding's weight, with the standard error (HC3) that it would have without bounds."""
+        return self.weights.to_frame().assign(standard_error=self._errors)
+
+    @cached_property
+    def _errors(self) -> np.ndarray:
         whole = self.whole
         variances = np.diag(whole.sandwich(whole.residuals(whole.unbounded) / whole.retained)[0, 0])
-        return self.weights.to_frame().assign(standard_error=np.sqrt(variances[~self.bounded].clip(0)))
+        return np.sqrt(variances[~self.bounded].clip(0))

@@ -102,7 +102,7 @@ class StyleResult(Result["StyleRegression"]):
 
         A saved result keeps the tests' settings and seed, and runs them again when they are needed.
         """
-        tested = {fund: search.whole._sample for fund, search in tests._searches.items()}
+        tested = {fund: search.whole._given for fund, search in tests._searches.items()}
         modelled = self.spec._samples
         if {*tested, *tests.left_out} != {*modelled, *self.spec._left_out} or not all(
             sample.equals(modelled[fund]) for fund, sample in tested.items() if fund in modelled
