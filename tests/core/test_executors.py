@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import zoo
 from zoo.cli import run
 from zoo.core.cluster import dask_executor
-from zoo.core.parallel import available_cores, map_tasks
+from zoo.core.parallel import available_cores, map_tasks, report_progress
 
 pytestmark = pytest.mark.filterwarnings("ignore::zoo.ConvergenceWarning")
 
@@ -56,6 +56,11 @@ def test_a_process_pool_gives_the_serial_answer(serial):
         pd.testing.assert_frame_equal(analyse(executor=pool), serial, check_exact=True)
 
 
+def test_two_threads_give_the_serial_answer(serial):
+    with ThreadPoolExecutor(2) as pool:
+        pd.testing.assert_frame_equal(analyse(executor=pool), serial, check_exact=True)
+
+
 def test_a_task_gets_one_core_and_one_blas_thread():
     def allowance(_):
         return available_cores(), max(library["num_threads"] for library in threadpool_info())
@@ -87,6 +92,57 @@ def test_a_command_on_dask_writes_the_same_tables(cluster, tmp_path):
     for name, where in [("here", ["--cores", "1"]), ("dask", ["--scheduler", cluster.scheduler.address])]:
         assert run([*command, "--seed", "1", "--quiet", "--out", str(tmp_path / name), *where]) == 0
     assert (tmp_path / "dask/tests.csv").read_text() == (tmp_path / "here/tests.csv").read_text()
+
+
+def test_a_dask_worker_with_another_version_is_refused(cluster, monkeypatch):
+    monkeypatch.setattr(zoo, "__version__", "9.9")
+    with pytest.raises(zoo.ZooError, match=r"worker tcp.* has returns-zoo .*this program has 9\.9"):
+        map_tasks(abs, [1], executor=cluster.get_executor(pure=False))
+
+
+def test_ctrl_c_stops_a_running_dask_task_and_spares_its_worker(cluster, tmp_path, monkeypatch):
+    # As on another machine, the worker cannot see the file that asks it to stop.
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "elsewhere"))
+
+    def work(long):
+        try:
+            (tmp_path / f"began-{long}").touch()
+            for _ in range(6000 * long):
+                report_progress(0.5)
+                time.sleep(0.01)
+        except KeyboardInterrupt:
+            (tmp_path / "stopped").touch()
+            raise
+
+    def appears(name):
+        deadline = time.monotonic() + 50
+        while not (tmp_path / name).exists() and time.monotonic() < deadline:
+            time.sleep(0.05)
+        return (tmp_path / name).exists()
+
+    def interrupt(*_):
+        assert appears("began-1")
+        raise KeyboardInterrupt
+
+    executor = cluster.get_executor(pure=False)
+    with pytest.raises(KeyboardInterrupt):
+        map_tasks(work, [0, 1], executor=executor, on_done=interrupt)
+    assert appears("stopped")
+    assert map_tasks(abs, [-1, -2], executor=executor) == [1, 2]
+    assert len(cluster.nthreads()) == 2
+
+
+@pytest.mark.filterwarnings("error:.*has no workers")
+def test_a_scheduler_with_no_workers_says_so(monkeypatch):
+    monkeypatch.setattr("zoo.core.cluster._SECONDS_BETWEEN_COUNTS", 0)
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as empty:
+        with (
+            pytest.raises(zoo.ZooError, match="no workers"),
+            dask_executor(empty.scheduler_address, timeout=2),
+        ):
+            pass
+        with Client(empty, set_as_default=False) as client, pytest.raises(zoo.ZooWarning, match="waiting"):
+            map_tasks(abs, [1], executor=client.get_executor(pure=False))
 
 
 def test_nothing_is_lost_when_a_dask_worker_is_killed(cluster, serial):

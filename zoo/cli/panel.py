@@ -53,7 +53,7 @@ def command(
     result = spec.fit(sampler=sampler, sweeps=sweeps, checkpoint=folder, resume=resume, **run.sampling)
     run.finish(result)
     if result.idata.posterior["total_regimes"].shape == (result.settings["chains"], result.settings["draws"]):
-        checkpoint.remove(folder)
+        checkpoint.remove(folder, result.settings["seed"])
     else:
         run.say("To finish this fit, give the same command with --resume.")
 

@@ -9,6 +9,7 @@ import xarray as xr
 from scipy import stats
 
 from zoo.core import stack
+from zoo.core.tasks import exclusive
 
 FEWEST_DRAWS = 8
 _SAMPLED_QUANTITIES = 200
@@ -74,7 +75,7 @@ def _varying(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _apply(measure: Callable[[xr.Dataset], xr.Dataset], values: np.ndarray) -> np.ndarray:
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
+    with exclusive, warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", RuntimeWarning)
         return measure(xr.Dataset({"value": (("chain", "draw", "quantity"), values)}))["value"].to_numpy()
 

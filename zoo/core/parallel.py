@@ -1,57 +1,32 @@
 """Independent work, on any `concurrent.futures.Executor` or on this machine's cores."""
 
+import atexit
 import contextlib
 import multiprocessing
-import os
 import signal
-import sys
+import tempfile
 import threading
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from typing import Any, TypeVar
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 import cloudpickle
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-from threadpoolctl import threadpool_limits
 
+from zoo.core import cluster, machine, tasks
+from zoo.core.tasks import Channel, Item, Outcome, report_progress
 from zoo.errors import ZooError
 
-Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
-
-# Set while a task runs: it tells nested work to stay on its one core, and carries progress out.
-_task = threading.local()
-_pool_channel: "_Channel | None" = None
-
-
-class _Channel:
-    """How far each task has come, and a request to stop, in memory shared with the workers."""
-
-    def __init__(self, size: int, context: Any) -> None:
-        self.done = context.RawArray("d", size)
-        self.stop = context.RawValue("b", 0)
-        self.on_progress: Callable[[], None] | None = None
+__all__ = ["available_cores", "map_tasks", "report_progress"]
 
 
 def available_cores() -> int:
-    if getattr(_task, "running", False):
-        return 1
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def report_progress(fraction: float) -> None:
-    """Called by a long task as it goes. Raises `KeyboardInterrupt` once the user has pressed Ctrl-C."""
-    channel = getattr(_task, "channel", None)
-    if channel is None:
-        return
-    if _task.index is not None:
-        channel.done[_task.index] = fraction
-        if channel.on_progress:
-            channel.on_progress()
-    if channel.stop.value:
-        raise KeyboardInterrupt
+    return 1 if tasks.is_running() else machine.cores()
 
 
 def map_tasks(
@@ -73,26 +48,32 @@ def map_tasks(
     """
     if cores is not None and cores < 1:
         raise ZooError(f"cores must be at least 1; got {cores}")
+    if tasks.is_running():
+        return _map_nested(function, items, on_done)
     workers = min(len(items), available_cores() if cores is None else cores)
     if executor is None and (workers <= 1 or multiprocessing.current_process().daemon):
         return _map_here(function, items, progress, keep_partial, on_done)
-    context = _context(mp_context)
-    channel = _Channel(len(items), context)
+    packed, orders = cloudpickle.dumps(function), [cloudpickle.dumps(item) for item in items]
+    context, count_workers = machine.worker_context(mp_context), cluster.watch(executor)
+    channel = Channel(len(items), context)
     with contextlib.ExitStack() as stack:
-        pool = executor or stack.enter_context(
-            ProcessPoolExecutor(workers, context, initializer=_start_worker, initargs=(channel,))
-        )
-        stack.callback(setattr, channel.stop, "value", 1)
-        packed = cloudpickle.dumps(function)
-        futures = [
-            pool.submit(_run_packed, packed, cloudpickle.dumps(item), index)
-            for index, item in enumerate(items)
-        ]
+        if executor is None:
+            pool = stack.enter_context(
+                ProcessPoolExecutor(workers, context, tasks.start_pool_worker, (channel,))
+            )
+            stack.callback(setattr, channel.stop, "value", 1)
+            with machine.hiding_main(context):
+                futures = [pool.submit(tasks.run_in_pool, packed, order, n) for n, order in enumerate(orders)]
+        else:
+            caller = stack.enter_context(_stopping_if_left())
+            futures = [
+                executor.submit(tasks.run_for, caller, packed, order, n) for n, order in enumerate(orders)
+            ]
         for future in futures:
             stack.callback(future.cancel)
         try:
             with _bar(progress, channel) as refresh:
-                _wait(futures, channel, refresh, on_done)
+                _wait(futures, channel, [refresh, count_workers], on_done)
         except KeyboardInterrupt:
             if not keep_partial or executor is not None:
                 raise
@@ -103,8 +84,8 @@ def map_tasks(
             return [cloudpickle.loads(future.result()) for future in futures]
         except BrokenProcessPool:
             raise ZooError(
-                "a worker process died; if memory ran out use fewer cores, and in a script put the work "
-                "under `if __name__ == '__main__':`"
+                "a worker process died; if memory ran out use fewer cores, and with a pool of your own put a "
+                "script's work under `if __name__ == '__main__':`"
             ) from None
 
 
@@ -115,15 +96,13 @@ def _map_here(
     keep_partial: bool,
     on_done: Callable[[int, Outcome], None] | None,
 ) -> list[Outcome]:
-    if getattr(_task, "running", False):
-        return _map_nested(function, items, on_done)
-    channel = _Channel(len(items), multiprocessing)
+    channel = Channel(len(items), multiprocessing)
     outcomes = []
     with _bar(progress, channel) as channel.on_progress, _interrupt_as_flag(channel, keep_partial):
         for index, item in enumerate(items):
             if channel.stop.value:
                 break
-            outcomes.append(_run(function, item, index, channel))
+            outcomes.append(tasks.run(function, item, index, channel))
             if channel.stop.value and not keep_partial:
                 raise KeyboardInterrupt  # `pm.sample` swallows it, and the task's work is then not whole.
             if on_done:
@@ -136,7 +115,7 @@ def _map_here(
 def _map_nested(
     function: Callable[[Item], Outcome], items: Sequence[Item], on_done: Callable[[int, Outcome], None] | None
 ) -> list[Outcome]:
-    index, _task.index = _task.index, None
+    index, tasks.current.index = tasks.current.index, None
     try:
         outcomes = []
         for item in items:
@@ -146,13 +125,13 @@ def _map_nested(
                 on_done(len(outcomes) - 1, outcomes[-1])
         return outcomes
     finally:
-        _task.index = index
+        tasks.current.index = index
 
 
 def _wait(
     futures: list[Future[bytes]],
-    channel: _Channel,
-    refresh: Callable[[], None],
+    channel: Channel,
+    meanwhile: Sequence[Callable[[], None]],
     on_done: Callable[[int, Any], None] | None,
 ) -> None:
     pending = {future: index for index, future in enumerate(futures)}
@@ -164,46 +143,25 @@ def _wait(
                 raise error
             if on_done and not error:
                 on_done(index, cloudpickle.loads(future.result()))
-        refresh()
-
-
-def _run(function: Callable[[Item], Outcome], item: Item, index: int, channel: _Channel | None) -> Outcome:
-    _task.running, _task.index, _task.channel = True, index, channel
-    try:
-        with threadpool_limits(1):
-            report_progress(0)
-            return function(item)
-    finally:
-        _task.running, _task.channel = False, None
-
-
-def _run_packed(function: bytes, item: bytes, index: int) -> bytes:
-    outcome = _run(cloudpickle.loads(function), cloudpickle.loads(item), index, _pool_channel)
-    return cloudpickle.dumps(outcome)
-
-
-def _context(choice: Any) -> Any:
-    if choice is None or isinstance(choice, str):
-        # Forking saves importing PyMC again, and is safe only on Linux.
-        return multiprocessing.get_context(choice or ("fork" if sys.platform == "linux" else "spawn"))
-    return choice
-
-
-def _start_worker(channel: _Channel) -> None:
-    global _pool_channel
-    _pool_channel = channel
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-
-
-def _exit_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
+        for call in meanwhile:
+            call()
 
 
 @contextlib.contextmanager
-def _interrupt_as_flag(channel: _Channel, gentle: bool) -> Iterator[None]:
+def _stopping_if_left() -> Iterator[bytes]:
+    """An executor cannot cancel a task that has begun, so after Ctrl-C or an error, a file tells it to stop."""
+    stop_file = Path(tempfile.gettempdir()) / f"returns-zoo-stop-{uuid.uuid4().hex}"
+    try:
+        yield cloudpickle.dumps(tasks.Caller(tasks.release(), stop_file))
+    except BaseException:
+        with contextlib.suppress(OSError):
+            stop_file.touch()
+            atexit.register(partial(stop_file.unlink, missing_ok=True))
+        raise
+
+
+@contextlib.contextmanager
+def _interrupt_as_flag(channel: Channel, gentle: bool) -> Iterator[None]:
     """If `gentle`, a task finishes its current draw on the first Ctrl-C. A second one stops it at once."""
     if threading.current_thread() is not threading.main_thread():
         yield
@@ -222,7 +180,7 @@ def _interrupt_as_flag(channel: _Channel, gentle: bool) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _bar(label: str | None, channel: _Channel) -> Iterator[Callable[[], None]]:
+def _bar(label: str | None, channel: Channel) -> Iterator[Callable[[], None]]:
     if label is None:
         yield lambda: None
         return

@@ -17,6 +17,7 @@ from zoo.core.diagnostics import Diagnostics, diagnose
 from zoo.core.priors import to_plain
 from zoo.core.sampling import quiet_pymc, whole_number
 from zoo.core.specification import Specification
+from zoo.core.tasks import exclusive
 from zoo.errors import ConvergenceWarning, ZooError, ZooWarning
 from zoo.report import Report, Section, Table, in_words, write_outputs
 
@@ -235,7 +236,7 @@ def load(path: str | Path) -> Any:
         raise ZooError(f"{path}: holds a {description['model']!r} model, unknown here; upgrade returns-zoo")
     build: Any = partial(model, **record.data, **{**model._options_of_format_1, **description["options"]})
     priors = description["priors"]
-    with warnings.catch_warnings():
+    with exclusive, warnings.catch_warnings():
         warnings.simplefilter("ignore", ZooWarning)  # They were given at the fit, and are in the notes.
         spec = build(priors={name: priors[name] for name in description["chosen_priors"]})
         if to_plain(dict(spec.priors)) != priors:  # A default has changed since, and the fit keeps its own.

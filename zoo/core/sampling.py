@@ -14,7 +14,7 @@ import xarray as xr
 from pymc.initial_point import make_initial_point_fn
 
 from zoo.core import stack
-from zoo.core.parallel import report_progress
+from zoo.core.tasks import exclusive, report_progress
 from zoo.errors import ZooError, ZooWarning
 
 Groups = dict[str, xr.Dataset]
@@ -51,13 +51,15 @@ def whole_number(name: str, value: Any, least: int) -> int:
 
 @contextlib.contextmanager
 def quiet_pymc() -> Iterator[None]:
-    logger = logging.getLogger("pymc")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
+    """It also holds off other threads, so change PyTensor's flags inside it."""
+    with exclusive:
+        logger = logging.getLogger("pymc")
+        level = logger.level
+        logger.setLevel(logging.ERROR)
+        try:
+            yield
+        finally:
+            logger.setLevel(level)
 
 
 def jittered_start(model: pm.Model, rng: np.random.Generator) -> dict[str, np.ndarray]:

@@ -16,6 +16,7 @@ from zoo.core import sampling, stack
 from zoo.core.parallel import available_cores, map_tasks
 from zoo.core.priors import PriorSet, Slot, from_plain
 from zoo.core.sampling import Chain, Groups
+from zoo.core.tasks import exclusive
 from zoo.errors import ZooError, ZooWarning
 
 if TYPE_CHECKING:
@@ -180,7 +181,7 @@ class Specification(ABC, Generic[ResultType]):
             raise ZooError(f"fit has no option {unknown[0]!r}; it takes {own} and the options of pm.sample")
 
     def _rebuild(self, options: Mapping[str, Any], priors: Mapping[str, Any]) -> Self:
-        with warnings.catch_warnings():
+        with exclusive, warnings.catch_warnings():
             warnings.simplefilter("ignore", ZooWarning)
             rebuilt = type(self)(**self._data, **options, priors=priors)  # type: ignore[arg-type]
         for note in rebuilt.notes:

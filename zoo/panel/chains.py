@@ -35,7 +35,7 @@ def run_chain(
 ) -> list[Draw]:
     settings, total = chain.settings, chain.tune + chain.draws
     files = settings["checkpoint"] and ChainFiles(
-        Path(settings["checkpoint"]), chain.number, settings["checkpoint_seconds"]
+        Path(settings["checkpoint"]), chain.number, settings["checkpoint_seconds"], settings["checkpoint_key"]
     )
     progress = files.load() if files else None
     done, draws = (progress.iterations, progress.draws) if progress else (0, [])

@@ -2,18 +2,21 @@
 
 A folder holds `fit.json`, which says what is being fitted, and for each chain its draws in numbered parts and
 its latest state. A part is written before the state that counts it, and each file is replaced whole.
+A live fit locks the folder. Each file also names its fit, since a worker elsewhere can outlive the lock.
 """
 
+import contextlib
 import hashlib
 import json
 import time
 import warnings
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import filelock
 import numpy as np
 
 from custom_steps.base import Point
@@ -23,6 +26,9 @@ from zoo.panel.recording import Draw
 from zoo.report.files import atomically, write_json
 
 _OWN_FILES = ("fit.json", "chain-*.npz", ".chain-*.part")
+_LOCK = ".lock"
+# The workers of a fit that was killed hold its lock for a moment more.
+_SECONDS_TO_WAIT = 3
 
 
 @dataclass(frozen=True)
@@ -50,8 +56,28 @@ def read_description(folder: Path) -> dict[str, Any]:
         raise ZooError(f"{folder}: the checkpoint is damaged ({error}); run without resume") from None
 
 
-def begin(folder: Path, description: dict[str, Any], *, resume: bool) -> None:
-    """Refuse to resume another fit. A new fit moves an old one aside."""
+@contextlib.contextmanager
+def locked(folder: str | Path | None) -> Iterator[None]:
+    """The system frees the lock when a fit ends, however it does."""
+    with contextlib.ExitStack() as stack:
+        if folder is not None:
+            try:
+                Path(folder).mkdir(parents=True, exist_ok=True)
+                stack.enter_context(filelock.FileLock(Path(folder) / _LOCK, timeout=_SECONDS_TO_WAIT))
+            except filelock.Timeout:
+                raise ZooError(
+                    f"{folder}: another fit is running with this checkpoint folder; wait for it, or give this one "
+                    "a folder of its own (--out)"
+                ) from None
+            except OSError as error:
+                raise ZooError(
+                    f"{folder}: cannot hold a checkpoint ({error.strerror}); choose another"
+                ) from None
+        yield
+
+
+def begin(folder: Path, description: dict[str, Any], *, resume: bool) -> str:
+    """The key that ties chain files to this fit. Refuse to resume another; a new fit moves an old one aside."""
     if resume:
         saved, wanted = read_description(folder), json.loads(json.dumps(description))
         if changed := [name for name in wanted if name != "draws" and saved.get(name) != wanted[name]]:
@@ -68,17 +94,25 @@ def begin(folder: Path, description: dict[str, Any], *, resume: bool) -> None:
             f"{folder} held another fit's checkpoint, which is now in {aside}.", ZooWarning, stacklevel=4
         )
     write_json(description, folder / "fit.json")
+    fixed = {name: value for name, value in description.items() if name != "draws"}
+    return hashlib.sha256(json.dumps(fixed, sort_keys=True).encode()).hexdigest()
 
 
-def remove(folder: Path) -> None:
-    for path in [path for pattern in _OWN_FILES for path in folder.glob(pattern)]:
-        path.unlink()
-    if not any(folder.iterdir()):
-        folder.rmdir()
+def remove(folder: Path, seed: int) -> None:
+    """Unless another fit has taken the folder since the one with this seed ended."""
+    with contextlib.suppress(ZooError), locked(folder):
+        if read_description(folder)["seed"] == seed:
+            for path in [path for pattern in _OWN_FILES for path in folder.glob(pattern)]:
+                path.unlink()
+    if not (folder / "fit.json").exists():
+        with contextlib.suppress(OSError):  # It holds an earlier fit, or the user's own files.
+            (folder / _LOCK).unlink(missing_ok=True)
+            folder.rmdir()
 
 
 class ChainFiles:
-    def __init__(self, folder: Path, chain: int, every: float) -> None:
+    def __init__(self, folder: Path, chain: int, every: float, key: str) -> None:
+        self._key = f"{key} {chain}"
         self._stem, self._every = str(folder / f"chain-{chain}"), every
         self._parts = self._saved_draws = 0
         self._saved_at = time.monotonic()
@@ -89,12 +123,13 @@ class ChainFiles:
 
     def save(self, progress: Progress) -> None:
         if fresh := progress.draws[self._saved_draws :]:
+            numbered = enumerate(fresh, start=self._saved_draws)
             self._write(
-                self._parts,
-                {f"{n}:{name}": part for n, draw in enumerate(fresh) for name, part in draw.items()},
+                self._parts, {f"{n}:{name}": part for n, draw in numbered for name, part in draw.items()}
             )
             self._parts, self._saved_draws = self._parts + 1, len(progress.draws)
         notes = {"iterations": progress.iterations, "parts": self._parts, "generator": progress.generator}
+        notes["draws"] = self._saved_draws
         self._write("state", {**progress.point, ":notes": np.array(json.dumps(notes))})
         self._saved_at = time.monotonic()
 
@@ -104,11 +139,15 @@ class ChainFiles:
         try:
             point = self._read("state")
             notes = json.loads(point.pop(":notes").item())
-            draws: dict[tuple[int, str], Draw] = {}
+            draws: dict[int, Draw] = {}
             for part in range(notes["parts"]):
                 for key, array in self._read(part).items():
                     number, _, name = key.partition(":")
-                    draws.setdefault((part, number), {})[name] = array
+                    draws.setdefault(int(number), {})[name] = array
+            if list(draws) != list(range(notes["draws"])):
+                raise ValueError("its parts do not join up")
+        except ZooError:
+            raise
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise ZooError(f"{self._stem}: the checkpoint is damaged ({error}); run without resume") from None
         self._parts, self._saved_draws = notes["parts"], len(draws)
@@ -119,8 +158,11 @@ class ChainFiles:
 
     def _write(self, part: int | str, arrays: Mapping[str, Any]) -> None:
         with atomically(self._path(part)) as draft, draft.open("wb") as file:
-            np.savez(file, **arrays)
+            np.savez(file, **{**arrays, ":key": np.array(self._key)})
 
     def _read(self, part: int | str) -> dict[str, np.ndarray]:
         with np.load(self._path(part)) as arrays:
-            return dict(arrays)
+            found = dict(arrays)
+        if str(found.pop(":key", "")) != self._key:
+            raise ZooError(f"{self._path(part)}: was written by another fit or chain; run without resume")
+        return found

@@ -123,7 +123,8 @@ class ChangePointPanel(Specification[PanelResult]):
             "checkpoint_seconds": checkpoint_seconds,
             "resume": resume,
         }
-        return super().fit(**sizes | given | own)
+        with checkpoints.locked(folder):
+            return super().fit(**sizes | given | own)
 
     def sample_prior_predictive(self, draws: int = 200, *, seed: int | None = None) -> Any:
         """Returns, in annualised percent, drawn from the priors. The paper's vague ones give wild values."""
@@ -162,7 +163,8 @@ class ChangePointPanel(Specification[PanelResult]):
                 **{"seed": chain.seed, "draws": chain.draws, "tune": chain.tune, "chains": len(chains)},
                 **{name: settings[name] for name in ("sampler", "sweeps")},
             }
-            checkpoints.begin(Path(settings["checkpoint"]), description, resume=settings["resume"])
+            folder = Path(settings["checkpoint"])
+            settings["checkpoint_key"] = checkpoints.begin(folder, description, resume=settings["resume"])
         return chains
 
     def _sample_chain(self, chain: Chain) -> Any:
