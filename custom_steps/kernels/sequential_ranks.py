@@ -1,4 +1,4 @@
-"""Each value's rank among those up to it. For independent values of any continuous law, these are independent."""
+"""Each value's rank among those up to it."""
 
 import numpy as np
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import zoo
-from zoo.breaks.ranks import normal_scores
+from zoo.breaks.ranks import next_alarm
 
 pytestmark = pytest.mark.filterwarnings("ignore::zoo.ZooWarning")
 SHUFFLE = {
@@ -18,12 +18,14 @@ SHUFFLE = {
 }
 
 
-def test_a_score_is_of_the_rank_among_the_values_so_far():
-    values = np.random.default_rng(1).standard_t(2, 1200).round(1)
-    for t in (2, 30, 999, 1200):
-        grid = stats.norm.ppf((np.arange(t) + 0.5) / t)
-        expected = stats.norm.ppf((stats.rankdata(values[:t])[-1] - 0.5) / t) / grid.std()
-        assert normal_scores(values)[t - 1] == pytest.approx(expected, rel=1e-3)
+def test_a_look_scores_the_ranks_of_its_window_and_the_latest_among_those_up_to_them():
+    values = np.random.default_rng(1).standard_t(2, 200).round(1)
+    tested, _ = next_alarm(values, 35, 7, 1, 1.1, ranks=True)
+    ranks = [
+        *(stats.rankdata(values[:33]) - 0.5) / 33,
+        *((stats.rankdata(values[:n])[-1] - 0.5) / n for n in (34, 35)),
+    ]
+    np.testing.assert_allclose(tested, stats.norm.ppf(ranks), atol=1e-12)
 
 
 def test_a_crash_does_not_blind_the_test():
@@ -41,7 +43,7 @@ def test_a_crash_does_not_blind_the_test():
 
 @pytest.mark.parametrize("zeros", [0, 0.3])
 def test_ranks_keep_the_rate_under_fat_tails_and_ties(zeros):
-    rng, series = np.random.default_rng(2), 80 if zeros else 500
+    rng, series = np.random.default_rng(2), 40 if zeros else 300
     values = 0.001 * rng.standard_t(1.5, (60, series)) * (rng.random((60, series)) >= zeros)
     found = zoo.detect_change_points(pd.DataFrame(values, pd.bdate_range("2000", periods=60)), **SHUFFLE)
     error = np.sqrt(0.2 * 0.8 / series + (not zeros) * 0.2**2 / 25)

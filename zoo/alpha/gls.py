@@ -17,7 +17,7 @@ from zoo.errors import ZooError, warn
 
 CAVEAT = (
     "Iterated GLS is the paper's recipe, kept for comparison. It takes estimation noise for drift, so it reports "
-    "drift where there is none, and its latest alpha has several times the error of OLS. "
+    "drift where there is none, and its latest alpha has a far larger error than OLS. "
     "Act on TimeVaryingAlpha's."
 )
 

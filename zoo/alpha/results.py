@@ -221,10 +221,17 @@ class AlphaResult(Result[Any]):
     def _diagnostics(self) -> Diagnostics:
         """Independent draws cannot fail to mix, though among thousands of funds some would seem to."""
         found, draws = super()._diagnostics, self._posterior.sizes["chain"] * self._posterior.sizes["draw"]
-        if self.settings.get("sampler") != "exact" or draws < ESS_LIMIT:
+        if self.settings.get("sampler") != "exact" or self._posterior.sizes["draw"] < ESS_LIMIT:
             return found
         verdict = f"Converged: means and sds are closed forms, and intervals come from {draws:,} exact draws."
         return Diagnostics(found.table, True, verdict)
+
+    def _advice(self) -> str:
+        if self.settings.get("sampler") == "exact":
+            return f"raise draws (--draws {10 * ESS_LIMIT})"
+        if self.spec._drifting:
+            return f"raise {self._doubled('draws')}, or fix the prior drift_loadings, which is quicker too"
+        return super()._advice()
 
     def _headline(self) -> dict[str, Any]:
         table = self.summary()

@@ -13,9 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from custom_steps.kernels.sequential_tests import first_alarm
 from zoo.breaks.change_points import KINDS
-from zoo.breaks.ranks import normal_scores
+from zoo.breaks.ranks import next_alarm
 from zoo.breaks.series import StaleFilter
 from zoo.core.parallel import map_tasks
 
@@ -26,7 +25,7 @@ _BATCHES = 4
 
 @dataclass(frozen=True)
 class Null:
-    """Series without a change: `length` normal values, or else the values `shuffled`, or their `ranks`."""
+    """Series without a change: `length` normal values, or else the values `shuffled`."""
 
     length: int
     first_window: int
@@ -36,10 +35,6 @@ class Null:
     ranks: bool = False
 
     def draw(self, replication: int) -> np.ndarray:
-        values = self._returns(replication)
-        return normal_scores(values) if self.ranks else values
-
-    def _returns(self, replication: int) -> np.ndarray:
         rng = np.random.default_rng([self.seed, replication])
         if not self.shuffled:
             return rng.standard_normal(self.length)
@@ -69,7 +64,7 @@ def _smallest_p_values(null: Null, kind: int, replications: range) -> list[float
     for replication in replications:
         values = null.draw(replication)
         minimum, look = lowest[-1], null.first_window
-        while (alarm := first_alarm(values, look, null.min_length, kind, minimum))[0]:
-            look, minimum = alarm[0] + 1, alarm[1]
+        while len((alarm := next_alarm(values, look, null.min_length, kind, minimum, ranks=null.ranks))[0]):
+            look, minimum = len(alarm[0]) + 1, alarm[1]
         lowest = heapq.nsmallest(_RANK, [*lowest[:-1], minimum])
     return lowest

@@ -1,26 +1,37 @@
-"""Returns as normal scores of their ranks, so that no one day can weigh more than the most extreme of normal ones."""
+"""The sequential test on normal scores of ranks, so that no day weighs more than the wildest of normal ones.
 
-from functools import cache
+A look uses no later return. Ranking the window afresh for each would cost too much, so that is done whenever it has
+grown by a quarter, and each return since is ranked among those up to it.
+"""
 
 import numpy as np
 from scipy.special import ndtri
 
 from custom_steps.kernels.sequential_ranks import sequential_ranks
+from custom_steps.kernels.sequential_tests import first_alarm
 
-# From here on, the scores' standard deviation is within 0.1% of one.
-_SETTLED = 1000
+_FIRST_RANKING = 8
 
 
-def normal_scores(values: np.ndarray) -> np.ndarray:
-    """Each value is ranked among those up to it, so nothing looks ahead.
+def next_alarm(
+    values: np.ndarray, look: int, min_length: int, kind: int, level: float, *, ranks: bool
+) -> tuple[np.ndarray, float]:
+    """What was tested at the first look from `look` on whose p-value is below `level`, and that p-value.
 
-    Without a change the scores are independent, with mean zero and variance one, whatever the returns' tails.
+    It is empty if there is no such look.
     """
-    scores = ndtri(sequential_ranks(np.unique(values, return_inverse=True)[1]))
-    scores[1:_SETTLED] /= _deviations()[: max(len(scores) - 1, 0)]
-    return scores
-
-
-@cache
-def _deviations() -> np.ndarray:
-    return np.array([ndtri((np.arange(count) + 0.5) / count).std() for count in range(2, _SETTLED + 1)])
+    if not ranks:
+        size, p_value = first_alarm(values, look, min_length, kind, level)
+        return values[:size], p_value
+    places = np.unique(values, return_inverse=True)[1]
+    scores, ranked = ndtri(sequential_ranks(places)), _FIRST_RANKING
+    while ranked <= len(values):
+        due = ranked + ranked // 4
+        if look < due:
+            counts = np.bincount(places[:ranked])
+            scores[:ranked] = ndtri((counts.cumsum() - counts / 2)[places[:ranked]] / ranked)
+            size, p_value = first_alarm(scores[: due - 1], max(look, ranked), min_length, kind, level)
+            if size:
+                return scores[:size], p_value
+        ranked = due
+    return scores[:0], 1.0

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from custom_steps.kernels.sequential_tests import first_alarm, look
+from custom_steps.kernels.sequential_tests import look
 from zoo.breaks.change_points import KINDS, Detection, Division, SequentialChangePoints
 from zoo.breaks.false_alarms import Null, level_for
-from zoo.breaks.ranks import normal_scores
+from zoo.breaks.ranks import next_alarm
 from zoo.breaks.series import Sample, Series, StaleFilter, prepare
 from zoo.core.calendar import iso
 from zoo.core.parallel import map_tasks
@@ -249,15 +249,14 @@ class _Scanner:
         """Take every look that `values`, the series so far, allow. Return the new detections."""
         before, min_length = len(self.detections), self.rules.min_length
         while self._next_look <= len(window := values[self._start :]):
-            if self.rules.ranks:  # Afresh in each window, or an old regime would bend the new one's scores.
-                window = normal_scores(window)
-            size, _ = first_alarm(window, self._next_look, min_length, KINDS.index(self.kind), self.level)
-            if not size:
+            kind, ranks = KINDS.index(self.kind), self.rules.ranks
+            tested, _ = next_alarm(window, self._next_look, min_length, kind, self.level, ranks=ranks)
+            if not len(tested):
                 self._next_look = len(window) + 1
                 break
             # A new window starts in the past, so its alarm cannot come before the one that opened it.
-            self._seen = max(self._seen, self._start + size)
-            found = Detection(self.kind, self._start, self._seen, *look(window[:size], min_length))
+            self._seen = max(self._seen, self._start + len(tested))
+            found = Detection(self.kind, self._start, self._seen, *look(tested, min_length))
             self.detections.append(found)
             self._start, self._next_look = found.end, self.rules.first_window
         return self.detections[before:]
