@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from zoo.data import delimited, inspect_returns, read_returns
+from zoo.data import inspect_returns, read_returns
+from zoo.data.files import delimited
 from zoo.errors import ZooError, ZooWarning
 
 

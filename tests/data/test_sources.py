@@ -5,7 +5,8 @@ import zipfile
 import pandas as pd
 import pytest
 
-from zoo.data import inspect_returns, sources
+from zoo.data import inspect_returns
+from zoo.data.files import sources
 from zoo.errors import ZooError
 
 

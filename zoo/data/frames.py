@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zoo.data.dates import date_form, parse_dates
+from zoo.data.files.dates import date_form, parse_dates
 from zoo.data.options import Log, Options
 from zoo.data.periods import check_calendar, is_dated, periods_per_year
 from zoo.data.reader import read_returns
-from zoo.data.sources import as_frame
+from zoo.data.files.sources import as_frame
 from zoo.data.units import plainly_not_decimal
 from zoo.data.words import cell_text, plain, quoted, several
 from zoo.errors import ZooError

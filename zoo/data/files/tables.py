@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from zoo.data.blocks import Block, Line, describe, filled, has_values, split_blocks, value_cells
-from zoo.data.date_column import Row, dates_run_across, find_date_column, names_time
-from zoo.data.dates import date_form
-from zoo.data.numbers import is_number
+from zoo.data.files.blocks import Block, Line, describe, filled, has_values, split_blocks, value_cells
+from zoo.data.files.date_column import Row, dates_run_across, find_date_column, names_time
+from zoo.data.files.dates import date_form
+from zoo.data.files.numbers import is_number
 from zoo.data.options import Log, Options
-from zoo.data.sources import check_cells
+from zoo.data.files.sources import check_cells
 from zoo.data.words import cell_text, count, name_text, several
 from zoo.errors import ZooError
 

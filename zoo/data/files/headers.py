@@ -3,9 +3,9 @@
 import re
 from collections import Counter
 
-from zoo.data.date_column import names_time
+from zoo.data.files.date_column import names_time
 from zoo.data.options import Log, Options
-from zoo.data.tables import Table
+from zoo.data.files.tables import Table
 from zoo.data.units import Clues
 from zoo.data.words import plain, quoted, several
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from zoo.data.headers import ADJUSTED, price_clues, quote_columns, series_names
+from zoo.data.files.headers import ADJUSTED, price_clues, quote_columns, series_names
 from zoo.data.options import Log, Options, as_list
-from zoo.data.tables import Table
+from zoo.data.files.tables import Table
 from zoo.data.units import Clues
-from zoo.data.values import Laid, ValueReader
+from zoo.data.files.values import Laid, ValueReader
 from zoo.data.words import cell_text, plain, quoted, several
 from zoo.errors import ZooError
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from zoo.data.dates import date_form
-from zoo.data.numbers import is_number
+from zoo.data.files.dates import date_form
+from zoo.data.files.numbers import is_number
 from zoo.data.options import Options
 from zoo.data.words import cell_text, name_text, plain, quoted
 from zoo.errors import ZooError

@@ -5,14 +5,14 @@ import re
 import numpy as np
 import pandas as pd
 
-from zoo.data.dates import MONTHS
-from zoo.data.long import find_id_column, fund_ids
+from zoo.data.files.dates import MONTHS
+from zoo.data.files.long import find_id_column, fund_ids
 from zoo.data.options import Log, Options
 from zoo.data.periods import period_ends
-from zoo.data.pivot import pivot
-from zoo.data.tables import Table
+from zoo.data.files.pivot import pivot
+from zoo.data.files.tables import Table
 from zoo.data.units import Clues
-from zoo.data.values import Laid, ValueReader
+from zoo.data.files.values import Laid, ValueReader
 from zoo.data.words import plain, several
 from zoo.errors import ZooError
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
-from zoo.data.date_column import Row, names_time
-from zoo.data.dates import date_form
-from zoo.data.numbers import MISSING_WORDS, is_number
+from zoo.data.files.date_column import Row, names_time
+from zoo.data.files.dates import date_form
+from zoo.data.files.numbers import MISSING_WORDS, is_number
 from zoo.data.options import Options
 from zoo.data.words import cell_text, quoted
 from zoo.errors import ZooError
