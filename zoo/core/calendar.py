@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from zoo import data
+from zoo.data import periods
 from zoo.errors import ZooError
 
 
@@ -44,17 +45,11 @@ def position(index: pd.Index, date: Any) -> int:
     if moment is pd.NaT:
         raise ZooError(f"{date!r} is not a date; write it as YYYY-MM-DD or YYYY-MM")
     unit = {52: "W", 12: "M", 4: "Q", 1: "Y"}.get(round(data.periods_per_year(index) or 0), "D")
-    periods = pd.DatetimeIndex(coordinate(index)).to_period(unit)
-    return int(periods.searchsorted(moment.tz_localize(None).to_period(unit), side="right")) - 1
+    spans = pd.DatetimeIndex(coordinate(index)).to_period(unit)
+    return int(spans.searchsorted(moment.tz_localize(None).to_period(unit), side="right")) - 1
 
 
 def year_length(index: pd.Index, given: float | None, notes: list[str]) -> float:
     """Periods a year. Period numbers do not tell, so they count as months and a note says so."""
-    if given is not None:
-        if not 0 < given < np.inf:
-            raise ZooError(f"periods_per_year must be positive; got {given}")
-        return float(given)
-    found = data.periods_per_year(index)
-    if found is None:
-        notes.append("The rows have numbers and no dates, so they count as months (see periods_per_year).")
-    return float(found or 12)
+    found = data.periods_per_year(index) if given is None else None
+    return periods.year_length(found, given, notes, periods.frequency_of(index) if found else None)

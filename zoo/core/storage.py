@@ -12,6 +12,7 @@ import xarray as xr
 import zoo
 from zoo.core import frames
 from zoo.core.priors import to_plain
+from zoo.data.marks import FIRST_RELEASE
 from zoo.errors import ZooError
 from zoo.report.files import atomically
 
@@ -57,7 +58,7 @@ def read(path: str | Path) -> Record:
         raise ZooError(f"{path}: no such file; give the result.nc that a fit wrote")
     try:
         with xr.open_datatree(path, engine="h5netcdf") as tree:
-            _check_version(path, tree.attrs.get("zoo_format_version"))
+            _check_version(path, version := tree.attrs.get("zoo_format_version"))
             description = json.loads(tree.attrs["zoo"])
             groups = {name: child.to_dataset().load() for name, child in tree.children.items()}
         data = {
@@ -65,6 +66,8 @@ def read(path: str | Path) -> Record:
             for name in list(groups)
             if name.startswith(_DATA_PREFIX)
         }
+        for frame in data.values() if version == 1 else ():
+            frame.attrs[FIRST_RELEASE] = True
     except ZooError:
         raise
     except Exception as error:  # HDF5 reports damage as almost any type of error.

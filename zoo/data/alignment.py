@@ -5,20 +5,28 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from zoo.data.periods import PER_YEAR, calendar_days, frequency_of, period_numbers
+from zoo.data import marks
+from zoo.data.offsets import numbers_in_step, on_one_clock
+from zoo.data.periods import PER_YEAR, calendar_days, frequency_of, period_ends, period_numbers
 from zoo.data.words import cell_text, quoted
 from zoo.errors import ZooError
 
 
 def align(first: pd.DataFrame, other: pd.DataFrame, *, names: tuple[str, str]) -> pd.DataFrame:
     """`other` on the index of `first`, with NaN in the periods that it lacks."""
-    wanted, held = _period_numbers([first, other], names)
-    if not np.isin(wanted, held).any():
+    _, (wanted, held) = common_periods([first, other], names, [])
+    refuse_unless_overlapping((first, other), [wanted, held], names)
+    return other.set_axis(held).reindex(wanted).set_axis(first.index)
+
+
+def refuse_unless_overlapping(
+    frames: Sequence[pd.DataFrame], periods: Sequence[np.ndarray], names: Sequence[str]
+) -> None:
+    if not np.isin(*periods).any():
         raise ZooError(
-            f"{names[0]} ({_span(first)}) and {names[1]} ({_span(other)}) have no dates in common; "
+            f"{names[0]} ({_span(frames[0])}) and {names[1]} ({_span(frames[1])}) have no dates in common; "
             "give data that overlap"
         )
-    return other.set_axis(held).reindex(wanted).set_axis(first.index)
 
 
 def join(frames: Sequence[pd.DataFrame], *, names: Sequence[str]) -> pd.DataFrame:
@@ -27,9 +35,17 @@ def join(frames: Sequence[pd.DataFrame], *, names: Sequence[str]) -> pd.DataFram
         raise ZooError("there are no tables to join")
     if len(frames) == 1:
         return frames[0]
-    numbers = _period_numbers(frames, names)
+    frequency, numbers = common_periods(frames, names, [])
     periods, first_seen = np.unique(np.concatenate(numbers), return_index=True)
-    labels = [_labels_like(frames[0].index, frame.index) for frame in frames]
+    labels = [
+        _labels_like(
+            frames[0].index,
+            frame.index
+            if np.array_equal(held, period_numbers(frame.index, frequency))
+            else (period_ends(held, frequency) if frequency else pd.Index(held)),
+        )
+        for frame, held in zip(frames, numbers, strict=True)
+    ]
     index = labels[0].append(labels[1:])[first_seen].rename(frames[0].index.name)
     columns: dict[str, np.ndarray] = {}
     origin: dict[str, str] = {}
@@ -46,10 +62,28 @@ def join(frames: Sequence[pd.DataFrame], *, names: Sequence[str]) -> pd.DataFram
                 )
             columns[column] = np.where(np.isnan(earlier), values, earlier)
             origin.setdefault(column, name)
-    return pd.DataFrame(columns, index=index)
+    joined = pd.DataFrame(columns, index=index)
+    _carry_marks(frames, joined, frequency)
+    return joined
 
 
-def _period_numbers(frames: Sequence[pd.DataFrame], names: Sequence[str]) -> list[np.ndarray]:
+def _carry_marks(frames: Sequence[pd.DataFrame], joined: pd.DataFrame, frequency: str | None) -> None:
+    for key in (marks.FIRST_RELEASE, marks.SCREENED):
+        if all(key in frame.attrs for frame in frames):
+            joined.attrs[key] = True
+    for frame in frames:
+        for key in (marks.PRICED, marks.CLOSURES, marks.STATED):
+            marks.mark(joined, key, marks.marked(frame, key))
+        if frequency == "daily":  # The only blanks of these are the days for which their file had no row.
+            marks.mark(joined, marks.CLOSURES, frame.columns[frame.notna().all()])
+
+
+def common_periods(
+    frames: Sequence[pd.DataFrame], names: Sequence[str], notes: list[str]
+) -> tuple[str | None, list[np.ndarray]]:
+    """The one frequency of `frames`, and for each a number a row that is equal for the same period."""
+    if marks.FIRST_RELEASE not in frames[0].attrs:
+        frames = [frames[0], *(frame.set_axis(on_one_clock(frames[0].index, frame.index)) for frame in frames[1:])]
     frequencies = []
     for frame, name in zip(frames, names, strict=True):
         try:
@@ -75,9 +109,15 @@ def _period_numbers(frames: Sequence[pd.DataFrame], names: Sequence[str]) -> lis
             raise ZooError(
                 f"the {first} periods of {names[0]} and {name} end at different times "
                 f"({cell_text(frames[0].index[-1])}, {cell_text(frame.index[-1])}); "
-                "give data that end together"
+                "give data that end together, or, if only the labels differ, move one file's with FILE::shift=DAYS"
             )
-    return [period_numbers(frame.index, first) for frame in frames]
+    numbers = [period_numbers(frames[0].index, first)]
+    for frame, name in zip(frames[1:], names[1:], strict=True):
+        if marks.FIRST_RELEASE in frames[0].attrs or frame.columns.empty:
+            numbers.append(period_numbers(frame.index, first))
+        else:
+            numbers.append(numbers_in_step(frames[0], frame, first, (names[0], name), notes))
+    return first, numbers
 
 
 def _closing(index: pd.Index, frequency: str) -> int:

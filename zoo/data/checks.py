@@ -6,8 +6,8 @@ import pandas as pd
 from zoo.data.columns import MEDIAN_TO_SD, column_blocks, medians
 from zoo.data.options import Log
 from zoo.data.periods import calendar_days, period_numbers
-from zoo.data.risk_free import is_risk_free
-from zoo.data.trading_days import trading_days_between
+from zoo.data.cash import cash_rank
+from zoo.data.markets import LONGEST_CLOSURE, weekdays_between
 from zoo.data.words import cell_text, count, several
 
 _SHOWN = 5
@@ -34,12 +34,18 @@ def cells_named(
 def check_returns(frame: pd.DataFrame, frequency: str | None, log: Log, *, published: bool) -> None:
     """`published` data have been vetted, so their crashes and rallies are taken as real."""
     _check_gaps(frame.index, frequency, log)
-    frame = _check_duplicates(frame, log)
+    check_values(frame, frequency, log, published=published)
+
+
+def check_values(frame: pd.DataFrame, frequency: str | None, log: Log, *, published: bool, repeats: bool = True) -> None:
+    """Without `repeats`, copies of a series and runs of zeros are left to a model that deals with them."""
+    frame = _check_duplicates(frame, log if repeats else Log())
     values = frame.to_numpy()
     impossible = values < -1
     if impossible.any():
         log.warn(f"returns below -100%: {cells_named(frame, impossible)}")
-    _check_zeros(frame, 10 if frequency == "daily" else 6, log)
+    if repeats:
+        _check_zeros(frame, 10 if frequency == "daily" else 6, log)
     if not published and len(frame) >= 6:
         _check_outliers(frame, log)
     elif (wild := values > 5).any():
@@ -49,7 +55,7 @@ def check_returns(frame: pd.DataFrame, frequency: str | None, log: Log, *, publi
 def _check_gaps(index: pd.Index, frequency: str | None, log: Log) -> None:
     if frequency == "daily":
         days = calendar_days(index)
-        gaps = trading_days_between(days[:-1], days[1:]) > 9
+        gaps = weekdays_between(days[:-1], days[1:]) > LONGEST_CLOSURE
     else:
         gaps = np.diff(period_numbers(index, frequency)) > 1
     if gaps.any():
@@ -84,7 +90,7 @@ def _check_zeros(frame: pd.DataFrame, length: int, log: Log) -> None:
             np.flatnonzero(np.diff(zeros[:, column], prepend=False, append=False)).reshape(-1, 2).T
         )
         longest = np.argmax(stops - starts)
-        if (size := stops[longest] - starts[longest]) >= length and not is_risk_free(frame.columns[column]):
+        if (size := stops[longest] - starts[longest]) >= length and cash_rank(frame.columns[column]) is None:
             runs.append(f"{frame.columns[column]} ({size} from {cell_text(frame.index[starts[longest]])})")
     if runs:
         log.warn(f"long runs of zeros, which may be stale prices or missing data: {several(runs)}")

@@ -8,34 +8,45 @@ import pandas as pd
 
 from zoo.data.files.dates import date_form, parse_dates
 from zoo.data.options import Log, Options
-from zoo.data.periods import check_calendar, is_dated, periods_per_year
+from zoo.data.periods import check_calendar, is_dated
 from zoo.data.reader import read_returns
 from zoo.data.files.sources import as_frame
-from zoo.data.units import plainly_not_decimal
-from zoo.data.words import cell_text, plain, quoted, several
-from zoo.errors import ZooError
+from zoo.data import marks
+from zoo.data.screening import screen
+from zoo.data.words import cell_text, plain, quoted
+from zoo.errors import ZooError, warn
 
 
-def as_returns(data: Any, *, name: str, any_units: bool = False) -> pd.DataFrame:
-    """`data` as a sorted frame of floats with text column names. Nothing is rescaled or dropped.
+def as_returns(data: Any, *, name: str, any_units: bool = False, notes: list[str] | None = None) -> pd.DataFrame:
+    """`data` as a sorted frame of floats with text column names, screened as a file is.
 
     `data` is a frame, series or array of decimal returns, or the path of a file. `name`, such as
     "funds", goes in messages and names the columns of an array. `any_units` lets through values
-    too large for decimal returns, for a method whose answer does not depend on units.
+    too large for decimal returns, for a method whose answer does not depend on units. Codes for
+    missing become blanks and bill yields become returns, with a warning that is also added to `notes`.
     """
     if isinstance(data, str | os.PathLike):
         return read_returns(data)
     try:
-        return _checked(as_frame(data, name), any_units)
+        frame = _checked(as_frame(data, name))
+        if marks.FIRST_RELEASE in frame.attrs:
+            return frame
+        log = Log()
+        frame = screen(frame, log, any_units=any_units, is_rate=name == "risk_free")
     except ZooError as error:
         raise ZooError(f"{name}: {error}") from None
+    for warning in log.warnings:
+        warn([] if notes is None else notes, f"Among the {name}: {warning}.")
+    return frame
 
 
-def _checked(frame: pd.DataFrame, any_units: bool) -> pd.DataFrame:
+def _checked(frame: pd.DataFrame) -> pd.DataFrame:
     if isinstance(frame.index, pd.MultiIndex) or isinstance(frame.columns, pd.MultiIndex):
         raise ZooError("a MultiIndex is not a wide table; pass it through zoo.read_returns first")
-    if pd.api.types.is_integer_dtype(frame.index) and frame.shape[1] and plain(frame.columns[0]) == "date":
-        frame = frame.set_index(frame.columns[0])
+    if pd.api.types.is_integer_dtype(frame.index) and frame.shape[1]:
+        dated = [name for name, dtype in frame.dtypes.items() if dtype.kind == "M"]
+        if plain(frame.columns[0]) == "date" or len(dated) == 1:
+            frame = frame.set_index([dated[0] if len(dated) == 1 else frame.columns[0]])
     if frame.empty:
         raise ZooError("there are no data")
     columns = pd.Index([str(column) for column in frame.columns.tolist()], name=frame.columns.name)
@@ -53,12 +64,6 @@ def _checked(frame: pd.DataFrame, any_units: bool) -> pd.DataFrame:
         )
     if np.isnan(values).all():
         raise ZooError("every value is missing")
-    suspects = plainly_not_decimal(values, periods_per_year(result.index) if len(result) > 1 else None)
-    if len(suspects) and not any_units:
-        raise ZooError(
-            f"the values of {several(columns[suspects])} are too large for decimal returns (0.01 is 1%); "
-            'convert them with zoo.read_returns(data, units="percent") or units="prices"'
-        )
     result.attrs = dict(frame.attrs)
     return result
 

@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from zoo.data.markets import LONGEST_CLOSURE, weekdays_between, weekend
 from zoo.data.words import cell_text
 from zoo.errors import ZooError
 
 PER_YEAR = {"daily": 252.0, "weekly": 52.0, "monthly": 12.0, "quarterly": 4.0, "annual": 1.0}
 PERIOD_CODE = {"daily": "D", "weekly": "W", "monthly": "M", "quarterly": "Q", "annual": "Y"}
-_DAYS_APART = {
+DAYS_APART = {
     "daily": (1, 4),
     "weekly": (5, 10),
     "monthly": (25, 35),
@@ -37,7 +38,7 @@ def frequency_of_steps(steps: np.ndarray) -> str | None:
     """The frequency that these distances in days show, allowing for many skipped periods."""
     usual = np.quantile(steps, 0.5, method="lower"), np.quantile(steps, 0.25, method="lower")
     for step in usual:
-        for frequency, (least, most) in _DAYS_APART.items():
+        for frequency, (least, most) in DAYS_APART.items():
             if least <= step <= most:
                 return frequency
     return None
@@ -65,9 +66,34 @@ def frequency_of(index: pd.Index) -> str | None:
 
 
 def periods_per_year(index: pd.Index) -> float | None:
-    """252, 52, 12, 4 or 1; None for integer period numbers."""
+    """52, 12, 4 or 1, or for daily dates `days_a_year`; None for integer period numbers."""
     frequency = frequency_of(index)
+    if frequency == "daily":
+        return days_a_year(np.unique(calendar_days(index)))
     return None if frequency is None else PER_YEAR[frequency]
+
+
+def days_a_year(days: np.ndarray) -> float:
+    """How often these dates come, long gaps aside. Within 5% of the customary 252 or 365, it is that."""
+    customary = (365.0, 302.0, 252.0)[len(weekend(days))]
+    steps = np.diff(days).astype(int)[weekdays_between(days[:-1], days[1:]) <= LONGEST_CLOSURE]
+    if steps.sum() < 360:  # Less than a year may hold all of its holidays, or none.
+        return customary
+    counted = 365.25 * len(steps) / steps.sum()
+    return customary if customary != 302 and abs(counted / customary - 1) <= 0.05 else float(round(counted))
+
+
+def year_length(found: float | None, given: float | None, notes: list[str], frequency: str | None) -> float:
+    """The periods a year to use. Period numbers do not tell, so they count as months."""
+    if given is not None:
+        if not 0 < given < np.inf:
+            raise ZooError(f"periods_per_year must be positive; got {given}")
+        return float(given)
+    if found is None:
+        notes.append("The rows have numbers and no dates, so they count as months (see periods_per_year).")
+    elif frequency == "daily":
+        notes.append(f"A year has {found:g} of these daily returns, by their dates (see periods_per_year).")
+    return float(found or 12)
 
 
 def period_numbers(index: pd.Index, frequency: str | None) -> np.ndarray:
@@ -77,9 +103,13 @@ def period_numbers(index: pd.Index, frequency: str | None) -> np.ndarray:
     return date_index(calendar_days(index)).to_period(PERIOD_CODE[frequency]).asi8
 
 
+def last_days(numbers: np.ndarray, frequency: str) -> np.ndarray:
+    return calendar_days(pd.PeriodIndex.from_ordinals(numbers, freq=PERIOD_CODE[frequency]))
+
+
 def period_ends(numbers: np.ndarray, frequency: str) -> pd.DatetimeIndex:
     """The last day of each numbered period; Friday for a week."""
-    days = calendar_days(pd.PeriodIndex.from_ordinals(numbers, freq=PERIOD_CODE[frequency]))
+    days = last_days(numbers, frequency)
     return date_index(days - np.timedelta64(2, "D") if frequency == "weekly" else days)
 
 
@@ -98,9 +128,10 @@ def check_calendar(index: pd.Index) -> None:
     shared = np.flatnonzero(np.diff(period_numbers(index, frequency)) == 0)
     if len(shared):
         first, second = (cell_text(label) for label in index[shared[0] : shared[0] + 2])
-        raise ZooError(f"the dates are {frequency}, but {first} and {second} fall in one period; keep one")
+        fix = "keep one" if getattr(index, "tz", None) is None else "keep one, or tz_convert to the market's zone"
+        raise ZooError(f"the dates are {frequency}, but {first} and {second} fall in one period; {fix}")
     # Four slower steps in a row are another frequency, not missing rows.
-    for slower, (least, most) in _DAYS_APART.items():
+    for slower, (least, most) in DAYS_APART.items():
         if PER_YEAR[slower] < PER_YEAR[str(frequency)] and len(steps) >= 4:
             runs = np.convolve((steps >= least) & (steps <= most), np.ones(4), "valid") == 4
             if runs.any():

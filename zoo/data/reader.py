@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from zoo.data import marks
 from zoo.data.checks import check_returns
 from zoo.data.compounding import compound
 from zoo.data.conversion import price_returns, to_decimal, valid_prices
@@ -115,6 +116,12 @@ def read(source: Any, options: Options) -> Reading:
         check_returns(frame, frequency, log, published=french)
     except ZooError as error:
         raise ZooError(f"{name_text(path or type(source).__name__)}: {error}") from None
+    frame.attrs = {marks.SCREENED: True}
+    if options.units:
+        marks.mark(frame, marks.STATED, frame.columns)
+    if units == "prices":
+        marks.mark(frame, marks.PRICED, frame.columns)
+        marks.mark(frame, marks.CLOSURES, frame.columns if frequency == "daily" else [])
     label = type(source).__name__ if path is None else name_text(path.name)
     return Reading(frame, label, frequency, units, log.decisions, tuple(log.warnings))
 

@@ -10,19 +10,21 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from zoo.data.cash import RATE, cash_rank
 from zoo.data.columns import MEDIAN_TO_SD, column_blocks, medians
 from zoo.data.options import Log, Options
-from zoo.data.words import several
+from zoo.data.words import several, spaced
 from zoo.errors import ZooError
 
 _DECIMAL_BELOW, _PERCENT_ABOVE, _PLAINLY_PERCENT, _BEYOND_PERCENT = 0.7, 1.5, 3.0, 200.0
-_HIGHEST_CASH_RATE = 0.2  # a year
+HIGHEST_CASH_RATE = 0.2  # a year
 _HIGHEST_YIELD = 25.0  # percent
 _YIELD_NAME = re.compile(
     r"^(d?tb\d+(ms|wk|yr)?|[dw]?gs\d+(mo?)?|fedfunds|dff|effr|sofr|\^(irx|fvx|tnx|tyx))$"
     r"|(?<!high[ _-])(?<![a-z])yield$",
     re.IGNORECASE,
 )
+_QUOTED_RATE = re.compile(r"\b(yield|fed(eral)? ?funds|\w+ibor|sofr|estr|eonia|sonia)\b|bills? rate")
 _PRICE_WORDS = re.compile(
     r"(?<![a-z])(prices?|prc|px|close|m?navs?|levels?|index|indices|kurs)(?![a-z])", re.I
 )
@@ -41,6 +43,35 @@ class Clues:
     one_column: bool = False  # the series of a long table share their units
 
 
+def is_yield_name(name: str) -> bool:
+    """A name like FRED's, one that ends in "yield", or that of an interest rate, as "T-bill rate" is."""
+    return bool(_YIELD_NAME.search(name)) or (cash_rank(name) is not None and bool(_QUOTED_RATE.search(spaced(name))))
+
+
+def warn_of_close_calls(profile: pd.DataFrame, unit: str, per_year: float, fix: str, log: Log) -> None:
+    """Where the sizes allow the other reading too: a wild coin, a quiet bond fund, or a money fund."""
+    kinds = profile["kind"][profile["kind"] != "empty"]
+    wild = profile.index[profile["kind"].isin(["unclear", "percent"])]
+    if unit == "percent":
+        if (kinds == "percent").any() and not profile["ruins"].any() and profile["volatility"].max() < _PLAINLY_PERCENT:
+            log.warn(
+                f"read as percent, a close call: as decimals, {several(wild)} would be as wild as a coin, at "
+                f"{profile['volatility'].max():.0%} a year; if so, give {fix}"
+            )
+    elif len(wild) > 0.1 * len(kinds):
+        log.warn(
+            f"read as decimals, a close call: {several(wild)} has a volatility of "
+            f"{profile.loc[wild, 'volatility'].median():.0%} a year; if the values are in percent, give {fix}"
+        )
+    elif len(kinds) and kinds.isin(["steady", "small"]).all() and profile["count"].max() >= 12:
+        annual = profile["size"] * per_year
+        if (money := annual > [0.1 if cash_rank(name) == RATE else 0.01 for name in profile.index]).any():
+            log.warn(
+                f"read as decimals, a close call: {several(profile.index[money])} never falls, and earns "
+                f"{annual[money].median():.1%} a year; if the values are in percent, give {fix}"
+            )
+
+
 def plainly_not_decimal(values: np.ndarray, per_year: float | None) -> np.ndarray:
     """Positions of the columns that are far too large to be decimal returns."""
     limit = _PLAINLY_PERCENT / MEDIAN_TO_SD / np.sqrt(per_year or 12)
@@ -51,7 +82,7 @@ def plainly_not_decimal(values: np.ndarray, per_year: float | None) -> np.ndarra
     return large if len(large) > 0.01 * judged.sum() else large[:0]
 
 
-def _profile(frame: pd.DataFrame, per_year: float) -> pd.DataFrame:
+def profile_of(frame: pd.DataFrame, per_year: float) -> pd.DataFrame:
     """For each series: the count and size of its values other than zero, and its `kind` when looked at alone."""
     values = frame.to_numpy()
     counts, negatives, ruins = np.zeros((3, values.shape[1]), np.int32)
@@ -91,6 +122,8 @@ def _profile(frame: pd.DataFrame, per_year: float) -> pd.DataFrame:
             "first": first,
             "highest": highest,
             "constant": constant,
+            "ruins": ruins,
+            "volatility": volatility,
             "kind": kind,
         },
         frame.columns,
@@ -109,10 +142,10 @@ def decide_units(
         return {name: "percent" if name in signed and given[0] != "yield" else given[0] for name in chosen}
 
     per_year = per_year or 12
-    everything = _profile(frame, per_year)
+    everything = profile_of(frame, per_year)
     profile = everything.loc[chosen]
     steady = profile[(profile["kind"] == "steady") & (profile["highest"] < _HIGHEST_YIELD)]
-    yields = [name for name in steady.index if _YIELD_NAME.search(name)]
+    yields = [name for name in steady.index if is_yield_name(name)]
     units = dict.fromkeys(signed, "percent") | dict.fromkeys(yields, "yield")
     bare = profile.drop(index=list(units))
     if len(bare):
@@ -153,7 +186,7 @@ def _file_units(
         witnesses = set(others["kind"]) & {"percent", "decimal"}
         if len(witnesses) == 1:
             return witnesses.pop(), "like the file's other series"
-        if (kinds == "steady").all() and profile["size"].max() * per_year > _HIGHEST_CASH_RATE:
+        if (kinds == "steady").all() and profile["size"].max() * per_year > HIGHEST_CASH_RATE:
             constant = profile["constant"].all()
             pattern = "constant" if constant else "move slowly"
             raise ZooError(
@@ -188,7 +221,7 @@ def _refuse_levels_among_returns(
     profile: pd.DataFrame, units: dict[str, str], per_year: float, options: Options
 ) -> None:
     scale = profile.index.map(units).map({"decimal": 1.0, "percent": 0.01}).to_numpy(dtype=float)
-    too_high = (profile["kind"] == "steady") & (profile["size"] * scale * per_year > 2 * _HIGHEST_CASH_RATE)
+    too_high = (profile["kind"] == "steady") & (profile["size"] * scale * per_year > 2 * HIGHEST_CASH_RATE)
     levels = profile.index[(too_high & (profile["count"] >= 12)) | (profile["size"] * scale > 3)]
     if len(levels) > 0.01 * len(profile):
         raise ZooError(

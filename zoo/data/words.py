@@ -37,6 +37,11 @@ def plain(name: Any) -> str:
     return re.sub(r"[\W_]+", "", cell_text(name).casefold())
 
 
+def spaced(name: Any) -> str:
+    """A name as lower-case words with single spaces, for finding words in it."""
+    return re.sub(r"[\W_]+", " ", cell_text(name).casefold()).strip()
+
+
 def quoted(cell: Any) -> str:
     text = name_text(cell)
     return f"'{text}'" if len(text) <= 60 else f"'{text[:57]}...'"

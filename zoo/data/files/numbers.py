@@ -39,8 +39,8 @@ MISSING_WORDS = frozenset(
     | set(string.ascii_lowercase)  # CRSP's letter codes
     | {f".{letter}" for letter in string.ascii_lowercase}  # and SAS's and Stata's
 )
-_MISSING_NUMBERS = (-99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0)
-_CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
+MISSING_NUMBERS = (-99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0)
+CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 _SYMBOLS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2010": "-", "\u2011": "-", "\uff05": "%", "\u2019": "'"}
     | {chr(0xFF00 + code): chr(0x20 + code) for code in range(8, 26)}  # full-width digits and signs
@@ -163,12 +163,12 @@ class NumberReader:
 
     def _blank_codes(self, values: np.ndarray) -> None:
         codes = list(self._codes)
-        if self._usual_codes and (values <= max(_CRSP_CODES)).any():
-            codes += _MISSING_NUMBERS
+        if self._usual_codes and (values <= max(CRSP_CODES)).any():
+            codes += MISSING_NUMBERS
             # Among percent returns, -55 could be a real loss.
-            rest = values[values > max(_CRSP_CODES)]
+            rest = values[values > max(CRSP_CODES)]
             if np.count_nonzero(np.abs(rest) > 1) <= 0.05 * len(rest):
-                codes += _CRSP_CODES
+                codes += CRSP_CODES
         for code in codes:
             matches = np.abs(values - code) <= 1e-7 * abs(code)
             if matches.any():
