@@ -12,6 +12,7 @@ from zoo.alpha.drift import block_length, quarterly_drift
 from zoo.alpha.histories import Histories, build_histories, checked_frames
 from zoo.alpha.priors import EMPIRICAL
 from zoo.core.sampling import whole_number
+from zoo.data.gate import TotalReturns
 from zoo.data.words import several
 from zoo.errors import ZooError, warn
 
@@ -40,6 +41,8 @@ def iterated_gls(
     passive: Any = None,
     *,
     iterations: int = 1,
+    risk_free: Any = None,
+    total_returns: TotalReturns = None,
     excess: bool = False,
     passive_excess: bool = False,
     periods_per_year: float | None = None,
@@ -53,11 +56,13 @@ def iterated_gls(
     """
     notes: list[str] = []
     options: dict[str, Any] = {
+        "total_returns": total_returns,
         "excess": excess,
         "passive_excess": passive_excess,
         "periods_per_year": periods_per_year,
     }
-    histories = build_histories(**checked_frames(funds, benchmarks, passive), **options, notes=notes)
+    frames = checked_frames(funds, benchmarks, passive, risk_free, notes)
+    histories = build_histories(**frames, **options, notes=notes)
     paths, drift = filtered_coefficients(histories, whole_number("iterations", iterations, 0))
     if (lost := np.isnan(drift[:, 0])).any():
         cause = f"{several(histories.funds[lost])}: {gls_needs(histories)}"

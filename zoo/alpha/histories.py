@@ -12,7 +12,9 @@ from zoo.alpha.regressions import Regressions
 from zoo.alpha.serial import Whitened, autocorrelations, with_lags
 from zoo.core import calendar
 from zoo.core.sampling import whole_number
-from zoo.data.risk_free import _MARK, is_risk_free
+from zoo.data import marks
+from zoo.data.cash import rate_columns
+from zoo.data.gate import Roles, TotalReturns, match_returns, rate_table
 from zoo.data.words import count, find_name, several
 from zoo.errors import ZooError, warn
 
@@ -130,24 +132,29 @@ class Histories:
         return involved if strengths[-1] < _NEARLY_COLLINEAR else []
 
 
-def checked_frames(funds: Any, benchmarks: Any, passive: Any) -> dict[str, Any]:
-    return {
-        "funds": data.as_returns(funds, name="funds"),
-        "benchmarks": data.as_returns(benchmarks, name="benchmarks"),
-        "passive": None if passive is None else data.as_returns(passive, name="passive"),
+def checked_frames(
+    funds: Any, benchmarks: Any, passive: Any, risk_free: Any = None, notes: list[str] | None = None
+) -> dict[str, Any]:
+    frames = {
+        "funds": data.as_returns(funds, name="funds", notes=notes),
+        "benchmarks": data.as_returns(benchmarks, name="benchmarks", notes=notes),
+        "passive": None if passive is None else data.as_returns(passive, name="passive", notes=notes),
     }
+    return frames | {"risk_free": rate_table(risk_free, *frames.values())}
 
 
 def is_excess(frame: pd.DataFrame | None, said: bool) -> bool:
     """A frame's own mark is not saved with a result, so it becomes an option."""
-    return bool(said or (frame is not None and _MARK in frame.attrs))
+    return bool(said or (frame is not None and marks.EXCESS in frame.attrs))
 
 
 def build_histories(
     funds: pd.DataFrame,
     benchmarks: pd.DataFrame,
     passive: pd.DataFrame | None,
+    risk_free: pd.DataFrame | None = None,
     *,
+    total_returns: TotalReturns = None,
     excess: bool,
     passive_excess: bool,
     periods_per_year: float | None,
@@ -155,12 +162,21 @@ def build_histories(
     lags: int = 0,
     autocorrelated: bool | None = None,
 ) -> Histories:
-    assets, factors = _long_history(benchmarks, passive, passive_excess, notes)
-    places = pd.DataFrame({"place": np.arange(len(factors), dtype=float)}, factors.index)
-    place = data.align(funds, places, names=("funds", "benchmarks"))["place"].fillna(-1).to_numpy(dtype=int)
-    aligned = factors.reset_index(drop=True).reindex(place).set_axis(funds.index)
-    returns, named, decided = data.subtract_risk_free(funds, aligned, excess=excess)
-    notes += decided
+    joined, held = _long_history(benchmarks, passive, notes)
+    matched = match_returns(
+        funds,
+        joined,
+        roles=Roles(regressors="benchmarks and passive assets" if held else "benchmarks"),
+        risk_free=risk_free,
+        total_returns=total_returns,
+        excess=excess,
+        periods_per_year=periods_per_year,
+        holdings=dict.fromkeys(held, not is_excess(passive, passive_excess)),
+        notes=notes,
+    )
+    funds, returns, place, year = matched.given, matched.funds, matched.places, matched.periods_per_year
+    factors = matched.history
+    assets, named = factors.loc[:, factors.columns.isin(held)], factors.loc[:, ~factors.columns.isin(held)]
     if named.columns.empty:
         raise ZooError("the benchmarks hold only the risk-free rate; give at least one, such as the market")
     lagged = with_lags(factors[named.columns], whole_number("lags", lags, 0), assets.columns)
@@ -189,9 +205,8 @@ def build_histories(
         )
     raw = funds.to_numpy()
     constant = (np.fmax.reduce(raw) == np.fmin.reduce(raw)) & (np.isfinite(raw).sum(axis=0) > 2)
-    if stale := [name for name in funds.columns[constant] if not is_risk_free(name)]:
+    if stale := list(funds.columns[constant]):
         warn(notes, f"The returns of {several(stale)} never change, so an alpha means nothing; check them.")
-    year = calendar.year_length(funds.index if len(funds) > 1 else factors.index, periods_per_year, notes)
     histories = Histories(
         returns.columns,
         list(assets.columns),
@@ -217,12 +232,12 @@ def build_histories(
 
 
 def _long_history(
-    benchmarks: pd.DataFrame, passive: pd.DataFrame | None, passive_excess: bool, notes: list[str]
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The passive assets' excess returns, and the benchmarks with any risk-free rate, on one index."""
+    benchmarks: pd.DataFrame, passive: pd.DataFrame | None, notes: list[str]
+) -> tuple[pd.DataFrame, list[str]]:
+    """The benchmarks and the passive assets on one index, and the names of the passive assets."""
     if passive is None:
-        return benchmarks.iloc[:, :0], benchmarks
-    rates = [name for name in passive if is_risk_free(name)]
+        return benchmarks, []
+    rates = rate_columns(passive)
     if repeated := [name for name in passive if name in benchmarks and name not in rates]:
         warn(notes, f"Left out of the passive assets, as benchmarks have their names: {several(repeated)}.")
     names = [name for name in passive if name not in [*repeated, *rates]]
@@ -230,12 +245,8 @@ def _long_history(
         raise ZooError(
             "the passive assets are all benchmarks or the risk-free rate; give other series, or none"
         )
-    borrowed = [] if any(map(is_risk_free, benchmarks)) else rates
-    joined = data.join([benchmarks, passive[names + borrowed]], names=["benchmarks", "passive assets"])
-    factors, assets = joined.drop(columns=names), joined[names]
-    assets, _, decided = data.subtract_risk_free(assets, factors, excess=passive_excess)
-    notes += [note.replace(" funds", " passive assets") for note in decided if " is missing in " not in note]
-    return assets, factors
+    borrowed = [] if rate_columns(benchmarks) else rates
+    return data.join([benchmarks, passive[names + borrowed]], names=["benchmarks", "passive assets"]), names
 
 
 def _span(dates: pd.Index) -> str:

@@ -25,6 +25,7 @@ from zoo.core import calendar
 from zoo.core.parallel import map_tasks
 from zoo.core.priors import from_plain
 from zoo.core.sampling import resolve_seed, whole_number
+from zoo.data.gate import TotalReturns
 from zoo.data.words import count
 from zoo.errors import ZooError, warn
 
@@ -58,6 +59,8 @@ def persistence_study(
     skill: Sequence[float] | float | None = None,
     priors: Mapping[str, Any] | None = None,
     min_observations: int | None = None,
+    risk_free: Any = None,
+    total_returns: TotalReturns = None,
     excess: bool = False,
     passive_excess: bool = False,
     periods_per_year: float | None = None,
@@ -82,13 +85,15 @@ def persistence_study(
     """
     notes: list[str] = []
     options: dict[str, Any] = {
+        "total_returns": total_returns,
         "excess": excess,
         "passive_excess": passive_excess,
         "periods_per_year": periods_per_year,
         "lags": lags,
         "autocorrelated": autocorrelated,
     }
-    histories = build_histories(**checked_frames(funds, benchmarks, passive), **options, notes=notes)
+    frames = checked_frames(funds, benchmarks, passive, risk_free, notes)
+    histories = build_histories(**frames, **options, notes=notes)
     table = read_attributes(attributes, notes)
     note_gaps(table, histories, notes)
     warn_of_smoothing(histories, notes)

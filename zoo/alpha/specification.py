@@ -15,6 +15,7 @@ from zoo.alpha.conjugate import FundPosterior, PassivePosterior, fund_posterior,
 from zoo.alpha.empirical import Estimator, fund_priors
 from zoo.alpha.histories import build_histories, checked_frames, is_excess
 from zoo.core.specification import ResultType, Specification
+from zoo.data.gate import TotalReturns, plain_choices
 from zoo.data.words import count, several
 from zoo.errors import ZooError, warn
 
@@ -30,6 +31,8 @@ class AlphaSpecification(Specification[ResultType]):
         passive: Any = None,
         *,
         attributes: Any = None,
+        risk_free: Any = None,
+        total_returns: TotalReturns = None,
         excess: bool = False,
         passive_excess: bool = False,
         periods_per_year: float | None = None,
@@ -39,8 +42,9 @@ class AlphaSpecification(Specification[ResultType]):
         priors: Mapping[str, Any] | None = None,
     ) -> None:
         notes: list[str] = []
-        frames = checked_frames(funds, benchmarks, passive)
+        frames = checked_frames(funds, benchmarks, passive, risk_free, notes)
         options: dict[str, Any] = {
+            "total_returns": plain_choices(total_returns),
             "excess": is_excess(frames["funds"], excess),
             "passive_excess": is_excess(frames["passive"], passive_excess),
             "periods_per_year": periods_per_year,

@@ -11,13 +11,14 @@ import pandas as pd
 
 from zoo.core import calendar
 from zoo.data import as_returns, periods_per_year
+from zoo.data.gate import each_alone
 from zoo.data.periods import calendar_days
 from zoo.data.units import plainly_not_decimal
 from zoo.errors import ZooError, ZooWarning
 
 # Returns worked out from prices differ in their last digits even when the growth is the same.
 _SAME = 1e-9
-_LONGEST_HOLIDAY = 10
+_LONGEST_HOLIDAY = 14
 # Above this share of zero returns, false alarms multiply.
 _MOST_ZEROS = 0.1
 
@@ -100,21 +101,21 @@ class StaleFilter:
 
 def prepare(returns: Any, *, min_length: int, fewest: int, purpose: str, year: float | None) -> Sample:
     """Check and clean `returns`. A series needs `fewest` usable values, for the `purpose` named in messages."""
-    frame = as_returns(returns, name="returns", any_units=True)
+    notes: list[str] = []
+    frame = as_returns(returns, name="returns", any_units=True, notes=notes)
     if len(frame) < fewest:
         raise TooShort(f"there are {len(frame)} returns, and {purpose} needs {fewest}; give a longer series")
-    notes: list[str] = []
-    year = calendar.year_length(frame.index, year, notes)
+    columns = each_alone(frame, year, notes)
     quiet = len(notes)
-    if len(plainly_not_decimal(frame.to_numpy(), year)):
+    if len(plainly_not_decimal(frame.to_numpy(), max(own for _, own in columns))):
         notes.append(
             "The values are too large for decimal returns (0.01 is 1%). Dates and tests do not depend on "
             "units, but means and volatilities are reported as if the values were decimals."
         )
     notes += _calendar_gaps(frame.index)
     usable, refusals = [], []
-    for name, column in frame.items():
-        series = _clean(column, min_length, year)
+    for column, own_year in columns:
+        name, series = column.name, _clean(column, min_length, own_year)
         if column.count() > 1 and np.allclose(series.values, series.values[0], rtol=_SAME, atol=0):
             refusals.append(f"{name!r} is constant, so it has no volatility to study; check the column")
         elif len(series) < fewest:

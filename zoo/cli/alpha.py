@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import zoo
-from zoo.cli.run import Excess, PeriodsPerYear, Run, shared_options
+from zoo.cli.run import Excess, ExcessReturns, PeriodsPerYear, RiskFree, Run, TotalReturns, shared_options
 from zoo.errors import ZooError, ZooWarning
 
 if TYPE_CHECKING:
@@ -55,6 +55,9 @@ def command(
         str, typer.Option(metavar="robust|paper", help="How the priors are learnt from the funds' OLS fits.")
     ] = "robust",
     excess: Excess = False,
+    risk_free: RiskFree = None,
+    total_returns: TotalReturns = None,
+    excess_returns: ExcessReturns = None,
     passive_excess: Annotated[
         bool, typer.Option("--passive-excess", help="The passive assets are already excess returns.")
     ] = False,
@@ -89,6 +92,7 @@ def command(
     if run.priors and (twice := beliefs.keys() & zoo.priors.read_toml(run.priors).keys()):
         raise ZooError(f"{run.priors}: sets {min(twice)}, and so does --{min(twice)}; keep one")
     options = {"excess": excess, "passive_excess": passive_excess, "periods_per_year": periods_per_year}
+    options |= run.rate_options(risk_free, total_returns, excess_returns)
     model = zoo.TimeVaryingAlpha if time_varying else zoo.BayesianAlpha
     recipe = {"lags": lags, "autocorrelated": autocorrelated, "empirical_priors": empirical_priors}
     spec = run.specify(model, *data, attributes=attributes, priors=beliefs, **options, **recipe)

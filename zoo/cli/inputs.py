@@ -55,6 +55,22 @@ def _exists(path: str) -> bool:
         return False
 
 
+def names_a_file(argument: str) -> bool:
+    return _exists(argument) or "::" in argument or argument.startswith("~")
+
+
+def total_returns(total: str | None, excess: str | None) -> bool | dict[str, bool] | None:
+    """The lists of --total-returns and --excess-returns as one option."""
+    if {total, excess} <= {"all", "none", None} and (total is None) != (excess is None):
+        return total == "all" or excess == "none"
+    totals, others = (
+        [name.strip() for name in next(csv.reader([text or ""]), [])] for text in (total, excess)
+    )
+    if both := [name for name in totals if name in others]:
+        raise ZooError(f"{both[0]} is in both --total-returns and --excess-returns; keep one")
+    return dict.fromkeys(totals, True) | dict.fromkeys(others, False) or None
+
+
 def read_first(
     argument: str,
     *,

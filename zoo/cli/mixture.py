@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import zoo
-from zoo.cli.run import PeriodsPerYear, Run, shared_options
+from zoo.cli.run import ExcessReturns, PeriodsPerYear, RiskFree, Run, TotalReturns, shared_options
 from zoo.errors import ZooError
 
 if TYPE_CHECKING:
@@ -24,10 +24,9 @@ def command(
     assets: Annotated[
         str, typer.Argument(metavar="ASSETS", help="File of returns; an RF column is subtracted.")
     ],
-    risk_free: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="File with the risk-free rate, alone or as its RF column."),
-    ] = None,
+    risk_free: RiskFree = None,
+    total_returns: TotalReturns = None,
+    excess_returns: ExcessReturns = None,
     excess: Annotated[bool, typer.Option("--excess", help="The assets are already excess returns.")] = False,
     periods_per_year: PeriodsPerYear = None,
     latent_factors: Annotated[
@@ -58,7 +57,7 @@ def command(
     spec = run.specify(
         zoo.FactorMixture,
         run.read_first(assets),
-        run.read_others([risk_free] if risk_free else None),
+        **run.rate_options(risk_free, total_returns, excess_returns),
         factors=latent_factors,
         components=components,
         degrees_of_freedom=degrees_of_freedom,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import zoo
-from zoo.cli.run import Excess, PeriodsPerYear, Run, shared_options
+from zoo.cli.run import Excess, ExcessReturns, PeriodsPerYear, RiskFree, Run, TotalReturns, shared_options
 from zoo.errors import ZooError
 
 if TYPE_CHECKING:
@@ -21,6 +21,9 @@ def command(
         list[str] | None, typer.Option(metavar="FILE...", help="Files of factor returns; RF is subtracted.")
     ] = None,
     excess: Excess = False,
+    risk_free: RiskFree = None,
+    total_returns: TotalReturns = None,
+    excess_returns: ExcessReturns = None,
     no_breaks: Annotated[
         bool, typer.Option("--no-breaks", help="One regime a fund, for comparison.")
     ] = False,
@@ -46,7 +49,8 @@ def command(
         "min_observations": min_observations,
         "periods_per_year": periods_per_year,
     }
-    spec = run.specify(zoo.ChangePointPanel, *data, excess=excess, **options)
+    rates = run.rate_options(risk_free, total_returns, excess_returns)
+    spec = run.specify(zoo.ChangePointPanel, *data, excess=excess, **rates, **options)
     if events:
         spec = _with_events(spec, events)
     folder = run.out / "checkpoint"

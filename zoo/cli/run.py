@@ -28,7 +28,17 @@ Excess = Annotated[
     bool, typer.Option("--excess", help="The funds are already in excess of the risk-free rate.")
 ]
 PeriodsPerYear = Annotated[
-    float | None, typer.Option(metavar="N", help="Periods in a year, for rows with numbers and no dates.")
+    float | None, typer.Option(metavar="N", help="Periods in a year (default: from the dates).")
+]
+RiskFree = Annotated[
+    str | None,
+    _option("Reading", "The risk-free rate: a column, a file, or none (default: RF or cash).", "NAME|FILE"),
+]
+TotalReturns = Annotated[
+    str | None, _option("Reading", "Series that still hold the risk-free rate; or all, or none.", "A,B")
+]
+ExcessReturns = Annotated[
+    str | None, _option("Reading", "Series that are excess or long-short returns.", "A,B")
 ]
 
 READING = ("start", "end", "columns", "units", "sheet")
@@ -86,6 +96,13 @@ class Run:
         self._files += arguments
         with self._noting_warnings():
             return read_others(list(arguments), end=end, say=self.note)
+
+    def rate_options(self, risk_free: str | None, total: str | None, excess: str | None) -> dict[str, Any]:
+        """A model's `risk_free` and `total_returns`, from the flags."""
+        from zoo.cli.inputs import names_a_file, total_returns
+
+        rate = self.read_others([risk_free]) if risk_free and names_a_file(risk_free) else risk_free
+        return {"risk_free": rate, "total_returns": total_returns(total, excess)}
 
     @contextlib.contextmanager
     def naming_files(self) -> Iterator[None]:

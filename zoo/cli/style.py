@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import zoo
-from zoo.cli.run import Excess, PeriodsPerYear, Run, shared_options
+from zoo.cli.run import Excess, ExcessReturns, PeriodsPerYear, RiskFree, Run, TotalReturns, shared_options
 from zoo.errors import ZooError
 
 if TYPE_CHECKING:
@@ -38,6 +38,9 @@ def command(
         bool, typer.Option("--classical", help="Only the tests: no sampling, and no result.nc.")
     ] = False,
     excess: Excess = False,
+    risk_free: RiskFree = None,
+    total_returns: TotalReturns = None,
+    excess_returns: ExcessReturns = None,
     periods_per_year: PeriodsPerYear = None,
     dates: Annotated[
         str | None, _option("Tests", "Test for breaks after these dates, and search no others.", "A,B")
@@ -86,6 +89,7 @@ def command(
     data = run.read_first(funds), run.read_others(styles)
     reading = {"excess": excess, "periods_per_year": periods_per_year, "controls": run.read_others(controls)}
     reading["constant_cash"] = method != "paper" if constant_cash is None else constant_cash
+    reading |= run.rate_options(risk_free, total_returns, excess_returns)
     if restrict is None:
         _analyse(run, data, testing, modelling, **reading)
         return

@@ -2,9 +2,9 @@
 
 from zoo.data.alignment import align, join
 from zoo.data.frames import as_returns
+from zoo.data.gate import subtract_risk_free
 from zoo.data.periods import periods_per_year
 from zoo.data.reader import Reading, inspect_returns, read_returns
-from zoo.data.gate import subtract_risk_free
 
 __all__ = [
     "Reading",

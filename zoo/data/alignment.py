@@ -22,7 +22,7 @@ def align(first: pd.DataFrame, other: pd.DataFrame, *, names: tuple[str, str]) -
 def refuse_unless_overlapping(
     frames: Sequence[pd.DataFrame], periods: Sequence[np.ndarray], names: Sequence[str]
 ) -> None:
-    if not np.isin(*periods).any():
+    if not np.isin(periods[0], periods[1]).any():
         raise ZooError(
             f"{names[0]} ({_span(frames[0])}) and {names[1]} ({_span(frames[1])}) have no dates in common; "
             "give data that overlap"
@@ -83,7 +83,10 @@ def common_periods(
 ) -> tuple[str | None, list[np.ndarray]]:
     """The one frequency of `frames`, and for each a number a row that is equal for the same period."""
     if marks.FIRST_RELEASE not in frames[0].attrs:
-        frames = [frames[0], *(frame.set_axis(on_one_clock(frames[0].index, frame.index)) for frame in frames[1:])]
+        frames = [
+            frames[0],
+            *(frame.set_axis(on_one_clock(frames[0].index, frame.index)) for frame in frames[1:]),
+        ]
     frequencies = []
     for frame, name in zip(frames, names, strict=True):
         try:

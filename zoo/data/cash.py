@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from zoo.data import first_release, marks
 from zoo.data.markets import LONGEST_CLOSURE, weekdays_between
 from zoo.data.matching import Calendar
-from zoo.data.periods import PER_YEAR, last_days
+from zoo.data.periods import PER_YEAR, last_days, periods_per_year
 from zoo.data.words import plain, several, spaced
 from zoo.errors import ZooError
 
@@ -16,13 +17,15 @@ NO_RATE = "no risk-free rate"  # the name of the zeros that stand for `risk_free
 RATE, CASH, CASH_LIKE = range(3)  # how surely a name means the risk-free rate
 _RATE = re.compile(r"(r ?f|rfr|r ?free|risk ?(free|less))( (rate|return|ret|asset|\d+ ?[mw]|[a-z]{2,3}))*")
 _TERM = r"(\d+|one|three) ?(m|mo|mth|month|w|wk|week|d|day)s?"
-_INTERBANK = r"fed(eral)? ?funds|effr|sofr|estr|eonia|sonia|saron|tonar?|libor|euribor|[hmst]ibor|shibor|selic"
-_BILLS = rf"(t|treasury) ?bills?|bills?|d?tb ?\d+ ?(ms|m|wk|yr)?|d?gs[136] ?mo?|irx|dff|{_INTERBANK}"
+_INTERBANK = (
+    r"fed(eral)? ?funds|effr|sofr|estr|eonia|sonia|saron|tonar?|libor|euribor|[hmst]ibor|shibor|selic"
+)
+_BILLS = rf"(t|treasury) ?bills?|d?tb ?\d+ ?(ms|m|wk|yr)?|d?gs[136] ?mo?|irx|dff|{_INTERBANK}"
 _CASH = re.compile(
     rf"((us|usd|eur|gbp|{_TERM}) )*(cash|{_BILLS})( ?(us|usd|eur|gbp|{_TERM}|rate|yield|returns?|ret|tr|index))*"
 )
 _CASH_LIKE = re.compile(
-    rf"\b(cash|risk ?free|rf|money ?market|overnight|deposits?|call money|(short|policy|repo) rate|{_BILLS}|"
+    rf"\b(bills?|cash|risk ?free|rf|money ?market|overnight|deposits?|call money|(short|policy|repo) rate|{_BILLS}|"
     r"bil|sgov|shv|gbil|cdi|cetes|t30 ?ret|t90 ?ret|geldmarkt\w*|risikofrei\w*|sans risque|monétaire|"
     rf"libre de riesgo|liquidez)\b|^(us|treasury|ust) {_TERM}\b|^{_TERM} (us )?treasury|无风险|無リスク|现金|現金"
 )
@@ -31,7 +34,9 @@ _HIGHEST_VOLATILITY = 0.03  # a year
 
 def cash_rank(name: str) -> int | None:
     words = spaced(name)
-    if re.search(r"\w ?[-\u2212_] ?rf\b|excess|minus|spread", str(name), re.IGNORECASE) and not _RATE.fullmatch(words):
+    if re.search(
+        r"\w ?[-\u2212_] ?rf\b|excess|minus|spread", str(name), re.IGNORECASE
+    ) and not _RATE.fullmatch(words):
         return None
     patterns = (_RATE.fullmatch(words), _CASH.fullmatch(words), _CASH_LIKE.search(words))
     return next((rank for rank, match in enumerate(patterns) if match), None)
@@ -50,6 +55,13 @@ def cash_columns(frame: pd.DataFrame, loosest: int, per_year: float) -> dict[str
         if not (volatility > _HIGHEST_VOLATILITY * (3 if rank == RATE else 1) and flips > 0.15):
             found[name] = rank
     return found
+
+
+def rate_columns(frame: pd.DataFrame) -> list[str]:
+    """The columns that are called the risk-free rate outright."""
+    if marks.FIRST_RELEASE in frame.attrs:
+        return first_release.rate_columns(frame)
+    return list(cash_columns(frame, RATE, (periods_per_year(frame.index) if len(frame) > 1 else None) or 12))
 
 
 def choose_rate(frame: pd.DataFrame, ranks: dict[str, int]) -> pd.Series:

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from zoo.data.cash import cash_rank
 from zoo.data.columns import MEDIAN_TO_SD, column_blocks, medians
+from zoo.data.markets import LONGEST_CLOSURE, weekdays_between
 from zoo.data.options import Log
 from zoo.data.periods import calendar_days, period_numbers
-from zoo.data.cash import cash_rank
-from zoo.data.markets import LONGEST_CLOSURE, weekdays_between
 from zoo.data.words import cell_text, count, several
 
 _SHOWN = 5
@@ -37,7 +37,9 @@ def check_returns(frame: pd.DataFrame, frequency: str | None, log: Log, *, publi
     check_values(frame, frequency, log, published=published)
 
 
-def check_values(frame: pd.DataFrame, frequency: str | None, log: Log, *, published: bool, repeats: bool = True) -> None:
+def check_values(
+    frame: pd.DataFrame, frequency: str | None, log: Log, *, published: bool, repeats: bool = True
+) -> None:
     """Without `repeats`, copies of a series and runs of zeros are left to a model that deals with them."""
     frame = _check_duplicates(frame, log if repeats else Log())
     values = frame.to_numpy()
@@ -78,7 +80,7 @@ def _check_duplicates(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
             copies[name] = f"{name} = {originals[key]}"
     if not copies:
         return frame
-    log.warn(f"{count(len(copies), 'duplicate series')}, kept: {several(list(copies.values()))}")
+    log.warn(f"{count(len(copies), 'duplicate series')}: {several(list(copies.values()))}")
     return frame.drop(columns=list(copies))
 
 

@@ -6,18 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from zoo.data import marks
 from zoo.data.files.dates import date_form, parse_dates
+from zoo.data.files.sources import as_frame
 from zoo.data.options import Log, Options
 from zoo.data.periods import check_calendar, is_dated
 from zoo.data.reader import read_returns
-from zoo.data.files.sources import as_frame
-from zoo.data import marks
 from zoo.data.screening import screen
 from zoo.data.words import cell_text, plain, quoted
 from zoo.errors import ZooError, warn
 
 
-def as_returns(data: Any, *, name: str, any_units: bool = False, notes: list[str] | None = None) -> pd.DataFrame:
+def as_returns(
+    data: Any, *, name: str, any_units: bool = False, notes: list[str] | None = None
+) -> pd.DataFrame:
     """`data` as a sorted frame of floats with text column names, screened as a file is.
 
     `data` is a frame, series or array of decimal returns, or the path of a file. `name`, such as

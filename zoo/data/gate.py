@@ -16,7 +16,15 @@ from zoo.data.alignment import common_periods, refuse_unless_overlapping
 from zoo.data.frames import as_returns
 from zoo.data.matching import Side, equal_spans
 from zoo.data.options import as_list
-from zoo.data.periods import PER_YEAR, frequency_of, is_dated, period_ends, period_numbers, periods_per_year, year_length
+from zoo.data.periods import (
+    PER_YEAR,
+    frequency_of,
+    is_dated,
+    period_ends,
+    period_numbers,
+    periods_per_year,
+    year_length,
+)
 from zoo.data.risk_free import Alphas, check_rate, funds_holding_rate, regressors_holding_rate
 from zoo.data.words import count, find_name, quoted, several
 from zoo.errors import ZooError, warn
@@ -94,7 +102,7 @@ def match_returns(
     regressors: pd.DataFrame | None = None,
     *,
     notes: list[str],
-    roles: Roles = Roles(),  # noqa: B008
+    roles: Roles = Roles(),
     risk_free: pd.DataFrame | None = None,
     total_returns: TotalReturns = None,
     excess: bool = False,
@@ -116,19 +124,26 @@ def match_returns(
 
     given = _choices(total_returns, funds, regressors, holdings)
     rough_year = periods_per_year or PER_YEAR.get(str(frequency), 12.0)
-    left, right, rate = _set_rate_apart(left, right, risk_free, given, excess, roles, rough_year, notes)
+    # A constant among the passive assets may be a placeholder, so it is the rate only if named as that.
+    flat = [n for n in holdings if regressors[n].nunique() == 1 and cash.cash_rank(n) != cash.RATE]
+    kept = {*given, *(flat if risk_free is None and not cash.rate_columns(regressors) else ())}
+    left, right, rate = _set_rate_apart(left, right, risk_free, kept, excess, roles, rough_year, notes)
     left, right, calendar = equal_spans(left, right, frequency, notes)
     year = year_length(calendar.per_year, periods_per_year, notes, calendar.merged or frequency)
     places = pd.Index(right.periods).get_indexer(left.periods)
     matched = Matched(left.frame, left.frame, right.frame, places, year)
     if rate is None:
         if not excess and (regressors.shape[1] or roles.funds == "assets") and not roles.cash_is_held:
-            notes.append(f"There is no risk-free rate, such as RF: the {roles.funds} are taken as excess returns.")
+            notes.append(
+                f"There is no risk-free rate, such as RF: the {roles.funds} are taken as excess returns."
+            )
         return matched
 
     name = rate.frame.columns[0]
     own = frequency if rate.name != "given" else frequency_of(rate.frame.index)
-    rates = pd.Series(cash.rate_on(calendar, rate.frame[name].to_numpy(), rate.periods, own), calendar.periods)
+    rates = pd.Series(
+        cash.rate_on(calendar, rate.frame[name].to_numpy(), rate.periods, own), calendar.periods
+    )
     ours, theirs = rates[left.periods].to_numpy(), rates[right.periods].to_numpy()
     if np.isnan(ours).all():
         if excess:
@@ -146,15 +161,43 @@ def match_returns(
     if not vouched and np.nanmedian(ours) * year > 1:  # Beside such a rate, nothing else can be judged.
         check_rate(name, alphas, set(), notes)
     priced = marks.marked(regressors, marks.PRICED)
-    choices = regressors_holding_rate(alphas, given, list(holdings), priced, notes)
+    doubts: list[str] = []
+    choices = regressors_holding_rate(alphas, given, list(holdings), priced, doubts)
     total = {column for column, (is_total, _) in choices.items() if is_total}
     if not vouched and (holds.any() or total):
         check_rate(name, alphas, total, notes)
-    _describe(name, left.frame, holds, np.isnan(ours), choices, roles, notes)
+    notes += _described(name, left.frame.columns, holds, choices, roles) + doubts
+    if (lost := left.frame.loc[:, holds].notna().any(axis=1).to_numpy() & np.isnan(ours)).any():
+        dates = several(left.frame.index[lost], 3)
+        warn(notes, f"{name} is missing in {count(int(lost.sum()), 'period')}, which are left out: {dates}.")
     net = _less(left.frame, ours, holds)
     if holds.any():
         net.attrs[marks.EXCESS] = "subtracted"
     return replace(matched, funds=net, history=_less(right.frame, theirs, right.frame.columns.isin(total)))
+
+
+def each_alone(
+    frame: pd.DataFrame, per_year: float | None, notes: list[str]
+) -> list[tuple[pd.Series, float]]:
+    """For a model of one series at a time: each without the rows on which it is closed, and its periods a year."""
+    frequency = frequency_of(frame.index)
+    if marks.FIRST_RELEASE in frame.attrs:
+        return [(column, float(per_year or PER_YEAR.get(str(frequency), 12))) for _, column in frame.items()]
+    periods, found = period_numbers(frame.index, frequency), []
+    for place, name in enumerate(frame.columns):
+        said: list[str] = []
+        alone = Side(frame.iloc[:, [place]], periods, "returns")
+        side, _, calendar = equal_spans(alone, Side(frame.iloc[:, :0], periods, ""), frequency, said)
+        found.append(
+            (
+                side.frame.iloc[:, 0],
+                year_length(calendar.per_year, per_year, said, calendar.merged or frequency),
+            )
+        )
+        said = [note for note in said if not note.startswith("A year has 252 ")]
+        own = f"{name}: " if frame.shape[1] > 1 and len(side.frame) < len(frame) else ""
+        notes += [own + note for note in said if own + note not in notes]
+    return found
 
 
 def subtract_risk_free(
@@ -187,7 +230,7 @@ def _set_rate_apart(
     funds: Side,
     regressors: Side,
     table: pd.DataFrame | None,
-    named: Mapping[str, bool],
+    named: set[str],
     excess: bool,
     roles: Roles,
     per_year: float,
@@ -196,7 +239,9 @@ def _set_rate_apart(
     """Both tables without their cash, and the rate: as given, or else the regressors', or else the funds'."""
 
     def cash_in(side: Side, loosest: int) -> dict[str, int]:
-        return {n: rank for n, rank in cash.cash_columns(side.frame, loosest, per_year).items() if n not in named}
+        return {
+            n: rank for n, rank in cash.cash_columns(side.frame, loosest, per_year).items() if n not in named
+        }
 
     theirs = cash_in(regressors, cash.RATE if roles.cash_is_held else cash.CASH_LIKE)
     # Once there is a rate, or no need of one, a cash fund is a fund.
@@ -220,7 +265,9 @@ def _set_rate_apart(
             f"{funds.name[:-1]}, or risk_free=False (--risk-free none) if it is one"
         )
     if ours:
-        notes.append(f"{several(list(ours))} among the {funds.name} is cash, not one of them, and was left out.")
+        notes.append(
+            f"{several(list(ours))} among the {funds.name} is cash, not one of them, and was left out."
+        )
     if spare := [name for name in theirs if rate is None or name not in rate.frame]:
         notes.append(f"{several(spare)} among the {regressors.name} is cash, and is not used as a regressor.")
     return (
@@ -235,31 +282,30 @@ def _given_side(funds: Side, series: pd.Series, table: pd.DataFrame, notes: list
     frame.attrs = dict(table.attrs)
     if is_dated(frame.index) and is_dated(funds.frame.index):
         return Side(frame, period_numbers(frame.index, frequency_of(frame.index)), "given")
-    return Side(frame, common_periods([funds.frame, frame], (funds.name, "risk-free rates"), notes)[1][1], "given")
+    return Side(
+        frame, common_periods([funds.frame, frame], (funds.name, "risk-free rates"), notes)[1][1], "given"
+    )
 
 
 def _less(frame: pd.DataFrame, rate: np.ndarray, holds: np.ndarray) -> pd.DataFrame:
     if not holds.any():
         return frame
     values = frame.to_numpy(dtype=float)
-    net = pd.DataFrame(np.where(holds, values - rate[:, None], values), frame.index, frame.columns, copy=False)
+    net = pd.DataFrame(
+        np.where(holds, values - rate[:, None], values), frame.index, frame.columns, copy=False
+    )
     net.attrs = {key: value for key, value in frame.attrs.items() if key != marks.PRICED}
     return net
 
 
-def _describe(
-    rate: str,
-    funds: pd.DataFrame,
-    holds: np.ndarray,
-    lacking: np.ndarray,
-    choices: dict[str, tuple[bool, str]],
-    roles: Roles,
-    notes: list[str],
-) -> None:
+def _described(
+    rate: str, funds: pd.Index, holds: np.ndarray, choices: dict[str, tuple[bool, str]], roles: Roles
+) -> list[str]:
+    notes = []
     if holds.any():
         notes.append(f"{rate} was subtracted from the {roles.funds}, as the risk-free rate.")
     if not holds.all():
-        which = several(funds.columns[~holds]) if holds.any() else f"the {roles.funds}"
+        which = several(funds[~holds]) if holds.any() else f"the {roles.funds}"
         notes.append(f"{rate} was not subtracted from {which}: already excess returns.")
     for total, verb in ((False, "was not subtracted"), (True, "was subtracted")):
         reasons: dict[str, list[str]] = {}
@@ -268,10 +314,10 @@ def _describe(
                 reasons.setdefault(reason, []).append(name)
         if listed := [", ".join(names) + f" ({why})" * bool(why) for why, names in reasons.items()]:
             kind = "total" if total else "excess or long-short"
-            notes.append(f"{rate} {verb} from the {roles.regressors} that are {kind} returns: {'; '.join(listed)}.")
-    if (lost := funds.loc[:, holds].notna().any(axis=1).to_numpy() & lacking).any():
-        dates = several(funds.index[lost], 3)
-        warn(notes, f"{rate} is missing in {count(int(lost.sum()), 'period')}, which are left out: {dates}.")
+            notes.append(
+                f"{rate} {verb} from the {roles.regressors} that are {kind} returns: {'; '.join(listed)}."
+            )
+    return notes
 
 
 def _as_first_released(
@@ -292,7 +338,9 @@ def _as_first_released(
     net = given
     if names:
         rate = source[names].max(axis=1).set_axis(period_numbers(source.index, frequency))
-        net = first_release.less_rate(given, rate.reindex(funds.periods).to_numpy(), [] if excess else given.columns)
+        net = first_release.less_rate(
+            given, rate.reindex(funds.periods).to_numpy(), [] if excess else given.columns
+        )
         held = [name for name, total in holdings.items() if total]
         history = first_release.less_rate(history, rate.reindex(regressors.periods).to_numpy(), held)
     places = pd.Index(regressors.periods).get_indexer(funds.periods)

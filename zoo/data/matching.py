@@ -53,7 +53,9 @@ class Calendar:
     per_year: float | None
 
 
-def equal_spans(funds: Side, others: Side, frequency: str | None, notes: list[str]) -> tuple[Side, Side, Calendar]:
+def equal_spans(
+    funds: Side, others: Side, frequency: str | None, notes: list[str]
+) -> tuple[Side, Side, Calendar]:
     grid = np.union1d(funds.periods, others.periods)
     if frequency is None:
         return funds, others, Calendar(grid, None, None, None)
@@ -125,7 +127,9 @@ def _unfilled(side: Side, grid: np.ndarray, days: np.ndarray, frequency: str, no
     return values
 
 
-def _without_slow(side: Side, values: np.ndarray, slow: dict[int, Slow], few: float, notes: list[str]) -> np.ndarray:
+def _without_slow(
+    side: Side, values: np.ndarray, slow: dict[int, Slow], few: float, notes: list[str]
+) -> np.ndarray:
     """Slower returns among faster ones have no match, so they go if they are `few`, and are refused if not."""
     if not slow:
         return values

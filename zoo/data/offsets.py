@@ -58,7 +58,9 @@ def numbers_in_step(
             raise unequal
     if best == 0 or not fits[best].beats(fits.get(0)):
         return held
-    dominant = fits[best].explained > 0.25 and (0 not in fits or fits[0].explained < 0.2 * fits[best].explained)
+    dominant = fits[best].explained > 0.25 and (
+        0 not in fits or fits[0].explained < 0.2 * fits[best].explained
+    )
     # Sunday may name the week that follows it. A Monday that ends a week leaves no match for a Friday.
     if (weekly and not (dominant and (ours, theirs)[best > 0] == _SUNDAY)) or "middle" in (ours, theirs):
         raise unequal
@@ -76,7 +78,10 @@ def numbers_in_step(
 def on_one_clock(first: pd.Index, other: pd.Index) -> pd.Index:
     """The same instants are the same dates. Others, such as each market's own midnight, keep their clocks."""
     zones = [getattr(index, "tz", None) for index in (first, other)]
-    if None not in zones and other.isin(first).sum() > 0.5 * ((other >= first[0]) & (other <= first[-1])).sum():
+    if (
+        None not in zones
+        and other.isin(first).sum() > 0.5 * ((other >= first[0]) & (other <= first[-1])).sum()
+    ):
         return other.tz_convert(zones[0])
     return other
 
@@ -106,13 +111,18 @@ def _array_offset(first: pd.DataFrame, other: pd.DataFrame, names: tuple[str, st
     if not counted or len(first) == len(other):
         return 0
     rows = min(len(first), len(other))
-    fund, table = evidence.average(first.to_numpy(dtype=float)), evidence.witnesses(other.to_numpy(dtype=float))
+    fund, table = (
+        evidence.average(first.to_numpy(dtype=float)),
+        evidence.witnesses(other.to_numpy(dtype=float)),
+    )
     start, end = evidence.fit(fund[:rows], table[:rows]), evidence.fit(fund[-rows:], table[-rows:])
     sizes = f"{names[0]} have {len(first):,} rows and the {names[1]} {len(other):,}, with no dates"
     if start and start.beats(end):
         notes.append(f"The {sizes}. The returns show that they start together.")
         return 0
     if end and end.beats(start):
-        warn(notes, f"The {sizes}. The returns show that they end together, so they are matched from the end.")
+        warn(
+            notes, f"The {sizes}. The returns show that they end together, so they are matched from the end."
+        )
         return len(first) - len(other)
     raise ZooError(f"the {sizes} to say which belong together; give both dates, or cut them to one length")

@@ -128,7 +128,11 @@ def check_calendar(index: pd.Index) -> None:
     shared = np.flatnonzero(np.diff(period_numbers(index, frequency)) == 0)
     if len(shared):
         first, second = (cell_text(label) for label in index[shared[0] : shared[0] + 2])
-        fix = "keep one" if getattr(index, "tz", None) is None else "keep one, or tz_convert to the market's zone"
+        fix = (
+            "keep one"
+            if getattr(index, "tz", None) is None
+            else "keep one, or tz_convert to the market's zone"
+        )
         raise ZooError(f"the dates are {frequency}, but {first} and {second} fall in one period; {fix}")
     # Four slower steps in a row are another frequency, not missing rows.
     for slower, (least, most) in DAYS_APART.items():

@@ -19,15 +19,15 @@ from zoo.data.files.decoding import to_utf8
 from zoo.data.files.delimited import text_tables
 from zoo.data.files.in_memory import frame_table
 from zoo.data.files.layouts import lay_out
+from zoo.data.files.sources import as_frame, load, read_parquet
+from zoo.data.files.tables import Table
+from zoo.data.files.values import Laid
+from zoo.data.files.workbooks import workbook_tables
 from zoo.data.options import OPTION_NAMES, Log, Options
 from zoo.data.periods import PER_YEAR, check_calendar, frequency_of, is_dated
 from zoo.data.selection import choose_columns, choose_table, rename, within_dates
-from zoo.data.files.sources import as_frame, load, read_parquet
-from zoo.data.files.tables import Table
 from zoo.data.units import decide_units
-from zoo.data.files.values import Laid
 from zoo.data.words import count, name_text, quoted, several
-from zoo.data.files.workbooks import workbook_tables
 from zoo.errors import ZooError, ZooWarning
 
 _FRENCH_LIBRARY = re.compile(r"Kenneth R\. French|created (by CMPT_\w+ )?using the \d{6} \w+ database")

@@ -15,7 +15,9 @@ LONG_SHORT = frozenset({"smb", "hml", "rmw", "cma", "mom", "umd", "wml", "strev"
 _EXCESS_NAME = re.compile(
     r"[-\u2212_ ] ?rf$|^(mkt|rm)rf$|(?<![a-z])(excess|exret|xret)(?![a-z])|_xs$", re.IGNORECASE
 )
-_SPREAD_NAME = re.compile(r"(?P<long>.+?) ?(?:[-\u2212]|[_ ]minus[_ ]) ?(?P<short>[^-\u2212]+)", re.IGNORECASE)
+_SPREAD_NAME = re.compile(
+    r"(?P<long>.+?) ?(?:[-\u2212]|[_ ]minus[_ ]) ?(?P<short>[^-\u2212]+)", re.IGNORECASE
+)
 _FACTOR_WORDS = re.compile(
     r"\b(factors?|fac|f ?\d+|x ?\d+|pc ?\d+|premi(um|a)|spread|minus|long short|ls|er|size|value|val|momentum|"
     r"quality|qual|profitability|investment|reversal|rev|liq|liquidity|carry|car|trend|tsmom|term|def|credit|"
@@ -34,6 +36,7 @@ _TICKER = re.compile(r"\^?[A-Z]{3,5}(\.[A-Z]{1,2})?")
 _SETTLED, _DOUBTFUL = 4.0, 2.0
 _FUNDS_ASKED = 40
 _PLAUSIBLE_RATE, _HIGH_RATE = 0.1, 0.25  # a year
+_EITHER = "total_returns=True or False (--total-returns all or none)"
 OVERRIDE = "total_returns={NAME: True or False} (--total-returns or --excess-returns NAME)"
 
 
@@ -137,10 +140,24 @@ def regressors_holding_rate(
             choices[name] = False, "like the factors beside it"
         else:
             doubtful.append(name)
+    _doubt_the_names(alphas, choices, indexes, notes)
     if doubtful:
         total = {name for name, choice in choices.items() if choice[0]}
         choices |= dict.fromkeys(doubtful, _by_the_alphas(alphas, total, doubtful, among_factors, notes))
     return {name: choices[name] for name in names}
+
+
+def _doubt_the_names(
+    alphas: Alphas, choices: dict[str, tuple[bool, str]], indexes: list[str], notes: list[str]
+) -> None:
+    """Someone may have taken the rate off an index, and left its name."""
+    total = {name for name, choice in choices.items() if choice[0]}
+    odds = alphas.odds((total - set(indexes), 1), (total, 1)) if indexes else 0
+    doubt = f"as total returns, {several(indexes)} leave the funds an alpha of just about the risk-free rate"
+    if odds > 5 * _SETTLED:
+        raise ZooError(f"{doubt}, so they may be excess returns already; say which, with {_EITHER}")
+    if odds > 2 * _SETTLED:
+        warn(notes, f"Taken {doubt}. If they are excess returns already, give {OVERRIDE}.")
 
 
 def _by_the_alphas(
@@ -157,12 +174,14 @@ def _by_the_alphas(
         return True, "by the funds' alphas"
     if odds < -_DOUBTFUL or abs(annual) < 0.001:
         return False, "by the funds' alphas" if odds < -_DOUBTFUL else "the rate being near zero"
-    unfamiliar = [n for n in doubtful if not (_MARKET_WORDS.search(spaced(n)) or _FACTOR_WORDS.search(spaced(n)))]
+    unfamiliar = [
+        n for n in doubtful if not (_MARKET_WORDS.search(spaced(n)) or _FACTOR_WORDS.search(spaced(n)))
+    ]
     tickers = not among_factors and any(map(_TICKER.fullmatch, unfamiliar))
     if odds > _DOUBTFUL or (tickers and odds > -0.5):
         raise ZooError(
             f"neither names nor returns show whether {shown} are total or excess returns, which moves an alpha "
-            f"by up to {annual:.1%} a year; give total_returns=True or False (--total-returns all or none)"
+            f"by up to {annual:.1%} a year; give {_EITHER}"
         )
     if unfamiliar or odds > 0.5:
         warn(
@@ -187,4 +206,7 @@ def check_rate(name: str, alphas: Alphas, total: set[str], notes: list[str]) -> 
     if odds > _SETTLED or (annual > _HIGH_RATE and odds > -_SETTLED):
         raise ZooError(f"{name} comes to {annual:.0%} a year, unlike a decimal return for one period; {fix}")
     if odds > -_DOUBTFUL:
-        warn(notes, f"{name} comes to {annual:.0%} a year. If it is not a decimal return for one period, {fix}.")
+        warn(
+            notes,
+            f"{name} comes to {annual:.0%} a year. If it is not a decimal return for one period, {fix}.",
+        )

@@ -9,7 +9,13 @@ from zoo.data.checks import cells_named, check_values
 from zoo.data.files.numbers import CRSP_CODES, MISSING_NUMBERS
 from zoo.data.options import Log
 from zoo.data.periods import frequency_of, periods_per_year
-from zoo.data.units import HIGHEST_CASH_RATE, is_yield_name, plainly_not_decimal, profile_of, warn_of_close_calls
+from zoo.data.units import (
+    HIGHEST_CASH_RATE,
+    is_yield_name,
+    plainly_not_decimal,
+    profile_of,
+    warn_of_close_calls,
+)
 from zoo.data.words import several
 from zoo.errors import ZooError
 
@@ -20,12 +26,14 @@ _FIX = 'convert them with zoo.read_returns(data, units="percent") or units="pric
 
 def screen(frame: pd.DataFrame, log: Log, *, any_units: bool, is_rate: bool) -> pd.DataFrame:
     attrs = dict(frame.attrs)
-    frequency, year = (frequency_of(frame.index), periods_per_year(frame.index)) if len(frame) > 1 else (None, None)
+    frequency, year = (
+        (frequency_of(frame.index), periods_per_year(frame.index)) if len(frame) > 1 else (None, None)
+    )
     frame = _without_codes(frame, log)
-    vouched = marks.marked(frame, marks.STATED)
     read = marks.SCREENED in attrs
     profile = profile_of(frame, year or 12)
     profile = profile[profile["count"] >= min(12, profile["count"].max())]
+    vouched = profile.index[profile.index.isin(marks.marked(frame, marks.STATED)) & (profile["ruins"] <= 1)]
 
     # A return on cash over 25% in one period is a yield in percent a year.
     steady = profile[(profile["kind"] == "steady") & profile["highest"].between(0.25, 25)]
@@ -35,18 +43,24 @@ def screen(frame: pd.DataFrame, log: Log, *, any_units: bool, is_rate: bool) -> 
         log.warn(f"{several(yields)} is a yield in percent a year, and was divided by {100 * year:.0f}")
 
     # The units of a rate are judged beside the funds, once it is known to be the rate.
-    rates = [name for name in profile.index[profile["kind"] == "steady"] if is_rate or cash_rank(name) is not None]
+    rates = [
+        name for name in profile.index[profile["kind"] == "steady"] if is_rate or cash_rank(name) is not None
+    ]
     profile = profile.drop(index=[name for name in rates if profile.loc[name, "size"] < 25])
     too_large = frame.columns[plainly_not_decimal(frame.to_numpy(), year)].intersection(profile.index)
     if any_units and len(too_large):
         attrs[marks.SCREENED] = True
-    elif len(too_large := too_large.difference(list(vouched), sort=False)):
-        raise ZooError(f"the values of {several(too_large)} are too large for decimal returns (0.01 is 1%); {_FIX}")
+    elif len(too_large := too_large.difference(vouched, sort=False)):
+        raise ZooError(
+            f"the values of {several(too_large)} are too large for decimal returns (0.01 is 1%); {_FIX}"
+        )
     elif len(profile := profile[~profile.index.isin(vouched)]):
         if year and not any_units:
             _refuse_percent(profile, frequency, year)
         if not read:
-            warn_of_close_calls(profile, "decimal", year or 12, 'zoo.read_returns(data, units="percent")', log)
+            warn_of_close_calls(
+                profile, "decimal", year or 12, 'zoo.read_returns(data, units="percent")', log
+            )
     if marks.SCREENED not in attrs:
         check_values(frame, frequency, log, published=False, repeats=not any_units)
     frame.attrs = attrs | {marks.SCREENED: True}

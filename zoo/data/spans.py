@@ -187,7 +187,7 @@ def _closures(
             continue
         odds, cells = jury.odds(before[gaps], after[gaps]), covered(gaps)
         if abs(odds) < _DAILY_ODDS and not expected:
-            expected = np.isin(days[cells & ~idle], holidays_of(days[rows])).mean() > 0.6
+            expected = bool(np.isin(days[cells & ~idle], holidays_of(days[rows])).mean() > 0.6)
         if odds > (-_DAILY_ODDS if expected else _DAILY_ODDS):
             closed |= cells
     return closed, rests

@@ -45,15 +45,17 @@ class Clues:
 
 def is_yield_name(name: str) -> bool:
     """A name like FRED's, one that ends in "yield", or that of an interest rate, as "T-bill rate" is."""
-    return bool(_YIELD_NAME.search(name)) or (cash_rank(name) is not None and bool(_QUOTED_RATE.search(spaced(name))))
+    return bool(_YIELD_NAME.search(name)) or (
+        cash_rank(name) is not None and bool(_QUOTED_RATE.search(spaced(name)))
+    )
 
 
 def warn_of_close_calls(profile: pd.DataFrame, unit: str, per_year: float, fix: str, log: Log) -> None:
     """Where the sizes allow the other reading too: a wild coin, a quiet bond fund, or a money fund."""
     kinds = profile["kind"][profile["kind"] != "empty"]
-    wild = profile.index[profile["kind"].isin(["unclear", "percent"])]
+    wild = profile.index[profile["kind"].isin(["unclear", "percent"]) & (profile["count"] >= 30)]
     if unit == "percent":
-        if (kinds == "percent").any() and not profile["ruins"].any() and profile["volatility"].max() < _PLAINLY_PERCENT:
+        if len(wild) and not profile["ruins"].any() and profile["volatility"].max() < _PLAINLY_PERCENT:
             log.warn(
                 f"read as percent, a close call: as decimals, {several(wild)} would be as wild as a coin, at "
                 f"{profile['volatility'].max():.0%} a year; if so, give {fix}"
@@ -63,7 +65,12 @@ def warn_of_close_calls(profile: pd.DataFrame, unit: str, per_year: float, fix: 
             f"read as decimals, a close call: {several(wild)} has a volatility of "
             f"{profile.loc[wild, 'volatility'].median():.0%} a year; if the values are in percent, give {fix}"
         )
-    elif len(kinds) and kinds.isin(["steady", "small"]).all() and profile["count"].max() >= 12:
+    elif (
+        len(kinds)
+        and kinds.isin(["steady", "small"]).all()
+        and profile["count"].max() >= 12
+        and not profile["constant"].all()
+    ):
         annual = profile["size"] * per_year
         if (money := annual > [0.1 if cash_rank(name) == RATE else 0.01 for name in profile.index]).any():
             log.warn(

@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from zoo import data
 from zoo.core.sampling import whole_number
-from zoo.data.risk_free import is_risk_free
 from zoo.data.words import count, several
 from zoo.errors import ZooError, warn
 from zoo.mixture.correlation import FEWEST_IN_COMMON, PrincipalComponents, pairwise_correlation
@@ -20,44 +18,6 @@ _DATES_A_COMPONENT = 60
 # The paper's floor on idiosyncratic variance is 1e-5 a month, which is more than all of a bill's variance.
 _ANNUAL_NOISE_FLOOR = 12e-5
 _LARGEST_FLOOR_SHARE = 0.01
-
-
-def excess_returns(
-    returns: pd.DataFrame, risk_free: pd.DataFrame | None, excess: bool, notes: list[str]
-) -> pd.DataFrame:
-    """The assets less the risk-free rate, which is in `risk_free` or is their own `RF` column."""
-    own = [name for name in returns if is_risk_free(name)]
-    assets = returns.drop(columns=own)
-    if assets.columns.empty:
-        raise ZooError(f"the assets hold only {own[0]}, the risk-free rate; give at least one asset")
-    if risk_free is not None:
-        rates = data.align(assets, _rate_column(risk_free), names=("the assets", "the risk-free rates"))
-        if own:
-            notes.append(f"{own[0]} among the assets was left out: the rate that was given apart is used.")
-    elif own:
-        rates = returns[own]
-    else:
-        if not excess:
-            notes.append("No risk-free rate was given, so the assets are taken as excess returns.")
-        return assets
-    assets, _, said = data.subtract_risk_free(assets, rates, excess=excess)
-    for note in said:
-        note = note.replace(" and is not used as a regressor", "").replace("he funds", "he assets")
-        if "left out" in note:
-            warn(notes, note)
-        else:
-            notes.append(note)
-    return assets
-
-
-def _rate_column(table: pd.DataFrame) -> pd.DataFrame:
-    if named := [name for name in table if is_risk_free(name)]:
-        return table[named]
-    if table.shape[1] > 1:
-        raise ZooError(
-            f"the risk-free table has no RF column, only {several(table.columns)}; keep just the rate"
-        )
-    return table.set_axis(["RF"], axis=1)
 
 
 def usable_assets(returns: pd.DataFrame, given: pd.DataFrame, notes: list[str]) -> pd.DataFrame:

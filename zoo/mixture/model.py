@@ -14,11 +14,12 @@ import pytensor.tensor as pt
 
 from custom_steps import StudentTFactorMixture
 from zoo import data
-from zoo.core import calendar, sampling, stack
+from zoo.core import sampling, stack
 from zoo.core.parallel import map_tasks
 from zoo.core.priors import Slot
 from zoo.core.sampling import Chain, Groups, whole_number
 from zoo.core.specification import Specification
+from zoo.data.gate import Roles, TotalReturns, match_returns, plain_choices, rate_table
 from zoo.errors import ZooError
 from zoo.mixture import allocation, inputs, moment_priors, samplers, selection, study
 from zoo.mixture.approximation import normal_draws
@@ -45,7 +46,8 @@ _PRIORS = {
 class FactorMixture(Specification[FactorMixtureResult]):
     """A mixture of multivariate Student-t distributions with shared loadings, for returns with any gaps.
 
-    An `RF` column, in `risk_free` or among the `returns`, is subtracted unless `excess` says that is done.
+    The risk-free rate, which is `risk_free` or a column such as `RF`, is subtracted unless `excess` says that is
+    done; `total_returns` settles it for single assets (see docs/input-files.md).
     `factors` defaults to the number that holds 97.5% of the correlation, and `components` to the paper's six
     or as many as the dates support. `noise_floor` is the least idiosyncratic variance, for one period.
 
@@ -65,6 +67,7 @@ class FactorMixture(Specification[FactorMixtureResult]):
         components: int | None = None,
         degrees_of_freedom: float = 10.0,
         noise_floor: float | None = None,
+        total_returns: TotalReturns = None,
         excess: bool = False,
         periods_per_year: float | None = None,
         asset_classes: Mapping[str, str] | pd.Series | None = None,
@@ -78,11 +81,16 @@ class FactorMixture(Specification[FactorMixtureResult]):
                 f"got {degrees_of_freedom!r}"
             )
         notes: list[str] = []
-        given = data.as_returns(returns, name="assets")
-        rates = None if risk_free is None else data.as_returns(risk_free, name="risk_free")
-        excess_returns = inputs.excess_returns(given, rates, excess, notes)
-        self.returns: pd.DataFrame = inputs.usable_assets(excess_returns, given, notes)
-        self.periods_per_year: float = calendar.year_length(given.index, periods_per_year, notes)
+        given = data.as_returns(returns, name="assets", notes=notes)
+        rates = rate_table(risk_free, given)
+        reading: dict[str, Any] = {
+            "total_returns": plain_choices(total_returns),
+            "excess": bool(excess),
+            "periods_per_year": periods_per_year,
+        }
+        matched = match_returns(given, roles=Roles("assets"), risk_free=rates, **reading, notes=notes)
+        self.returns: pd.DataFrame = inputs.usable_assets(matched.funds, matched.given, notes)
+        self.periods_per_year: float = matched.periods_per_year
         self.degrees_of_freedom: float = float(degrees_of_freedom)
 
         self._values: np.ndarray = np.array(self.returns, dtype=float, order="C")
@@ -96,15 +104,12 @@ class FactorMixture(Specification[FactorMixtureResult]):
             noise_floor, self._sample.sd, self.periods_per_year
         )
 
-        has_rate = rates is not None or excess_returns.shape != given.shape
         options = {
             "factors": self.factors,
             "components": self.components,
             "degrees_of_freedom": self.degrees_of_freedom,
             "noise_floor": noise_floor,
-            # A frame can carry a mark that RF is already off, and a saved one does not.
-            "excess": excess or (has_rate and excess_returns.equals(given[excess_returns.columns])),
-            "periods_per_year": periods_per_year,
+            **reading,
             "asset_classes": allocation.checked_classes(asset_classes, list(self.returns), notes),
             "target_returns": allocation.checked_targets(target_returns),
             "weight_bounds": allocation.checked_bounds(weight_bounds, list(self.returns)),

@@ -14,6 +14,7 @@ from zoo.core.priors import DirichletProcess, Distribution, Parametric, to_plain
 from zoo.core.sampling import Chain, Groups, whole_number
 from zoo.core.specification import Specification
 from zoo.data import as_returns
+from zoo.data.gate import TotalReturns, plain_choices, rate_table
 from zoo.errors import ZooError
 from zoo.panel import checkpoint as checkpoints
 from zoo.panel import priors as panel_priors
@@ -36,8 +37,9 @@ _DEFAULT_SIZES = {
 class ChangePointPanel(Specification[PanelResult]):
     """Funds whose alpha, betas and volatility break at their own dates, with priors learnt from all of them.
 
-    `funds` and `factors` are decimal returns. An `RF` column among the factors is subtracted from the funds,
-    unless `excess` says that this is done. With `breaks=False` each fund has one regime, for comparison.
+    `funds` and `factors` are decimal returns. The risk-free rate, which is `risk_free` or a column such as `RF`,
+    comes off the funds unless `excess` says that this is done, and off the factors that are `total_returns`
+    (see docs/input-files.md). With `breaks=False` each fund has one regime, for comparison.
     `events`, such as manager changes, are only marked in plots: `{fund: {date: label}}`.
     The priors are `alpha`, `beta_<factor>` (or `beta` for all), `variance` and `break_probability`.
     """
@@ -53,6 +55,8 @@ class ChangePointPanel(Specification[PanelResult]):
         funds: Any,
         factors: Any = None,
         *,
+        risk_free: Any = None,
+        total_returns: TotalReturns = None,
         excess: bool = False,
         breaks: bool = True,
         min_observations: int = 12,
@@ -60,19 +64,21 @@ class ChangePointPanel(Specification[PanelResult]):
         events: Mapping[str, Mapping[Any, str]] | None = None,
         priors: Mapping[str, Any] | None = None,
     ) -> None:
-        funds = as_returns(funds, name="funds")
-        no_factors = factors is None or getattr(factors, "shape", ())[1:] == (0,)
-        factors = None if no_factors else as_returns(factors, name="factors")
         notes: list[str] = []
+        funds = as_returns(funds, name="funds", notes=notes)
+        no_factors = factors is None or getattr(factors, "shape", ())[1:] == (0,)
+        factors = None if no_factors else as_returns(factors, name="factors", notes=notes)
+        rate = rate_table(risk_free, funds, factors)
         reading: dict[str, Any] = {
             "excess": excess,
+            "total_returns": plain_choices(total_returns),
             "min_observations": whole_number("min_observations", min_observations, 2),
             "periods_per_year": periods_per_year,
         }
-        self._observations = stack_observations(funds, factors, **reading, notes=notes)
+        self._observations = stack_observations(funds, factors, rate, **reading, notes=notes)
         names = self._observations.factors
         super().__init__(
-            data={"funds": funds, "factors": factors},
+            data={"funds": funds, "factors": factors, "risk_free": rate},
             options={**reading, "breaks": breaks, "events": self._observations.checked_events(events or {})},
             defaults=panel_priors.default_slots(names, breaks),
             priors=panel_priors.spread_beta(dict(priors or {}), names),

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zoo import data
 from zoo.core import calendar
+from zoo.data.gate import TotalReturns, match_returns
 from zoo.data.words import count, several
 from zoo.errors import ZooError, warn
 
@@ -65,8 +65,10 @@ class Observations:
 def stack_observations(
     funds: pd.DataFrame,
     factors: pd.DataFrame | None,
+    risk_free: pd.DataFrame | None = None,
     *,
     excess: bool,
+    total_returns: TotalReturns = None,
     periods_per_year: float | None,
     min_observations: int,
     notes: list[str],
@@ -75,10 +77,21 @@ def stack_observations(
         raise ZooError(
             f"the funds have {count(len(funds), 'date')}, and a fund needs {min_observations}; give more data"
         )
-    year = calendar.year_length(funds.index, periods_per_year, notes)
-    aligned = funds.iloc[:, :0] if factors is None else data.align(funds, factors, names=("funds", "factors"))
-    returns, regressors, decided = data.subtract_risk_free(funds, aligned, excess=excess)
-    notes += decided
+    matched = match_returns(
+        funds,
+        factors,
+        risk_free=risk_free,
+        total_returns=total_returns,
+        excess=excess,
+        periods_per_year=periods_per_year,
+        notes=notes,
+    )
+    funds, returns, regressors, year = (
+        matched.given,
+        matched.funds,
+        matched.regressors,
+        matched.periods_per_year,
+    )
     raw, complete = funds[returns.columns], regressors.notna().all(axis=1).to_numpy()
     present = returns.notna().to_numpy() & complete[:, None]
     if (lost := raw.notna().to_numpy() & ~complete[:, None]).any():

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from zoo.core import calendar
 from zoo.core.sampling import resolve_seed, whole_number
+from zoo.data.gate import TotalReturns
 from zoo.data.words import count
 from zoo.errors import ZooError
 from zoo.report import Picture, Section, Table
@@ -41,6 +42,8 @@ def style_chow_test(
     weighting: str = "sandwich",
     form: str = "strong",
     intercept: bool = False,
+    risk_free: Any = None,
+    total_returns: TotalReturns = None,
     excess: bool = False,
     periods_per_year: float | None = None,
     seed: int | None = None,
@@ -60,7 +63,16 @@ def style_chow_test(
     procedure = Procedure(
         trim, draws, method, weighting, form, bool(intercept), seed, constant_cash, tuple(names)
     )
-    data = StyleData(fund, styles, form, controls=names, excess=excess, periods_per_year=periods_per_year)
+    data = StyleData(
+        fund,
+        styles,
+        form,
+        controls=names,
+        risk_free=risk_free,
+        total_returns=total_returns,
+        excess=excess,
+        periods_per_year=periods_per_year,
+    )
     procedure.warn_about_method(data)
     test = procedure.test(data.only_sample("style_chow_test"), dates, window)
     warn_of_poor_fits(data, [test.regimes if test.p_value <= 0.05 else [procedure.fit(test._sample)]])

@@ -13,6 +13,7 @@ from zoo.core import sampling
 from zoo.core.priors import Distribution
 from zoo.core.sampling import Chain, Groups, whole_number
 from zoo.core.specification import Specification
+from zoo.data.gate import TotalReturns, plain_choices
 from zoo.errors import ZooError
 from zoo.style import priors as style_priors
 from zoo.style.holdings import Holdings, holds_cash, with_controls
@@ -47,6 +48,8 @@ class StyleRegression(Specification[StyleResult]):
         constant_cash: bool = True,
         max_breaks: int = 10,
         min_length: int = 12,
+        risk_free: Any = None,
+        total_returns: TotalReturns = None,
         excess: bool = False,
         periods_per_year: float | None = None,
         priors: Mapping[str, Any] | None = None,
@@ -55,7 +58,14 @@ class StyleRegression(Specification[StyleResult]):
         self._shortest = whole_number("min_length", min_length, 1)
         styles, names = with_controls(styles, controls)
         data = StyleData(
-            funds, styles, "strong", controls=names, excess=excess, periods_per_year=periods_per_year
+            funds,
+            styles,
+            "strong",
+            controls=names,
+            risk_free=risk_free,
+            total_returns=total_returns,
+            excess=excess,
+            periods_per_year=periods_per_year,
         )
         refused = {
             sample.fund: reason
@@ -74,12 +84,13 @@ class StyleRegression(Specification[StyleResult]):
         self._periods_per_year = data.periods_per_year
         self._lengths = np.array([len(sample) for sample in self._samples.values()])
         super().__init__(
-            data={"funds": data.funds, "styles": data.styles},
+            data={"funds": data.funds, "styles": data.styles, "risk_free": data.risk_free},
             options={
                 "controls": names,
                 "constant_cash": bool(constant_cash),
                 "max_breaks": self._max_breaks,
                 "min_length": self._shortest,
+                "total_returns": plain_choices(total_returns),
                 "excess": data.excess,
                 "periods_per_year": periods_per_year,
             },

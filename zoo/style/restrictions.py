@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.optimize import linprog
 
 from zoo.core.sampling import resolve_seed
+from zoo.data.gate import TotalReturns
 from zoo.data.words import find_name, several
 from zoo.errors import ZooError
 from zoo.report import Section, Table
@@ -37,6 +38,8 @@ def style_restriction_test(
     weighting: str = "sandwich",
     form: str = "strong",
     intercept: bool = False,
+    risk_free: Any = None,
+    total_returns: TotalReturns = None,
     excess: bool = False,
     periods_per_year: float | None = None,
     seed: int | None = None,
@@ -52,7 +55,16 @@ def style_restriction_test(
     procedure = Procedure(
         1, draws, method, weighting, form, bool(intercept), seed, constant_cash, tuple(names)
     )
-    data = StyleData(fund, styles, form, controls=names, excess=excess, periods_per_year=periods_per_year)
+    data = StyleData(
+        fund,
+        styles,
+        form,
+        controls=names,
+        risk_free=risk_free,
+        total_returns=total_returns,
+        excess=excess,
+        periods_per_year=periods_per_year,
+    )
     procedure.warn_about_method(data)
     sample = data.only_sample("style_restriction_test")
     matrix, targets = _read(restrictions, values, sample.styles)

@@ -118,7 +118,7 @@ class StyleResult(Result["StyleRegression"]):
         """The classical tests given to `add_tests`, if any."""
         if "tests" not in self.settings:
             return None
-        reading = {name: self.spec.options[name] for name in ("excess", "periods_per_year")}
+        reading = {name: self.spec.options[name] for name in ("total_returns", "excess", "periods_per_year")}
         arguments: dict[str, Any] = self.spec._data | reading | _FIRST_RELEASE | self.settings["tests"]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ZooWarning)  # They were given when the tests first ran.

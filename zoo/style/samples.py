@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from zoo.core import calendar
-from zoo.data import align, as_returns, subtract_risk_free
+from zoo.data import as_returns, marks
+from zoo.data.gate import Roles, TotalReturns, match_returns, rate_table
 from zoo.data.periods import frequency_of, period_numbers
-from zoo.data.risk_free import _LONG_SHORT, _MARK, is_risk_free
+from zoo.data.risk_free import LONG_SHORT
 from zoo.data.words import count, find_name, plain, quoted, several
 from zoo.errors import ZooError, ZooWarning
 
@@ -69,16 +70,32 @@ class StyleData:
         excess: bool,
         periods_per_year: float | None,
         controls: Sequence[str] = (),
+        risk_free: Any = None,
+        total_returns: TotalReturns = None,
     ) -> None:
         self.notes: list[str] = []
         self.controls = list(controls)
-        self.funds = as_returns(funds, name="funds")
-        self.styles = align(self.funds, as_returns(styles, name="styles"), names=("funds", "styles"))
-        self.excess = bool(excess) or _MARK in self.funds.attrs
-        self.periods_per_year = calendar.year_length(self.funds.index, periods_per_year, self.notes)
-        self.samples = self._match(*self._without_risk_free())
+        self.funds = as_returns(funds, name="funds", notes=self.notes)
+        self.styles = as_returns(styles, name="styles", notes=self.notes)
+        self.risk_free = rate_table(risk_free, self.funds, self.styles)
+        self.excess = bool(excess) or marks.EXCESS in self.funds.attrs
+        # Weights that sum to one compare like with like, so the styles lose the rate as well.
+        matched = match_returns(
+            self.funds,
+            self.styles,
+            roles=Roles(regressors="styles", cash_is_held=True),
+            risk_free=self.risk_free,
+            total_returns=total_returns,
+            excess=self.excess,
+            periods_per_year=periods_per_year,
+            holdings=dict.fromkeys(self.styles, True),
+            notes=self.notes,
+        )
+        self.periods_per_year = matched.periods_per_year
+        self._check_styles(matched.regressors)
+        self.samples = self._match(matched.funds, matched.regressors)
         if form != "weak" and (
-            spreads := [name for name in self.samples[0].styles if plain(name) in _LONG_SHORT]
+            spreads := [name for name in self.samples[0].styles if plain(name) in LONG_SHORT]
         ):
             self.warn(
                 f"Weights that sum to one do not suit the long-short factors {several(spreads)}; "
@@ -107,31 +124,15 @@ class StyleData:
             raise ZooError(f"{quoted(fund)}: {reason}{others}")
         self.warn(f"Left out of {of}: {several(list(reasons), 10)}. For {quoted(fund)}, {reason}.")
 
-    def _without_risk_free(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        rates = self.styles[[name for name in self.styles if is_risk_free(name)]]
-        styles = self.styles.drop(columns=rates.columns)
+    def _check_styles(self, styles: pd.DataFrame) -> None:
         if styles.shape[1] < 2:
             raise ZooError(f"style analysis needs two or more styles besides RF, and got {styles.shape[1]}")
         if taken := [name for name in styles if name in _RESERVED]:
             raise ZooError(f"a style cannot be called {quoted(taken[0])}, a column of the tables; rename it")
-        funds, _, notes = subtract_risk_free(
-            self.funds, rates[[]] if self.excess else rates, excess=self.excess
-        )
-        self.notes += notes
-        if self.excess:
-            also = ", and with no RF column so are the styles" * rates.columns.empty
-            self.notes.append(f"The funds are taken as excess returns{also}.")
-        if rates.columns.empty:
-            return funds, styles
-        # Weights that sum to one compare like with like, so the styles lose the rate as well.
-        styles.attrs = {}
-        net, _, _ = subtract_risk_free(styles, rates, excess=False)
-        if changed := [name for name in styles if not net[name].equals(styles[name])]:
+        if self.excess and self.risk_free is None and styles.shape[1] == self.styles.shape[1]:
             self.notes.append(
-                f"{rates.columns[0]} was subtracted from the styles {several(changed)}. "
-                "To give cash a weight, add it under another name."
+                "The funds are taken as excess returns, and with no RF column so are the styles."
             )
-        return funds, net
 
     def _match(self, funds: pd.DataFrame, styles: pd.DataFrame) -> list[Sample]:
         design, index = styles.to_numpy(), funds.index

@@ -15,6 +15,7 @@ from scipy.stats import false_discovery_control
 from zoo.core import calendar
 from zoo.core.parallel import map_tasks
 from zoo.core.sampling import resolve_seed
+from zoo.data.gate import TotalReturns
 from zoo.data.words import count, several
 from zoo.errors import ZooError
 from zoo.report import Picture, Section, Table
@@ -46,6 +47,8 @@ def find_style_breaks(
     weighting: str = "sandwich",
     form: str = "strong",
     intercept: bool = False,
+    risk_free: Any = None,
+    total_returns: TotalReturns = None,
     excess: bool = False,
     periods_per_year: float | None = None,
     seed: int | None = None,
@@ -71,7 +74,16 @@ def find_style_breaks(
     if level * (draws + 1) < 1:
         raise ZooError(f"{draws} draws can never reject at a level of {level}; raise draws")
     dates = None if dates is None else [calendar.iso(date) for date in as_dates(dates)]
-    data = StyleData(funds, styles, form, controls=names, excess=excess, periods_per_year=periods_per_year)
+    data = StyleData(
+        funds,
+        styles,
+        form,
+        controls=names,
+        risk_free=risk_free,
+        total_returns=total_returns,
+        excess=excess,
+        periods_per_year=periods_per_year,
+    )
     procedure.warn_about_method(data)
 
     if sequential is None:

@@ -14,6 +14,7 @@ from scipy.stats import qmc
 from zoo.core import calendar
 from zoo.core.result import INTERVAL
 from zoo.core.sampling import whole_number
+from zoo.data.gate import TotalReturns
 from zoo.data.words import count
 from zoo.errors import ZooError
 from zoo.report import Picture, Section, Table
@@ -35,6 +36,8 @@ def fit_style(
     controls: Any = None,
     form: str = "strong",
     intercept: bool = False,
+    risk_free: Any = None,
+    total_returns: TotalReturns = None,
     excess: bool = False,
     periods_per_year: float | None = None,
 ) -> "StyleFit":
@@ -48,7 +51,16 @@ def fit_style(
     styles' weights are then shares of the rest.
     """
     styles, names = with_controls(styles, controls)
-    data = StyleData(fund, styles, form, controls=names, excess=excess, periods_per_year=periods_per_year)
+    data = StyleData(
+        fund,
+        styles,
+        form,
+        controls=names,
+        risk_free=risk_free,
+        total_returns=total_returns,
+        excess=excess,
+        periods_per_year=periods_per_year,
+    )
     fit = StyleFit(data.only_sample("fit_style"), choice("form", form, FORMS), bool(intercept))
     warn_of_poor_fits(data, [[fit]])
     fit.notes = data.notes

@@ -9,8 +9,8 @@ import pandas as pd
 
 from zoo.data.files.long import names_series_id
 from zoo.data.files.numbers import MISSING_WORDS, is_number
-from zoo.data.options import Options
 from zoo.data.files.tables import Table
+from zoo.data.options import Options
 from zoo.data.words import cell_text
 
 # Short labels are read as bytes, which spares a Python object a cell. As categories, 007 would become 7.

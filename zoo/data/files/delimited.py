@@ -9,8 +9,8 @@ from zoo.data.files.bulk import read_rows
 from zoo.data.files.date_column import spread
 from zoo.data.files.dates import date_form
 from zoo.data.files.numbers import decimal_mark, is_number
-from zoo.data.options import Log, Options
 from zoo.data.files.tables import Table, find_tables
+from zoo.data.options import Log, Options
 from zoo.errors import ZooError
 
 LARGE_BYTES = 2**21

@@ -7,12 +7,12 @@ import pandas as pd
 
 from zoo.data.files.dates import MONTHS
 from zoo.data.files.long import find_id_column, fund_ids
-from zoo.data.options import Log, Options
-from zoo.data.periods import period_ends
 from zoo.data.files.pivot import pivot
 from zoo.data.files.tables import Table
-from zoo.data.units import Clues
 from zoo.data.files.values import Laid, ValueReader
+from zoo.data.options import Log, Options
+from zoo.data.periods import period_ends
+from zoo.data.units import Clues
 from zoo.data.words import plain, several
 from zoo.errors import ZooError
 

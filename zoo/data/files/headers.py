@@ -4,8 +4,8 @@ import re
 from collections import Counter
 
 from zoo.data.files.date_column import names_time
-from zoo.data.options import Log, Options
 from zoo.data.files.tables import Table
+from zoo.data.options import Log, Options
 from zoo.data.units import Clues
 from zoo.data.words import plain, quoted, several
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from zoo.data.files.date_column import find_date_column, spread
+from zoo.data.files.tables import Table
 from zoo.data.options import Options
 from zoo.data.periods import calendar_days, date_index, frequency_of, is_dated, period_ends, period_numbers
-from zoo.data.files.tables import Table
 from zoo.data.words import name_text
 from zoo.errors import ZooError
 

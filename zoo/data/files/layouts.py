@@ -2,10 +2,10 @@
 
 from zoo.data.files.grid import month_columns, read_grid
 from zoo.data.files.long import find_id_column, read_long
-from zoo.data.options import Log, Options
 from zoo.data.files.tables import Table
 from zoo.data.files.values import Laid, row_dates
 from zoo.data.files.wide import read_wide
+from zoo.data.options import Log, Options
 from zoo.data.words import cell_text
 from zoo.errors import ZooError
 

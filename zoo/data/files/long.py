@@ -8,10 +8,10 @@ import pandas as pd
 from zoo.data.files.date_column import spread
 from zoo.data.files.headers import ADJUSTED, PRICE_NAMES, price_clues
 from zoo.data.files.numbers import is_number
-from zoo.data.options import Log, Options
 from zoo.data.files.pivot import pivot
 from zoo.data.files.tables import Table
 from zoo.data.files.values import Laid, ValueReader
+from zoo.data.options import Log, Options
 from zoo.data.words import cell_text, find_name, name_text, plain, quoted, several
 from zoo.errors import ZooError
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from zoo.data.files.sources import check_cells
 from zoo.data.options import Log
 from zoo.data.periods import calendar_days, frequency_of_steps, is_dated, period_ends, period_numbers
-from zoo.data.files.sources import check_cells
 from zoo.data.words import cell_text, count, quoted
 from zoo.errors import ZooError
 

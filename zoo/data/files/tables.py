@@ -12,8 +12,8 @@ from zoo.data.files.blocks import Block, Line, describe, filled, has_values, spl
 from zoo.data.files.date_column import Row, dates_run_across, find_date_column, names_time
 from zoo.data.files.dates import date_form
 from zoo.data.files.numbers import is_number
-from zoo.data.options import Log, Options
 from zoo.data.files.sources import check_cells
+from zoo.data.options import Log, Options
 from zoo.data.words import cell_text, count, name_text, several
 from zoo.errors import ZooError
 

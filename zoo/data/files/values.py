@@ -8,8 +8,8 @@ import pandas as pd
 
 from zoo.data.files.dates import MONTHS, parse_dates
 from zoo.data.files.numbers import NumberReader, decimal_mark
-from zoo.data.options import Log, Options
 from zoo.data.files.tables import Table
+from zoo.data.options import Log, Options
 from zoo.data.units import Clues
 from zoo.data.words import cell_text, plain, quoted, several
 from zoo.errors import ZooError

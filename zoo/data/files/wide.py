@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from zoo.data.files.headers import ADJUSTED, price_clues, quote_columns, series_names
-from zoo.data.options import Log, Options, as_list
 from zoo.data.files.tables import Table
-from zoo.data.units import Clues
 from zoo.data.files.values import Laid, ValueReader
+from zoo.data.options import Log, Options, as_list
+from zoo.data.units import Clues
 from zoo.data.words import cell_text, plain, quoted, several
 from zoo.errors import ZooError
 

@@ -4,9 +4,9 @@ import io
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
-from zoo.data.options import Log, Options
 from zoo.data.files.sources import check_cells
 from zoo.data.files.tables import Table, find_tables
+from zoo.data.options import Log, Options
 from zoo.data.words import find_name, quoted, several
 from zoo.errors import ZooError
 
