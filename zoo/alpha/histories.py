@@ -123,7 +123,10 @@ class Histories:
                 f"series need {len(names) + 3}; give a longer history or fewer series"
             )
         if (flat := np.ptp(values, axis=0) < 1e-9).any():
-            raise ZooError(f"{several(names[flat])} is constant, so it is collinear with alpha; leave it out")
+            raise ZooError(
+                f"{several(names[flat])} is constant, so it is collinear with alpha; "
+                "leave it out, or, if it is the risk-free rate, name it with risk_free= (--risk-free)"
+            )
         standard = (values - values.mean(axis=0)) / values.std(axis=0) / np.sqrt(len(values))
         _, strengths, directions = np.linalg.svd(standard, full_matrices=False)
         involved = list(names[np.abs(directions[-1]) > 0.02])

@@ -111,6 +111,13 @@ class AlphaSpecification(Specification[ResultType]):
                 f"{width + 2} returns or more, which they neither fit exactly nor leave collinear"
             )
             fix = "give fewer passive assets, more funds, or Fixed priors on loadings and residual_variance"
+            ols = histories.regressions.ols
+            if (histories.regressions.count[lost] >= width + 2).all() and (ols.variance[lost] <= 0).all():
+                cause = (
+                    f"{several(histories.funds[lost])}: the regressors fit exactly, with a constant of "
+                    f"{ols.coefficients[lost][0, 0]:z.2f}% a year, which leaves no noise to model"
+                )
+                fix = "give a Fixed prior on residual_variance"
             if lost.all():
                 raise ZooError(f"{cause}; {fix}")
             warn(self.notes, f"Left out {cause}. To keep them, {fix}.")

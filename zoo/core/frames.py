@@ -1,5 +1,6 @@
 """Data frames as netCDF groups, with their index kept exactly."""
 
+import contextlib
 import datetime
 import json
 from typing import Any
@@ -16,7 +17,8 @@ def marks(frame: pd.DataFrame) -> dict[str, Any]:
 
 def encode(frame: pd.DataFrame) -> xr.Dataset:
     rows, description = _encode_index(frame.index)
-    description |= {"name": frame.index.name, "columns_name": frame.columns.name, "marks": marks(frame)}
+    names = {"name": _plain_name(frame.index.name), "columns_name": _plain_name(frame.columns.name)}
+    description |= {**names, "marks": marks(frame)}
     dataset = xr.Dataset(coords={"row": rows, "column": np.array(frame.columns, dtype=str)})
     if all(dtype == np.float64 for dtype in frame.dtypes):
         dataset["values"] = ("row", "column"), frame.to_numpy(dtype=float)
@@ -30,39 +32,75 @@ def encode(frame: pd.DataFrame) -> xr.Dataset:
 
 def decode(dataset: xr.Dataset) -> pd.DataFrame:
     description = json.loads(dataset.attrs["description"])
-    index = _decode_index(dataset["row"].to_numpy(), description).rename(description["name"])
-    columns = pd.Index([str(name) for name in dataset["column"].to_numpy()], name=description["columns_name"])
+    index = _decode_index(dataset["row"].to_numpy(), description)
+    index.name = _hashable(description["name"])
+    columns = pd.Index([str(name) for name in dataset["column"].to_numpy()])
+    columns.name = _hashable(description["columns_name"])
     if "cells" in description:
         frame = pd.DataFrame(dict(zip(columns, description["cells"], strict=True)), index=index)
-        frame = frame.rename_axis(columns=columns.name)
+        frame.columns = columns
     else:
         frame = pd.DataFrame(dataset["values"].to_numpy(), index=index, columns=columns)
     frame.attrs = description["marks"]
     return frame
 
 
+def _plain_name(name: Any) -> Any:
+    """An index may be named by anything hashable."""
+    if isinstance(name, tuple):
+        return [_plain_name(part) for part in name]
+    name = name.item() if isinstance(name, np.number) else name
+    return name if name is None or isinstance(name, str | int | float) else str(name)
+
+
+def _hashable(name: Any) -> Any:
+    return tuple(map(_hashable, name)) if isinstance(name, list) else name
+
+
 def _encode_index(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:
     if isinstance(index, pd.PeriodIndex):
         return index.asi8, {"index": "period", "freq": index.freqstr}
     if isinstance(index, pd.DatetimeIndex):
-        zone: str | float | None = None
-        if index.tz is not None:
-            offset = index.tz.utcoffset(None)
-            named = getattr(index.tz, "key", None) or getattr(index.tz, "zone", None)
-            zone = named or (_zone_file(index.tz) if offset is None else offset.total_seconds())
-        return index.asi8, {"index": "datetime", "unit": index.unit, "zone": zone, "freq": index.freqstr}
+        description = {"index": "datetime", "unit": index.unit, "zone": _zone(index), "freq": _freq(index)}
+        if index.tz is not None and description["zone"] is None:
+            index = index.tz_localize(
+                None
+            )  # A zone with no name cannot be rebuilt, but its clock can be kept.
+        return index.asi8, description
+    if isinstance(index, pd.RangeIndex):
+        return index.to_numpy(), {"index": "range", "range": [index.start, index.stop, index.step]}
     if pd.api.types.is_integer_dtype(index):
         return index.to_numpy(dtype=np.int64), {"index": "integer"}
     return np.array(index, dtype=str), {"index": "text"}
 
 
-def _zone_file(zone: Any) -> str:
-    return "dateutil/" + str(zone._filename).rpartition("zoneinfo/")[2]
+def _zone(index: pd.DatetimeIndex) -> str | float | None:
+    """A name or an offset in seconds that gives the same clock times again."""
+    if index.tz is None:
+        return None
+    file = str(getattr(index.tz, "_filename", "")).rpartition("zoneinfo/")[2]
+    clock = index.tz_localize(None)
+    offset = (clock[0] - index[0].tz_convert(None)).total_seconds()
+    for zone in (
+        getattr(index.tz, "key", None),
+        getattr(index.tz, "zone", None),
+        file and f"dateutil/{file}",
+    ):
+        with contextlib.suppress(KeyError, ValueError, TypeError):
+            if zone and index.tz_convert(zone).tz_localize(None).equals(clock):
+                return str(zone)
+    return offset if (clock - index.tz_convert(None)).nunique() == 1 else None
+
+
+def _freq(index: pd.DatetimeIndex) -> str | None:
+    return None if type(index.freq) is pd.DateOffset else index.freqstr
 
 
 def _decode_index(rows: np.ndarray, description: dict[str, Any]) -> pd.Index:
     if description["index"] == "period":
         return pd.PeriodIndex.from_ordinals(rows, freq=description["freq"])
+    if description["index"] == "range":
+        return pd.RangeIndex(*description["range"])
     if description["index"] == "datetime":
         index = pd.DatetimeIndex(rows.view(f"datetime64[{description['unit']}]"))
         if (zone := description["zone"]) is not None:

@@ -188,13 +188,8 @@ def each_alone(
         said: list[str] = []
         alone = Side(frame.iloc[:, [place]], periods, "returns")
         side, _, calendar = equal_spans(alone, Side(frame.iloc[:, :0], periods, ""), frequency, said)
-        found.append(
-            (
-                side.frame.iloc[:, 0],
-                year_length(calendar.per_year, per_year, said, calendar.merged or frequency),
-            )
-        )
-        said = [note for note in said if not note.startswith("A year has 252 ")]
+        unusual = None if calendar.per_year == PER_YEAR["daily"] else calendar.merged or frequency
+        found.append((side.frame.iloc[:, 0], year_length(calendar.per_year, per_year, said, unusual)))
         own = f"{name}: " if frame.shape[1] > 1 and len(side.frame) < len(frame) else ""
         notes += [own + note for note in said if own + note not in notes]
     return found
