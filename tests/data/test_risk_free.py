@@ -22,7 +22,10 @@ FUND = (RATE + MARKET + 0.003 * NOISE).to_frame("fund")
 
 
 def matched(columns, funds=FUND, risk_free=None, **options):
-    tables = as_returns(funds, name="funds"), as_returns(pd.DataFrame(columns), name="factors")
+    tables = (
+        as_returns(funds, name="funds"),
+        as_returns(pd.DataFrame(columns) if isinstance(columns, dict) else columns, name="factors"),
+    )
     notes = []
     return match_returns(*tables, risk_free=rate_table(risk_free, *tables), notes=notes, **options), notes
 

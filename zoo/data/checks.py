@@ -8,6 +8,7 @@ from zoo.data.columns import MEDIAN_TO_SD, column_blocks, medians
 from zoo.data.markets import LONGEST_CLOSURE, weekdays_between
 from zoo.data.options import Log
 from zoo.data.periods import calendar_days, period_numbers
+from zoo.data.spans import without_filler
 from zoo.data.words import cell_text, count, several
 
 _SHOWN = 5
@@ -47,7 +48,7 @@ def check_values(
     if impossible.any():
         log.warn(f"returns below -100%: {cells_named(frame, impossible)}")
     if repeats:
-        _check_zeros(frame, 10 if frequency == "daily" else 6, log)
+        _check_zeros(frame, frequency, log)
     if not published and len(frame) >= 6:
         _check_outliers(frame, log)
     elif (wild := values > 5).any():
@@ -84,8 +85,12 @@ def _check_duplicates(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
     return frame.drop(columns=list(copies))
 
 
-def _check_zeros(frame: pd.DataFrame, length: int, log: Log) -> None:
-    zeros = frame.to_numpy() == 0
+def _check_zeros(frame: pd.DataFrame, frequency: str | None, log: Log) -> None:
+    values = frame.to_numpy()
+    zeros = (
+        values if frequency is None else without_filler(values, calendar_days(frame.index), frequency)
+    ) == 0
+    length = 10 if frequency == "daily" else 6
     runs = []
     for column in np.flatnonzero(zeros.sum(axis=0, dtype=np.int32) >= length):
         starts, stops = (

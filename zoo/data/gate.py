@@ -249,8 +249,7 @@ def _set_rate_apart(
         if series.name != cash.NO_RATE:
             rate = _given_side(funds, series, table, notes)
             ours |= dict.fromkeys(funds.frame.columns.intersection([series.name]), 0)
-            if not roles.cash_is_held:
-                theirs |= dict.fromkeys(regressors.frame.columns.intersection([series.name]), 0)
+            theirs |= dict.fromkeys(regressors.frame.columns.intersection([series.name]), 0)
     elif theirs or (ours and not excess):
         side, ranks = (regressors, theirs) if theirs else (funds, ours)
         rate = Side(cash.choose_rate(side.frame, ranks).to_frame(), side.periods, side.name)

@@ -1,7 +1,7 @@
 """Telling a closed market from missing data, where the dates alone do not."""
 
 import warnings
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 
@@ -13,6 +13,7 @@ _MARKETS = (
     *("XNSE", "XSHG", "XHKG", "XTAI", "XKRX", "XJPX", "XSES", "XBKK", "XIDX", "XSTC", "XASX"),
 )
 _DAY = np.timedelta64(1, "D")
+_DAYS_COMPARED = 3 * 365 * _DAY
 
 
 def weekdays_between(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
@@ -42,30 +43,30 @@ def open_days_between(earlier: np.ndarray, later: np.ndarray, days: np.ndarray) 
 
 def holidays_of(days: np.ndarray) -> np.ndarray:
     """The holidays of the market that best explains which weekdays these sorted days skip."""
-    span = np.arange(days[0], days[-1] + _DAY)
-    skipped = np.setdiff1d(span[np.is_busday(span)], days)
-    years = days[[0, -1]].astype("datetime64[Y]").astype(int) + 1970
-    best, most = _holidays(_MARKETS[0], *years), 0
+    recent = days[days > days[-1] - _DAYS_COMPARED]
+    span = np.arange(recent[0], recent[-1] + _DAY)
+    skipped = np.setdiff1d(span[np.is_busday(span)], recent)
+    best, most = _MARKETS[0], 0
     for market in _MARKETS if len(skipped) else ():
-        closed = _holidays(market, *years)
-        agreement = int(np.isin(closed, skipped).sum() - np.isin(closed, days).sum())
+        closed = _holidays(market, recent[0], recent[-1])
+        agreement = int(np.isin(closed, skipped).sum() - np.isin(closed, recent).sum())
         if agreement > most:
-            best, most = closed, agreement
-    return best
+            best, most = market, agreement
+    return _holidays(best, days[0], days[-1])
 
 
 def closed_somewhere(earlier: np.datetime64, later: np.datetime64) -> bool:
-    """Whether one market was closed on all the weekdays between two days, but for a bridging day or two."""
-    years = np.array([earlier, later]).astype("datetime64[Y]").astype(int) + 1970
+    """Whether one market was closed on all the weekdays between two days, but for a bridging day."""
     return any(
-        np.busday_count(earlier + _DAY, later, holidays=_holidays(market, *years)) <= 1 for market in _MARKETS
+        np.busday_count(earlier + _DAY, later, holidays=_holidays(market, earlier, later)) <= 1
+        for market in _MARKETS
     )
 
 
-@lru_cache(maxsize=1024)
-def _holidays(market: str, first: int, last: int) -> np.ndarray:
-    days = [day for year in range(max(first, 1900), min(last, 2100) + 1) for day in _year(market, year)]
-    return np.array(days, dtype="datetime64[D]")
+def _holidays(market: str, first: np.datetime64, last: np.datetime64) -> np.ndarray:
+    start, end = np.array([first, last]).astype("datetime64[Y]").astype(int) + 1970
+    years = range(max(start, 1900), min(end, 2100) + 1)
+    return np.array([day for year in years for day in _year(market, year)], dtype="datetime64[D]")
 
 
 @cache

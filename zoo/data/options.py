@@ -1,5 +1,6 @@
 """The overrides a user can give, and the record of what the reader decided without them."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -7,11 +8,12 @@ from typing import Any
 from zoo.errors import ZooError
 
 CHOICES = {
-    "units": ("decimal", "percent", "bps", "log", "gross", "prices", "yield"),
+    "units": ("decimal", "percent", "bps", "log", "gross", "prices", "yield", "annual"),
     "frequency": ("daily", "weekly", "monthly", "quarterly", "annual"),
     "layout": ("wide", "long", "grid", "transposed"),
     "date_order": ("day-first", "month-first", "year-first"),
     "decimal": ("point", "comma"),
+    "splits": ("adjust", "keep"),
 }
 _SYNONYMS = {".": "point", ",": "comma", "price": "prices", "levels": "prices", "yearly": "annual"}
 
@@ -44,6 +46,10 @@ class Options:
     encoding: str | None = None
     missing: str | Sequence[Any] | None = None
     member: str | None = None
+    distributions: str | None = None
+    splits: str | None = None
+    longest_closure: int | str | None = None
+    shift: int | str | None = None
     # Writes an option as this user would type it, for messages. A value in capitals is a placeholder.
     spell: Callable[[str, str], str] = python_spelling
 
@@ -57,6 +63,13 @@ class Options:
             if value not in choices:
                 raise ZooError(f"{self.spell(option, str(given))} is not known; use {', '.join(choices)}")
             setattr(self, option, value)
+        for option, pattern in (("longest_closure", r"\d{1,4}"), ("shift", r"[-+]?\d{1,4}")):
+            if (given := getattr(self, option)) is not None and not re.fullmatch(pattern, str(given)):
+                raise ZooError(f"{self.spell(option, str(given))} must be a whole number of days")
+
+    def closure(self, usual: int) -> int:
+        """The most weekdays in a row that may be a closed market."""
+        return usual if self.longest_closure is None else int(self.longest_closure)
 
     def either(self, option: str, *values: str) -> str:
         return " or ".join(self.spell(option, value) for value in values)

@@ -24,10 +24,12 @@ from zoo.data.files.tables import Table
 from zoo.data.files.values import Laid
 from zoo.data.files.workbooks import workbook_tables
 from zoo.data.options import OPTION_NAMES, Log, Options
-from zoo.data.periods import PER_YEAR, check_calendar, frequency_of, is_dated
-from zoo.data.selection import choose_columns, choose_table, rename, within_dates
+from zoo.data.periods import PER_YEAR, calendar_days, check_calendar, days_a_year, frequency_of, is_dated
+from zoo.data.selection import choose_columns, choose_table, rename, shifted, within_dates
+from zoo.data.spans import slow_series
+from zoo.data.splits import without_splits
 from zoo.data.units import decide_units
-from zoo.data.words import count, name_text, quoted, several
+from zoo.data.words import cell_text, count, name_text, quoted, several
 from zoo.errors import ZooError, ZooWarning
 
 _FRENCH_LIBRARY = re.compile(r"Kenneth R\. French|created (by CMPT_\w+ )?using the \d{6} \w+ database")
@@ -71,14 +73,16 @@ def read_returns(
     columns
         The series to keep, in order.
     units
-        "decimal", "percent", "bps", "log", "gross", "prices", or "yield" (percent a year).
+        "decimal", "percent", "bps", "log", "gross", "prices", "yield" (percent a year) or "annual"
+        (decimals a year).
     start, end
         The first and last year, month or day to keep.
     frequency
         Compound to "weekly", "monthly", "quarterly" or "annual", dropping part-periods.
     **overrides
         `names`, `layout`, `header`, `date_column`, `id_column`, `value_column`, `date_order`, `date_format`,
-        `decimal`, `delimiter`, `encoding`, `missing` and `member`: see docs/input-files.md.
+        `decimal`, `delimiter`, `encoding`, `missing`, `member`, `distributions`, `splits`,
+        `longest_closure` and `shift`: see docs/input-files.md.
     """
     reading = inspect_returns(
         source,
@@ -168,7 +172,7 @@ def _numbers(source: Any, options: Options, log: Log) -> tuple[Laid, bool]:
 
 
 def _returns(laid: Laid, options: Options, log: Log) -> tuple[pd.DataFrame, str | None, str]:
-    frame = laid.frame
+    frame = shifted(laid.frame, options, log)
     chosen = choose_columns(frame, options, log)
     try:
         frequency = _frequency(frame.index)
@@ -192,9 +196,13 @@ def _returns(laid: Laid, options: Options, log: Log) -> tuple[pd.DataFrame, str 
     frame = frame if options.columns is None else frame[chosen]
     frame = valid_prices(frame, options, log) if prices else to_decimal(frame, units, frequency, options, log)
 
-    if options.frequency and options.frequency != frequency:
+    if prices:
+        frame = without_splits(frame, within_dates(frame.index, frequency, options), laid.clues, options, log)
+
+    compounded = options.frequency not in (None, frequency)
+    if options.frequency and compounded:
         log.decide("frequency", f"{options.frequency}, compounded from {frequency}")
-        frame = compound(frame, frequency, options.frequency, prices=prices, options=options, log=log)
+        frame = compound(frame, frequency, options.frequency, units=units, options=options, log=log)
         frequency = options.frequency
     else:
         log.decide("frequency", frequency or "unknown")
@@ -202,11 +210,23 @@ def _returns(laid: Laid, options: Options, log: Log) -> tuple[pd.DataFrame, str 
     if not keep.all():
         log.decide("left out", f"{count(int((~keep).sum()), 'period')} outside the dates asked for")
     if prices:
-        keep[max(int(np.argmax(keep)) - 1, 0)] = True  # the price from which the first return starts
-        frame = price_returns(frame[keep], frequency, log).iloc[1:]
-    elif not keep.all():
-        frame = frame[keep]
-    return rename(_trimmed(frame, log), options), frequency, " and ".join(sorted(kinds))
+        frame = frame if compounded else price_returns(frame, frequency, options, log, keep)
+        keep[0] = False  # The first price has no return.
+    frame = rename(_trimmed(frame if keep.all() else frame[keep], log), options)
+    _note_calendar(frame, frequency, log)
+    return frame, frequency, " and ".join(sorted(kinds))
+
+
+def _note_calendar(frame: pd.DataFrame, frequency: str | None, log: Log) -> None:
+    if frequency is None:
+        return
+    days = calendar_days(frame.index)
+    log.decide(
+        "calendar", f"{days_a_year(days) if frequency == 'daily' else PER_YEAR[frequency]:g} periods a year"
+    )
+    for column, slow in list(slow_series(frame.notna().to_numpy(), days, frequency).items())[:5]:
+        since = "" if slow.throughout else f" from {cell_text(frame.index[slow.rows[0]])}"
+        log.decide("calendar", f"{frame.columns[column]} is {slow.frequency}{since}")
 
 
 def _frequency(index: pd.Index) -> str | None:

@@ -72,6 +72,15 @@ def rename(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
     return frame.set_axis(names, axis=1)
 
 
+def shifted(frame: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:
+    if options.shift is None:
+        return frame
+    if not isinstance(frame.index, pd.DatetimeIndex):
+        raise ZooError(f"{options.spell('shift', str(options.shift))} needs dates, and this table has none")
+    log.decide("dates", f"moved by {int(options.shift):+} days")
+    return frame.set_axis(frame.index + pd.Timedelta(days=int(options.shift)))
+
+
 def within_dates(index: pd.Index, frequency: str | None, options: Options) -> np.ndarray:
     """Which labels lie from `start` to `end`. A month is in if either bound falls anywhere in it."""
     keep = np.ones(len(index), dtype=bool)

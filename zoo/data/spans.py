@@ -97,6 +97,7 @@ def read_gaps(
     listed: np.ndarray,
     known: np.ndarray,
     others: np.ndarray | None,
+    longest: int = LONGEST_CLOSURE,
 ) -> Gaps:
     """Which blanks the next return covers, judged by how it follows `others`, or else the table's other series.
 
@@ -120,7 +121,7 @@ def read_gaps(
         before, after = rows[:-1][np.diff(rows) > 1], rows[1:][np.diff(rows) > 1]
         short = np.zeros(len(after), bool)
         if daily:
-            short = weekdays_between(days[before], days[after]) <= LONGEST_CLOSURE
+            short = weekdays_between(days[before], days[after]) <= longest
             blank, rests = _closures(days, rows, before[short], after[short], listed, known[columns[0]], jury)
             closed[:, columns] = blank[:, None]
             resting.update(rests)
@@ -182,12 +183,14 @@ def _closures(
     if jury.is_sure and jury.odds(before[~on_weekdays], after[~on_weekdays]) < -_DAILY_ODDS:
         idle, rests = np.zeros_like(idle), []
     closed = idle.copy()
-    for gaps, expected in ((on_weekdays & ~blank_cells, True), (blank_cells, known)):
-        if not gaps.any():
-            continue
-        odds, cells = jury.odds(before[gaps], after[gaps]), covered(gaps)
-        if abs(odds) < _DAILY_ODDS and not expected:
-            expected = bool(np.isin(days[cells & ~idle], holidays_of(days[rows])).mean() > 0.6)
-        if odds > (-_DAILY_ODDS if expected else _DAILY_ODDS):
-            closed |= cells
+    doubtful = np.zeros_like(blank_cells)
+    if blank_cells.any() and not known:
+        doubtful = held(blank & ~idle & listed & ~np.isin(days, holidays_of(days[rows])))
+    for gaps, least in (
+        (on_weekdays & ~blank_cells, -_DAILY_ODDS),
+        (blank_cells & ~doubtful, -_DAILY_ODDS),
+        (doubtful, _DAILY_ODDS),
+    ):
+        if gaps.any() and jury.odds(before[gaps], after[gaps]) > least:
+            closed |= covered(gaps)
     return closed, rests

@@ -40,6 +40,8 @@ class Clues:
     stated: tuple[str, str] | None = None  # units that the kind of file implies, and why
     percent_signs: frozenset[str] = frozenset()  # series whose cells carry one
     formats_hidden: bool = False  # a workbook shows 1.2% where it stores 0.012
+    adjusted: bool = False  # the prices allow for splits already
+    of_funds: bool = False  # the prices are NAVs, which do not halve in a day
     one_column: bool = False  # the series of a long table share their units
 
 
@@ -144,9 +146,10 @@ def decide_units(
     signed = clues.percent_signs.intersection(chosen)
     if given := (options.units, "as asked") if options.units else clues.stated:
         log.decide("units", f"{given[0]} ({given[1]})")
-        if signed and given[0] not in ("percent", "yield"):
+        with_sign = "yield" if given[0] in ("yield", "annual") else "percent"
+        if signed and given[0] not in ("percent", "yield", "annual"):
             log.decide("units", "percent where the cells carry a % sign")
-        return {name: "percent" if name in signed and given[0] != "yield" else given[0] for name in chosen}
+        return {name: with_sign if name in signed else given[0] for name in chosen}
 
     per_year = per_year or 12
     everything = profile_of(frame, per_year)
@@ -160,6 +163,9 @@ def decide_units(
         unit, reason = _file_units(bare, others, per_year, clues, options, log)
         units |= dict.fromkeys(bare.index, unit)
         log.decide("units", f"{unit} ({reason})")
+        if reason.startswith("a typical value"):
+            other = options.spell("units", "percent" if unit == "decimal" else "decimal")
+            warn_of_close_calls(bare, unit, per_year, other, log)
     if signed.difference(yields):
         log.decide("units", "percent where the cells carry a % sign" if len(bare) else "percent (% signs)")
     if yields:
