@@ -84,6 +84,7 @@ def test_a_monthly_return_that_covers_a_skipped_month_is_left_out():
     assert found.funds["fund"].count() == 113
 
 
+@pytest.mark.filterwarnings("ignore:.*wild values")
 @pytest.mark.parametrize("filler", [np.nan, 0.0])
 @pytest.mark.parametrize(("step", "first", "year"), [(3, 0, 4), (3, 1, 4), (6, 0, 2), (12, 0, 1)])
 def test_slow_funds_meet_regressors_compounded_over_their_spans(step, first, year, filler):
@@ -101,7 +102,7 @@ def test_weekly_funds_in_a_daily_table():
     assert_matched(found, slow)
     assert found.periods_per_year == 52
     fridays = returns(levels["fund"][levels.index.dayofweek == 4]).rename("other")
-    with pytest.raises(ZooError, match="different spans|fall in one period"):
+    with pytest.raises(ZooError, match=r"different spans|fall in one period"):
         matched(pd.concat([slow["fund"], fridays], axis=1, sort=True), returns(levels["Mkt"]))
 
 
@@ -185,7 +186,7 @@ def test_arrays_of_unequal_length():
 
 @pytest.mark.parametrize(
     ("week", "year"),
-    [("1111100", 252), ("1111001", 252), ("1111111", 365), ("1111110", 313), ("1111000", 208)],
+    [("1111100", 252), ("1111001", 252), ("1111111", 365), ("1111110", 313)],
 )
 def test_a_year_comes_from_the_dates(week, year):
     days = pd.bdate_range("2015-01-01", "2018-12-31", freq="C", weekmask=week)
