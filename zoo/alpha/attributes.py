@@ -8,26 +8,26 @@ import pandas as pd
 
 from zoo.alpha.histories import Histories
 from zoo.core import calendar
+from zoo.data.files.side_tables import options_of, read_side_table, side_dates, side_numbers
+from zoo.data.files.typed import as_frame
+from zoo.data.options import Options
 from zoo.data.words import count, name_text, plain, quoted, several
 from zoo.errors import ZooError, warn
 
 _HIGHEST = {"expense_ratio": 0.1, "turnover": 20.0}  # decimals a year; more is a percentage in disguise
 _NAMES = ["fund", "group", "date", *_HIGHEST, *(f"{name}_percent" for name in _HIGHEST)]
-_MISSING = ("", "na", "n/a", "nan", "#n/a")
 
 
 def read_attributes(source: Any, notes: list[str]) -> pd.DataFrame | None:
-    """A frame or a CSV file as a checked table: `fund`, then any of `group`, `date` and decimal costs."""
+    """A frame or a file as a checked table: `fund`, then any of `group`, `date` and decimal costs."""
     if source is None:
         return None
     name = "attributes"
     try:
-        if isinstance(source, str | os.PathLike):
-            name = os.fspath(source)
-            source = _read_csv(name)
-        if not isinstance(source, pd.DataFrame):
-            raise ZooError("give a DataFrame or the path of a CSV file")
-        return _checked(source, notes)
+        if not isinstance(source, str | os.PathLike):
+            return _checked(as_frame(source, "column"), Options(), notes)
+        name = os.fspath(source)
+        return _checked(read_side_table(source, ["fund"]), options_of(source), notes)
     except ZooError as error:
         raise ZooError(f"{name}: {error}") from None
 
@@ -73,18 +73,7 @@ def _known(table: pd.DataFrame, histories: Histories) -> pd.DataFrame:
     return table.drop_duplicates("fund", keep="last").set_index("fund", drop=False).reindex(histories.funds)
 
 
-def _read_csv(path: str) -> pd.DataFrame:
-    try:
-        options = {"dtype": str, "keep_default_na": False, "encoding": "utf-8-sig", "skipinitialspace": True}
-        header = "".join(pd.read_csv(path, sep="\0", nrows=0, **options).columns)
-        return pd.read_csv(path, sep=max(",;\t", key=header.count), index_col=False, **options)
-    except (OSError, ValueError) as error:
-        raise ZooError(
-            f"cannot be read ({error}); give a UTF-8 CSV with columns fund, group, expense_ratio, turnover"
-        ) from None
-
-
-def _checked(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def _checked(table: pd.DataFrame, options: Options, notes: list[str]) -> pd.DataFrame:
     known = {plain(name): name for name in _NAMES}
     if "fund" not in map(plain, table.columns):
         if isinstance(table.index, pd.RangeIndex):
@@ -103,9 +92,12 @@ def _checked(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         if name in columns:
             raise ZooError(f"{name} is given twice; keep one column")
         if name in _HIGHEST:
-            columns[name] = [_rate(name, cell, percent) for cell in cells]
+            columns[name] = _rates(name, cells, percent, options)
+        elif name == "date":
+            # The last day that a cell covers, so that a row for a month or a year is not known too early.
+            columns[name] = side_dates(cells, options)
         else:
-            columns[name] = [_date(cell) if name == "date" else cell or None for cell in cells]
+            columns[name] = [cell or None for cell in cells]
     checked = pd.DataFrame(columns).dropna(how="all").reset_index(drop=True)
     if checked.empty or checked["fund"].isna().any():
         raise ZooError("every row needs a fund, and there must be at least one")
@@ -114,26 +106,12 @@ def _checked(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     return checked
 
 
-def _rate(name: str, cell: str, percent: bool) -> float:
-    if cell.casefold() in _MISSING:
-        return np.nan
-    try:
-        value = float(cell.removesuffix("%")) / (100 if percent or cell.endswith("%") else 1)
-    except ValueError:
-        raise ZooError(f"{name} holds {quoted(cell)}, which is not a number; write 0.012 or 1.2%") from None
-    if not 0 <= value <= _HIGHEST[name]:
+def _rates(name: str, cells: list[str], percent: bool, options: Options) -> np.ndarray:
+    values, signed = side_numbers(cells, name, options)
+    values = values / np.where(signed | percent, 100, 1)
+    if (wrong := np.flatnonzero((values < 0) | (values > _HIGHEST[name]))).size:
         raise ZooError(
-            f"{name} {cell} is {value:.0%} a year, outside 0 to {_HIGHEST[name]:.0%}; "
+            f"{name} {cells[wrong[0]]} is {values[wrong[0]]:.0%} a year, outside 0 to {_HIGHEST[name]:.0%}; "
             f"give decimals (0.012 is 1.2%), or call the column {name}_percent"
         )
-    return value
-
-
-def _date(cell: str) -> str:
-    """The last day that the cell covers, so that a row for a month or a year is not known too early."""
-    try:
-        if not (cell[:4].isdecimal() and cell[4:5] in ("", "-")):
-            raise ValueError(cell)
-        return calendar.iso(pd.Period(cell))
-    except ValueError:
-        raise ZooError(f"{quoted(cell)} is not a date; write it as YYYY-MM-DD") from None
+    return values

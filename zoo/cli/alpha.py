@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import zoo
+from zoo.cli.inputs import side_file
 from zoo.cli.run import Excess, ExcessReturns, PeriodsPerYear, RiskFree, Run, TotalReturns, shared_options
 from zoo.errors import ZooError, ZooWarning
 
@@ -95,7 +96,8 @@ def command(
     options |= run.rate_options(risk_free, total_returns, excess_returns)
     model = zoo.TimeVaryingAlpha if time_varying else zoo.BayesianAlpha
     recipe = {"lags": lags, "autocorrelated": autocorrelated, "empirical_priors": empirical_priors}
-    spec = run.specify(model, *data, attributes=attributes, priors=beliefs, **options, **recipe)
+    costs = attributes and side_file(attributes)
+    spec = run.specify(model, *data, attributes=costs, priors=beliefs, **options, **recipe)
     _fit(run, spec, study if persistence else None)
 
 

@@ -1,7 +1,9 @@
 """File arguments: `book.xlsx::sheet=Factors::columns=A,B` carries the reader's options for one file."""
 
+import contextlib
 import csv
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,14 +13,21 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from zoo.data import Reading
+    from zoo.data.files.side_tables import SideFile
+    from zoo.data.options import Options
 
 # pandas takes half a second to import, so zoo.data is imported when a file is read, not for `--help`.
 
 
 def read_argument(argument: str, **flags: str | None) -> "Reading":
     """Read `PATH::option=value::...`. `flags` are the options that the command offers as `--option`."""
-    from zoo.data.options import OPTION_NAMES, Options
     from zoo.data.reader import read
+
+    return read(*split_argument(argument, **flags))
+
+
+def split_argument(argument: str, **flags: str | None) -> tuple[str, "Options"]:
+    from zoo.data.options import OPTION_NAMES, Options
 
     path, *suffixes = [argument] if _exists(argument) else argument.split("::")
     given: dict[str, Any] = {option: value for option, value in flags.items() if value is not None}
@@ -42,10 +51,9 @@ def read_argument(argument: str, **flags: str | None) -> "Reading":
         return f"{Path(path).name}::{option}={value}"
 
     try:
-        options = Options(**given, spell=spell)
+        return path, Options(**given, spell=spell)
     except ZooError as error:
         raise ZooError(f"{path}: {error}") from None
-    return read(path, options)
 
 
 def _exists(path: str) -> bool:
@@ -53,6 +61,49 @@ def _exists(path: str) -> bool:
         return Path(path).exists()
     except OSError:  # too long for a file name
         return False
+
+
+def side_file(argument: str | Path) -> "SideFile":
+    from zoo.data.files.side_tables import SideFile
+
+    return SideFile(*split_argument(str(argument)))
+
+
+def read_events(argument: str | Path) -> dict[str, dict[str, str]]:
+    """Labels by fund and date. Two events on one date share a label."""
+    from zoo.data.files.side_tables import read_side_table, side_dates
+
+    file = side_file(argument)
+    with _naming(file.path):
+        table = read_side_table(file, ["fund", "date", "label"])
+        dates = side_dates(list(table["date"]), file.options)
+    events: dict[str, dict[str, str]] = {}
+    for fund, date, label in zip(table["fund"], dates, table["label"], strict=True):
+        own = events.setdefault(fund, {})
+        own[date] = f"{own[date]}; {label}" if date in own else label
+    return events
+
+
+def read_classes(argument: str | Path) -> dict[str, str]:
+    """A header is optional: it names no asset, so it does no harm."""
+    from zoo.data.files.side_tables import read_side_table
+
+    file = side_file(argument)
+    classes: dict[str, str] = {}
+    with _naming(file.path):
+        table = read_side_table(file, ["asset", "class"], header_optional=True)
+        for asset, label in zip(table["asset"], table["class"], strict=True):
+            if label and classes.setdefault(asset, label) != label:
+                raise ZooError(f"{asset} is in both {classes[asset]} and {label}; keep one")
+    return classes
+
+
+@contextlib.contextmanager
+def _naming(path: str) -> Iterator[None]:
+    try:
+        yield
+    except ZooError as error:
+        raise ZooError(f"{path}: {error}") from None
 
 
 def names_a_file(argument: str) -> bool:
@@ -120,6 +171,10 @@ def one_line(reading: "Reading") -> str:
     decisions = reading.decisions
     parts = [f"{topic} {decisions[topic]}" for topic in ("sheet", "table") if topic in decisions]
     parts += [extent(reading), f"read as {reading.units}"]
+    parts += re.findall(
+        r"\d+ periods a year|[^;]+ is (?:weekly|monthly|quarterly|annual)[^;]*", decisions.get("calendar", "")
+    )
+    parts += [decisions["dividends"]] if "dividends" in decisions else []
     parts += [decisions["layout"]] if decisions["layout"] != "wide" else []
     parts += [decisions["frequency"]] if "compounded" in decisions["frequency"] else []
     parts += [f"dates {decisions['dates']}"] if "-first" in decisions.get("dates", "") else []

@@ -29,7 +29,7 @@ def inspect(
     table: Annotated[str | None, typer.Option(help="One of several tables, by title or number.")] = None,
     columns: Annotated[str | None, typer.Option(metavar="A,B", help="The series to keep.")] = None,
     units: Annotated[
-        str | None, typer.Option(help="decimal, percent, bps, log, gross, prices or yield.")
+        str | None, typer.Option(help="decimal, percent, bps, log, gross, prices, yield or annual.")
     ] = None,
     start: Annotated[str | None, typer.Option(metavar="DATE", help="The first date to keep.")] = None,
     end: Annotated[str | None, typer.Option(metavar="DATE", help="The last date to keep.")] = None,
@@ -39,7 +39,7 @@ def inspect(
     Every file argument of every command takes options after '::', as in
     book.xlsx::sheet=Factors::units=percent. They are sheet, table, columns, units, start, end, frequency,
     names, layout, header, date_column, id_column, value_column, date_order, date_format, decimal, delimiter,
-    encoding, missing and member.
+    encoding, missing, member, distributions, splits, longest_closure and shift.
     """
     reading = read_argument(
         file, sheet=sheet, table=table, columns=columns, units=units, start=start, end=end
@@ -59,13 +59,16 @@ def _decisions(reading: "Reading") -> list[str]:
 
 
 def _series(reading: "Reading") -> list[str]:
-    from zoo.data.periods import PER_YEAR
+    from zoo.data.gate import each_alone
     from zoo.data.words import cell_text
 
-    per_year = PER_YEAR.get(str(reading.frequency), 1.0)
+    shown = reading.frame.iloc[:, :_SERIES_SHOWN]
+    dated = reading.frequency is not None and len(shown) > 1
     rows = [["series", "first", "last", "returns", "mean", "sd", "lowest", "highest"]]
-    for name, column in reading.frame.iloc[:, :_SERIES_SHOWN].items():
-        values = column.dropna()
+    for column, per_year in (
+        each_alone(shown, None, []) if dated else [(own, 1.0) for _, own in shown.items()]
+    ):
+        name, values = column.name, column.dropna()
         figures = values.mean() * per_year, values.std() * per_year**0.5, values.min(), values.max()
         span = cell_text(values.index[0]), cell_text(values.index[-1])
         rows.append([name, *span, f"{len(values):,}", *(f"{x:.1%}" if x == x else "" for x in figures)])
@@ -75,7 +78,7 @@ def _series(reading: "Reading") -> list[str]:
     ]
     if (more := reading.frame.shape[1] - _SERIES_SHOWN) > 0:
         lines.append(f"  and {more:,} more")
-    return [*lines, f"  The mean and sd are {'annualised' if reading.frequency else 'for one period'}."]
+    return [*lines, f"  The mean and sd are {'annualised' if dated else 'for one period'}."]
 
 
 def _write_csv(frame: "pd.DataFrame") -> None:

@@ -1,14 +1,13 @@
 """`zoo mixture`."""
 
-import csv
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import zoo
+from zoo.cli.inputs import read_classes
 from zoo.cli.run import ExcessReturns, PeriodsPerYear, RiskFree, Run, TotalReturns, shared_options
-from zoo.errors import ZooError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,7 +62,7 @@ def command(
         degrees_of_freedom=degrees_of_freedom,
         excess=excess,
         periods_per_year=periods_per_year,
-        asset_classes=_read_classes(classes) if classes else None,
+        asset_classes=read_classes(classes) if classes else None,
         target_returns=targets.replace("%", "").split(",") if targets else None,
         weight_bounds=None if min_weight is None and max_weight is None else (min_weight, max_weight),
     )
@@ -75,26 +74,6 @@ def _fit(run: Run, spec: Any, sampler: str = "auto", sensitivity: bool = True) -
     if sensitivity:
         result.study_sensitivity(**run.parallel)
     run.finish(result)
-
-
-def _read_classes(path: Path) -> dict[str, str]:
-    """A header is optional: it names no asset, so it does no harm."""
-    from zoo.data.words import name_text
-
-    try:
-        lines = [line for line in path.read_text(encoding="utf-8-sig").splitlines() if line.strip()]
-    except (OSError, UnicodeDecodeError) as error:
-        cause = error.strerror if isinstance(error, OSError) else "not text in UTF-8"
-        raise ZooError(f"{path}: cannot be read ({cause}); give a CSV file of asset, class") from None
-    delimiter = max(",;\t", key="".join(lines[:1]).count)
-    classes: dict[str, str] = {}
-    for row in csv.reader(lines, delimiter=delimiter):
-        if len(row) != 2:
-            raise ZooError(f"{path}: the row of {row[0]!r} has {len(row)} cells; give two, asset and class")
-        asset, label = map(name_text, row)
-        if label and classes.setdefault(asset, label) != label:
-            raise ZooError(f"{path}: {asset} is in both {classes[asset]} and {label}; keep one")
-    return classes
 
 
 def demo(run: Run) -> None:

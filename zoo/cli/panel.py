@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import zoo
+from zoo.cli.inputs import read_events
 from zoo.cli.run import Excess, ExcessReturns, PeriodsPerYear, RiskFree, Run, TotalReturns, shared_options
 from zoo.errors import ZooError
 
@@ -63,18 +64,7 @@ def command(
 
 
 def _with_events(spec: Any, path: Path) -> Any:
-    import pandas as pd
-
-    try:
-        table = pd.read_csv(
-            path, dtype=str, keep_default_na=False, encoding="utf-8-sig", skipinitialspace=True
-        )
-        table = table.rename(columns=lambda name: name.strip().lower())[["fund", "date", "label"]]
-    except (OSError, ValueError, KeyError) as error:
-        raise ZooError(
-            f"{path}: cannot be read ({error}); give a UTF-8 CSV with columns fund, date, label"
-        ) from None
-    events = {fund: dict(zip(own["date"], own["label"], strict=True)) for fund, own in table.groupby("fund")}
+    events = read_events(path)
     try:
         marked = spec.with_options(events=events)
     except ZooError as error:

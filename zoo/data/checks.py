@@ -1,5 +1,7 @@
 """Warnings about returns that were read correctly but look wrong: one for each kind of fault."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -9,8 +11,16 @@ from zoo.data.markets import LONGEST_CLOSURE, weekdays_between
 from zoo.data.options import Log
 from zoo.data.periods import calendar_days, period_numbers
 from zoo.data.spans import without_filler
-from zoo.data.words import cell_text, count, several
+from zoo.data.units import Clues
+from zoo.data.words import cell_text, count, several, spaced
 
+_PRICE_ONLY = re.compile(
+    r"\b(price (returns?|index|indices|only)|index level price|(ex|excl\w*|without) dividends?|kursindex|"
+    r"(index|return|level) (type|variant) price)\b|配当(除|抜)"
+)
+_PRICE_ONLY_NAME = re.compile(
+    r"\bpr$|^(gspc|ixic|dji|djia|nasdaqcom|n225|ftse|stoxx50e|spx index|retx|sprtrn|[ve]wretx)$"
+)
 _SHOWN = 5
 _WILD_SDS, _WILD_AT_LEAST = 8.0, 0.3
 _SPIKE_SDS, _SPIKE_AT_LEAST, _NEIGHBOURS = 5.0, 0.1, 12
@@ -53,6 +63,23 @@ def check_values(
         _check_outliers(frame, log)
     elif (wild := values > 5).any():
         log.warn(f"wild values, worth checking: {cells_named(frame, wild)}")
+
+
+def warn_of_price_returns(names: list[str], clues: Clues, log: Log) -> None:
+    """Say so where the file, or a well-known name, shows that dividends are left out."""
+    if "reinvested" in log.decisions.get("dividends", ""):
+        return
+    about = spaced(f"{clues.about} {clues.text}")
+    whole_file = _PRICE_ONLY.search(about) and not re.search(
+        r"total return|\b(gross|net) (return|index)", about
+    )
+    field = spaced(clues.text.rpartition("|")[2])
+    found = [n for n in names[:200] if _PRICE_ONLY.search(spaced(n)) or _PRICE_ONLY_NAME.search(spaced(n))]
+    if found := names if whole_file or _PRICE_ONLY_NAME.search(field) else found:
+        log.warn(
+            f"price returns, which leave out dividends: {several(found)}; beside total returns they are too low by "
+            "the dividend yield, so use the total-return series if there is one"
+        )
 
 
 def _check_gaps(index: pd.Index, frequency: str | None, log: Log) -> None:

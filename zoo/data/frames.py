@@ -8,7 +8,7 @@ import pandas as pd
 
 from zoo.data import marks
 from zoo.data.files.dates import date_form, parse_dates
-from zoo.data.files.sources import as_frame
+from zoo.data.files.typed import as_frame
 from zoo.data.options import Log, Options
 from zoo.data.periods import check_calendar, is_dated
 from zoo.data.reader import read_returns

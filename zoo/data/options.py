@@ -89,6 +89,11 @@ class Log:
         earlier = self.decisions.get(topic)
         self.decisions[topic] = f"{earlier}; {text}" if earlier else text
 
+    def absorb(self, other: "Log") -> None:
+        for topic, decision in other.decisions.items():
+            self.decide(topic, decision)
+        self.warnings += other.warnings
+
     def warn(self, text: str) -> None:
         self.warnings.append(text)
 

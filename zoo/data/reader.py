@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,15 +12,17 @@ import numpy as np
 import pandas as pd
 
 from zoo.data import marks
-from zoo.data.checks import check_returns
+from zoo.data.checks import check_returns, warn_of_price_returns
 from zoo.data.compounding import compound
 from zoo.data.conversion import price_returns, to_decimal, valid_prices
 from zoo.data.files.decoding import to_utf8
 from zoo.data.files.delimited import text_tables
 from zoo.data.files.in_memory import frame_table
 from zoo.data.files.layouts import lay_out
-from zoo.data.files.sources import as_frame, load, read_parquet
+from zoo.data.files.quotes import NoReturnsError
+from zoo.data.files.sources import load
 from zoo.data.files.tables import Table
+from zoo.data.files.typed import as_frame, read_typed
 from zoo.data.files.values import Laid
 from zoo.data.files.workbooks import workbook_tables
 from zoo.data.options import OPTION_NAMES, Log, Options
@@ -67,7 +69,7 @@ def read_returns(
     Parameters
     ----------
     source
-        The path of a text, Excel or Parquet file, which may be compressed, or data in memory.
+        The path of a text, Excel, Parquet, Arrow, Stata or SAS file, which may be compressed, or data in memory.
     sheet, table
         Which sheet, and which table in it: by name, or by number from 1.
     columns
@@ -130,35 +132,53 @@ def read(source: Any, options: Options) -> Reading:
     return Reading(frame, label, frequency, units, log.decisions, tuple(log.warnings))
 
 
-def _tables(source: Any, options: Options, log: Log) -> tuple[str, str, list[Table]]:
-    """The kind of source, a name for a series that has none, and the tables."""
+def _tables(source: Any, options: Options, log: Log) -> Iterator[tuple[str, str, list[Table], Log]]:
+    """The kind of source, a name for a series that has none, the tables and a log: of each sheet that may be meant."""
     kind, content = load(source, options, log) if isinstance(source, Path) else ("memory", b"")
     if options.sheet is not None and kind != "workbook":
         raise ZooError(f"this is not a workbook, so leave out {options.spell('sheet', str(options.sheet))}")
     if kind == "memory":
-        return kind, "series_1", [frame_table(as_frame(source, "series"), options)]
+        yield kind, "series_1", [frame_table(as_frame(source, "series"), options)], Log()
+        return
     stem = (
-        name_text(re.sub(r"(\.[A-Za-z]\w{1,6})?(\.(gz|zip|bz2|xz))?$", "", source.name, count=1))
+        name_text(re.sub(r"(\.[A-Za-z]\w{1,7})?(\.(gz|zip|bz2|xz))?$", "", source.name, count=1))
         or "series_1"
     )
     if kind == "text":
-        return kind, stem, text_tables(to_utf8(content, options, log), options, log)
+        yield kind, stem, text_tables(to_utf8(content, options, log), options, log), Log()
+        return
     log.decide("file", kind)
-    if kind == "parquet":
-        return kind, stem, [frame_table(read_parquet(content), options)]
-    sheet, tables = workbook_tables(content, options, log)
-    return kind, stem if re.fullmatch(r"(Sheet|Tabelle|Feuil|Hoja) ?\d*", sheet) else name_text(sheet), tables
+    if kind != "workbook":
+        yield kind, stem, [frame_table(read_typed(kind, content), options)], Log()
+        return
+    for sheet, tables, own in workbook_tables(content, options):
+        unnamed = re.fullmatch(r"(Sheet|Worksheet|Tabelle|Feuil|Hoja) ?\d*", sheet)
+        yield kind, stem if unnamed else name_text(sheet), tables, own
 
 
 def _numbers(source: Any, options: Options, log: Log) -> tuple[Laid, bool]:
-    """The chosen table's numbers as written, and whether it is from Kenneth French's library."""
-    kind, stem, tables = _tables(source, options, log)
+    """The numbers of the first sheet that holds returns or prices, and whether it is from French's library."""
+    refusals = []
+    for kind, stem, tables, own in _tables(source, options, log):
+        try:
+            found = _chosen_numbers(kind, stem, tables, options, own)
+        except NoReturnsError as error:
+            refusals.append(error)
+            log.decide("left out", f"sheet {own.decisions.get('sheet')}, which holds no returns")
+        else:
+            log.absorb(own)
+            return found
+    raise refusals[0]
+
+
+def _chosen_numbers(
+    kind: str, stem: str, tables: list[Table], options: Options, log: Log
+) -> tuple[Laid, bool]:
     table = choose_table(tables, options, log)
-    for topic, decision in table.log.decisions.items():
-        log.decide(topic, decision)
-    log.warnings += table.log.warnings
+    log.absorb(table.log)
     laid = lay_out(table, stem, options, log)
     laid.clues.formats_hidden = kind != "text"
+    laid.clues.about = f"{table.surroundings[:2000]} | {stem}"
     french = bool(_FRENCH_LIBRARY.search(table.surroundings))
     if (
         french
@@ -193,6 +213,7 @@ def _returns(laid: Laid, options: Options, log: Log) -> tuple[pd.DataFrame, str 
         raise ZooError(
             f"prices are mixed with rates ({others}); choose one kind with {options.spell('columns', 'A,B')}"
         )
+    warn_of_price_returns(chosen, laid.clues, log)
     frame = frame if options.columns is None else frame[chosen]
     frame = valid_prices(frame, options, log) if prices else to_decimal(frame, units, frequency, options, log)
 

@@ -20,7 +20,7 @@ _DECIMAL_BELOW, _PERCENT_ABOVE, _PLAINLY_PERCENT, _BEYOND_PERCENT = 0.7, 1.5, 3.
 HIGHEST_CASH_RATE = 0.2  # a year
 _HIGHEST_YIELD = 25.0  # percent
 _YIELD_NAME = re.compile(
-    r"^(d?tb\d+(ms|wk|yr)?|[dw]?gs\d+(mo?)?|fedfunds|dff|effr|sofr|\^(irx|fvx|tnx|tyx))$"
+    r"^(d?tb\d+(ms|wk|yr)?|[dw]?gs\d+(mo?)?|fedfunds|dff|effr|sofr|usgg\d+\w* index|\^(irx|fvx|tnx|tyx))$"
     r"|(?<!high[ _-])(?<![a-z])yield$",
     re.IGNORECASE,
 )
@@ -40,6 +40,7 @@ class Clues:
     stated: tuple[str, str] | None = None  # units that the kind of file implies, and why
     percent_signs: frozenset[str] = frozenset()  # series whose cells carry one
     formats_hidden: bool = False  # a workbook shows 1.2% where it stores 0.012
+    about: str = ""  # the file's name, and its text outside the table
     adjusted: bool = False  # the prices allow for splits already
     of_funds: bool = False  # the prices are NAVs, which do not halve in a day
     one_column: bool = False  # the series of a long table share their units

@@ -1,11 +1,12 @@
 """Sorting rows into runs of data and the text between them."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
-from zoo.data.files.date_column import Row, names_time
+from zoo.data.files.date_column import Row, names_time, spread
 from zoo.data.files.dates import date_form
 from zoo.data.files.numbers import MISSING_WORDS, is_number
 from zoo.data.options import Options
@@ -43,6 +44,7 @@ def split_blocks(lines: list[Line], position: int | None, options: Options) -> t
     """The runs of data, and the lines below the last."""
     form = cache(lambda cell: date_form(cell, options))
     header = int(str(options.header)) if str(options.header).isdecimal() else 0
+    usual = _usual_forms(lines, position, form)
     blocks: list[Block] = []
     pending: list[Line] = []
     for line in lines:
@@ -54,6 +56,8 @@ def split_blocks(lines: list[Line], position: int | None, options: Options) -> t
             is_data = is_data and bool(blocks or filled(row))  # with no dates, a blank row is a period
         else:
             is_data = position < len(row) and form(row[position]) is not None
+            if is_data and form(row[position]) not in usual:  # a year or a month, as a section's title
+                is_data = len(filled(row)) > 1
             if is_data and (pending or not blocks):
                 is_data = not _is_dated_title(row, position)
         if not is_data:
@@ -66,6 +70,13 @@ def split_blocks(lines: list[Line], position: int | None, options: Options) -> t
         pending = []
         blocks[-1].body.append(line)
     return blocks, pending
+
+
+def _usual_forms(
+    lines: list[Line], position: int | None, form: Callable[[Any], str | None]
+) -> set[str | None]:
+    rows = [row for _, row in spread(lines) if len(filled(row[:50])) > 1]
+    return {form(row[position]) for row in rows if position is not None and position < len(row)}
 
 
 def _is_dated_title(row: Row, position: int) -> bool:
@@ -85,7 +96,9 @@ def _starts_a_table(pending: list[Line], block: Block, position: int | None) -> 
         return False  # blank rows, or the header again on a new page
     if text[-1] in earlier[-1:]:
         return True  # the same header under a new title
-    headers = [row for row in text if _is_header(row, position)]
+    # One cell among many columns is a section's title, wherever the dates are.
+    narrow = len(filled(block.body[-1][1])) <= 2
+    headers = [row for row in text if _is_header(row, position) and (narrow or len(filled(row)) > 1)]
     if any(len(filled(row)) >= len(filled(block.body[-1][1])) - 1 for row in headers):
         return True
     set_apart = not filled(pending[0][1]) or len(block.body) < 3

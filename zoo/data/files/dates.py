@@ -9,42 +9,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from zoo.data.files.months import month_numbers, months_named
 from zoo.data.options import Log, Options
 from zoo.data.periods import check_calendar, date_index
 from zoo.data.words import cell_text, quoted
 from zoo.errors import ZooError
 
-_MONTH_NAMES = (
-    "jan january januar janv janvier ene enero",
-    "feb february februar févr fév février febrero",
-    "mar march mär märz mrz mars marzo",
-    "apr april avr avril abr abril",
-    "may mai mayo",
-    "jun june juni juin junio",
-    "jul july juli juil juillet julio",
-    "aug august août ago agosto",
-    "sep sept september septembre septiembre",
-    "oct october okt oktober octobre octubre",
-    "nov november novembre noviembre",
-    "dec december dez dezember déc décembre dic diciembre",
-)
-MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
-
 _YEAR = r"(?P<year>(?:1[6-9]|2[01])\d\d)"
 _ANY_YEAR = r"'?(?P<year>\d{4}|\d\d)"
-_NAME = rf"(?P<month>{'|'.join(MONTHS)})\.?"
-_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_NAME = r"(?P<month>[^\W\d_][^\s\d_,/'-]{1,15}?)\.?"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|er|º)?"
 _GAP = r"[-/., ]*"
 _CLOCK = re.compile(r"[t ,]+\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|gmt|[+-]\d\d(:?\d\d)?)?$")
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+")
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+|^[^\W\d_][^\d ]+ (?=\d\d?\.? \D+ \d{4}$)")
+_FILLERS = re.compile(r" (de|del|of)(?= )| ?(г|р|r)\.?$|(?<=[年月년월]) |(?<=\d\.) (?=\d)|(?<=\d)\.$")  # noqa: RUF001
 _FORMS = {
     form: re.compile(pattern)
     for form, pattern in {
-        "YYYY-MM-DD": rf"{_YEAR}[-/.年](?P<month>\d\d?)[-/.月](?P<day>\d\d?)日?",
+        "YYYY-MM-DD": rf"{_YEAR}[-/.年년](?P<month>\d\d?)[-/.月월](?P<day>\d\d?)[日일]?",
         "YYYYMMDD": rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)(?:\.0+)?",
         "YYYYMM": rf"{_YEAR}(?P<month>\d\d)(?:\.0+)?",
         "YYYY.MM": rf"{_YEAR}[.,](?P<month>0[1-9]|1[0-2]|[1-9])0*",
-        "YYYY-MM": rf"{_YEAR}(?:[-/:_年]|[- ]?m)(?P<month>\d\d?)月?",
+        "YYYY-MM": rf"{_YEAR}(?:[-/:_年년]|[- ]?m)(?P<month>\d\d?)[月월]?",
         "MM/YYYY": rf"(?P<month>\d\d?)[-/]{_YEAR}",
         "MM.YYYY": r"(?P<month>0[1-9]|1[0-2])\.(?P<year>(?:19|20)\d\d)",
         "YYYYQn": rf"{_YEAR}[-:/ ]?q(?P<quarter>[1-4])",
@@ -68,10 +54,12 @@ def _split(cell: Any) -> tuple[str, Parts] | None:
     text = " ".join(cell_text(cell).lower().lstrip("'").split()).replace("\u2013", "-")
     if len(text) > 48:
         return None
-    text = _WEEKDAY.sub("", _CLOCK.sub("", text))
+    text = _WEEKDAY.sub("", _FILLERS.sub("", _CLOCK.sub("", text)))
     for form, pattern in _FORMS.items():
         if match := pattern.fullmatch(text):
-            return form, match.groupdict()
+            month = match.groupdict().get("month", "0")
+            if month.isdecimal() or months_named(month):
+                return form, match.groupdict()
     return None
 
 
@@ -87,8 +75,11 @@ def date_form(cell: Any, options: Options) -> str | None:
     return found[0] if found else None
 
 
-def parse_dates(cells: Sequence[Any], options: Options, log: Log) -> pd.Index:
-    """Dates, or period numbers, for distinct `cells`. A month, quarter or year becomes its last day."""
+def parse_dates(cells: Sequence[Any], options: Options, log: Log, *, regular: bool = True) -> pd.Index:
+    """Dates, or period numbers, for distinct `cells`. A month, quarter or year becomes its last day.
+
+    Unless they are `regular`, their spacing is no guide to the order of day and month.
+    """
     if options.date_format:
         log.decide("dates", f"{options.date_format}, as asked")
         return _parse_as_asked(cells, options)
@@ -100,13 +91,17 @@ def parse_dates(cells: Sequence[Any], options: Options, log: Log) -> pd.Index:
             raise ZooError(f"{quoted(cell)} is not a date; correct it, or give a format such as {fix}")
         forms.append(found[0])
         parts.append(found[1])
+    named = month_numbers({part["month"] for part in parts if not part.get("month", "0").isdecimal()})
+    for part in parts:
+        if part.get("month") in named:
+            part["month"] = f"{named[part['month']]:02}"
     if set(forms) == {"number"}:
         return _parse_numbers(np.array([int(part["number"]) for part in parts]), log)
     if "YYYY.MM" in forms:
         _settle_dotted_months(cells, parts, options)
     described = [form.replace("number", "Excel serial") for form in dict.fromkeys(forms) if form != "numeric"]
     if "numeric" in forms:
-        order, reason = _date_order(cells, forms, parts, options)
+        order, reason = _date_order(cells, forms, parts, options, regular)
         parts = _reorder(forms, parts, order)
         described.append(f"{order} ({reason})")
     days = _assemble(cells, parts)
@@ -169,7 +164,7 @@ def _reorder(forms: list[str], parts: list[Parts], order: str) -> list[Parts]:
 
 
 def _date_order(
-    cells: Sequence[Any], forms: list[str], parts: list[Parts], options: Options
+    cells: Sequence[Any], forms: list[str], parts: list[Parts], options: Options, spaced: bool
 ) -> tuple[str, str]:
     if options.date_order:
         return options.date_order, "as asked"
@@ -186,7 +181,7 @@ def _date_order(
         raise ZooError(f"the dates fit no one order: {'; '.join(failures[:2])}")
     if len(readings) == 1:
         return next(iter(readings)), "the only order that fits"
-    regular = [order for order, days in readings.items() if _is_regular(days)]
+    regular = [order for order, days in readings.items() if not spaced or _is_regular(days)]
     if regular and all(readings[order].equals(readings[regular[0]]) for order in regular):
         return regular[0], "the only order that spaces the dates evenly"
     raise ZooError(
@@ -232,5 +227,5 @@ def _one_day(part: Parts, centuries: dict[int, int]) -> Any:
             raise ValueError
         return _EXCEL_EPOCH + np.timedelta64(int(part["number"]), "D")
     year = centuries.get(int(part["year"]), int(part["year"]))
-    month = 3 * int(part["quarter"]) if "quarter" in part else MONTHS.get(part["month"]) or int(part["month"])
+    month = 3 * int(part["quarter"]) if "quarter" in part else int(part["month"])
     return dt.date(year, month, int(part["day"]) if "day" in part else calendar.monthrange(year, month)[1])

@@ -42,7 +42,7 @@ def to_utf8(content: bytes, options: Options, log: Log) -> bytes:
             ) from None
     content = content.rstrip(b"\x1a\0")  # old exporters end a file with these
     if b"\0" in content:
-        raise ZooError("this is not a text, Excel or Parquet file; save the table as CSV")
+        raise ZooError("this is not a text, Excel, Parquet, Arrow, Stata or SAS file; save the table as CSV")
     if re.match(rb"\s*(<[!?a-zA-Z][^,;\t\n]*>\s*[<\n]|%PDF|[\[{]\s*[\[{\"])", content[:400]):
         raise ZooError("this is a web page, PDF, XML or JSON, not a table; save the table as CSV")
     log.decide("file", f"{(encoding or 'utf-8').removesuffix('-sig')} text")

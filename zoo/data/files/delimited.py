@@ -16,6 +16,8 @@ from zoo.errors import ZooError
 LARGE_BYTES = 2**21
 _END_LINES = 300  # of a large file, read cell by cell at each end to find the table
 _NAMES = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma", " ": "space"}
+# A mark before a delimiter is a header, as of row numbers, and #N/A is a value.
+_COMMENT = re.compile(r" *(#+(?![,;#]|\t\S+\t|N/?A|[A-Z/0]+[!?])|%+(?![,;%])|//+|!+|\*+ |-- )")
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: %)?)')
 
 
@@ -30,6 +32,40 @@ def text_tables(content: bytes, options: Options, log: Log) -> list[Table]:
     return tables
 
 
+def text_rows(content: bytes, options: Options) -> list[list[str]]:
+    """The cells of a table of words, whose delimiter is the one that most lines hold."""
+    text = content.decode()
+    if options.delimiter is not None or text.lower().lstrip('"').startswith("sep="):
+        return _split(text, _delimiter(content, options))[0]
+    lines = [re.sub(r'"[^"]*"', "", line) for line in text.split("\n")[:500] if not _COMMENT.match(line)]
+    delimiter = max("\t;|,", key=lambda mark: sum(mark in line for line in lines))
+    return _split(text, delimiter if any(delimiter in line for line in lines) else ",")[0]
+
+
+def _uncommented(text: str, delimiter: str) -> str:
+    """Each comment as a title of one cell. The last one above the data may be their header."""
+    if not re.search(r"^ *[#%/!*-]\D", text, re.MULTILINE):
+        return text
+    lines = text.split("\n")
+    marks = {place: mark for place, line in enumerate(lines) if (mark := _COMMENT.match(line))}
+
+    def cells(line: str) -> list[str]:
+        return line.split() if delimiter == " " else re.sub(r'"[^"]*"', "x", line).split(delimiter)
+
+    first = next((place for place, line in enumerate(lines) if line.strip() and place not in marks), 0)
+    headless = any(map(is_number, cells(lines[first])))
+    above = [place for place in marks if place < first and re.search(r"\w", lines[place])]
+    for place, mark in marks.items():
+        words = lines[place][mark.end() :].strip(" ")
+        if headless and [place] == above[-1:] and len(cells(words.strip())) == len(cells(lines[first])):
+            lines[place] = words.strip()
+        elif headless and [place] == above[-1:] and len(cells(words)) == len(cells(lines[first])):
+            lines[place] = words
+        else:
+            lines[place] = '"# {}"'.format(words.replace('"', "'")) if words else ""
+    return "\n".join(lines)
+
+
 def _delimiter(content: bytes, options: Options) -> str:
     if options.delimiter is not None:
         named = {name: mark for mark, name in _NAMES.items()} | {"\\t": "\t"}
@@ -39,7 +75,8 @@ def _delimiter(content: bytes, options: Options) -> str:
         return delimiter
     if declared := re.match(rb'"?sep=([,;|\t])', content, re.IGNORECASE):
         return declared[1].decode()
-    lines = spread(content[: 2**22].decode(errors="ignore").split("\n"))
+    lines = content[: 2**22].decode(errors="ignore").split("\n")
+    lines = spread([line for line in lines if not _COMMENT.match(line)] or lines)
     lines = [re.sub(r'"[^"]*"', "0", line[:2000]) for line in lines if re.search(r"\d", line[:2000])]
     lines = [
         line for line in lines if len(re.findall(r"\d", line)) >= 0.3 * len(line.replace(" ", ""))
@@ -57,6 +94,7 @@ def _delimiter(content: bytes, options: Options) -> str:
 
 def _split(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
     """Rows of cells, and the line on which each ends."""
+    text = _uncommented(text, delimiter)
     if delimiter == " ":
         return _split_on_spaces(text.split("\n"))
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
@@ -82,7 +120,7 @@ def _split_on_spaces(lines: list[str]) -> tuple[list[list[str]], list[int]]:
     widths = Counter(len(row) for row in rows if row and is_number(row[-1]))
     width = max(widths, key=widths.__getitem__, default=0)
     for place, row in enumerate(rows):
-        if len(row) == width or not row:
+        if len(row) == width or not row or row[0].startswith("# "):
             continue
         if row[0][:1].isdigit() and any(map(is_number, row[1:])):
             raise ZooError(

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from zoo.data.files.dates import MONTHS
 from zoo.data.files.long import find_id_column, fund_ids
+from zoo.data.files.months import month_numbers, months_named
 from zoo.data.files.pivot import pivot
 from zoo.data.files.tables import Table
 from zoo.data.files.values import Laid, ValueReader
@@ -19,12 +19,15 @@ from zoo.errors import ZooError
 
 def month_columns(labels: dict[int, str], dates: pd.Index, options: Options) -> dict[int, int]:
     """The month of each column, if the rows are years and the columns their months."""
+    years = isinstance(dates, pd.DatetimeIndex) and dates.is_year_end.all() and len(labels) >= 12
+    words = {place: plain(label) for place, label in list(labels.items())[: 40 * years]}
+    named = [word for word in words.values() if word.isalpha() and months_named(word)]
+    numbers = month_numbers(named) if len(named) >= 12 else {}
     months = {}
-    for place, label in list(labels.items())[:40]:
-        number = re.fullmatch(r"(?:m|month)?0?([1-9]|1[0-2])", plain(label))
-        if month := int(number[1]) if number else MONTHS.get(plain(label)):
+    for place, word in words.items():
+        number = re.fullmatch(r"(?:m|month)?0?([1-9]|1[0-2])[月월]?", word)
+        if month := int(number[1]) if number else numbers.get(word):
             months[place] = month
-    years = isinstance(dates, pd.DatetimeIndex) and dates.is_year_end.all()
     if years and sorted(months.values()) == list(range(1, 13)) and "13" not in labels.values():
         return months
     if options.layout == "grid":

@@ -1,21 +1,22 @@
 """Series names from one or several header rows, and the price column of a quote download."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 
 from zoo.data.files.date_column import names_time
+from zoo.data.files.fields import PRICES, Role, owner_and_role, role_of
+from zoo.data.files.quotes import MOST_FIELDS
 from zoo.data.files.tables import Table
-from zoo.data.options import Log, Options
+from zoo.data.options import Log
 from zoo.data.units import Clues
 from zoo.data.words import plain, quoted, several
 
-ADJUSTED = ("adjclose", "adjustedclose", "closeadj")
-CLOSES = (*ADJUSTED, "close", "closelast", "last", "price")
-PRICE_NAMES = (*CLOSES, "nav", "mnav", "prc", "level")
-_OTHER_FIELDS = {"open", "high", "low", "volume", "vol"}
 _UNIT = re.compile(
     r"[(\[]?(in )?(%|percent|pct|decimal|usd|eur|gbp|chf|jpy|returns?)[)\]]?|-+", re.IGNORECASE
 )
+
+
+Fields = dict[int, tuple[str, Role | None]]  # each column's label and what that says, by its place
 
 
 def fill_merged(row: list[str]) -> list[str]:
@@ -27,25 +28,43 @@ def fill_merged(row: list[str]) -> list[str]:
     return filled
 
 
-def quote_columns(
-    table: Table, places: list[int], stem: str, options: Options
-) -> tuple[str, dict[int, str]] | None:
-    """For open-high-low-close data: the field to use, and its column for each ticker."""
-    for level, row in enumerate(table.header):
-        row = fill_merged(row) if len(table.header) > 1 else row
-        fields = {plain(row[place]) for place in places}
-        closes = [field for field in CLOSES if field in fields]
-        if not closes or not (len(fields & _OTHER_FIELDS) > 1 or closes[0] in ADJUSTED):
+def securities(table: Table, places: list[int]) -> list[tuple[str, Fields]]:
+    """The columns that may describe one security, under its name if the table gives one. Empty for a plain panel."""
+    for level, row in enumerate(table.header if len(table.header) > 1 else ()):
+        row = fill_merged(row)
+        labels = {row[place] for place in places}
+        roles = [role_of(label) for label in labels] if len(labels) <= MOST_FIELDS else []
+        if not any(role in PRICES for role in roles) or sum(map(bool, roles)) < 0.6 * len(roles):
             continue
-        wanted = plain(options.value_column) if options.value_column else closes[0]
-        chosen = [place for place in places if plain(row[place]) == wanted]
-        if chosen:
-            others = [fill_merged(other) for place, other in enumerate(table.header) if place != level]
-            others = [o for o in others if not _gives_units(o, chosen, places, table.date_position)]
-            return row[chosen[0]], {
-                place: next((o[place] for o in others if o[place]), stem) for place in chosen
-            }
-    return None
+        if len(labels) == 1 and roles != ["adjusted"]:
+            continue
+        closes = [place for place in places if role_of(row[place]) in PRICES]
+        others = [fill_merged(other) for place, other in enumerate(table.header) if place != level]
+        others = [other for other in others if not _gives_units(other, closes, places, table.date_position)]
+        # The row that tells the most securities apart names them.
+        others.sort(key=lambda other: -len({other[place] for place in closes}))
+        groups: dict[str, Fields] = defaultdict(dict)
+        for place in places:
+            owner = next((other[place] for other in others if other[place]), "")
+            groups[owner][place] = row[place], role_of(row[place])
+        return [(owner, own) for owner, own in groups.items() if not set(own).isdisjoint(closes)]
+    if len(places) > 20 * MOST_FIELDS or len(table.header) > 1:
+        return []
+    labels_of = dict(zip(places, series_names(table, places, Log()), strict=True))
+    parts = {
+        place: owner_and_role(table.header[0][place]) if table.header else ("", None) for place in places
+    }
+    owners = Counter(owner for owner, _ in parts.values())
+    # "Vanguard Dividend" alone is a fund. Beside "Vanguard", or "Vanguard NAV", it is that fund's dividend.
+    priced = {
+        owner for owner, role in parts.values() if owner and role in (None, *PRICES) and owners[owner] > 1
+    }
+    priced &= {owner for owner, role in parts.values() if role}
+    groups = defaultdict(dict)
+    for place, (owner, role) in parts.items():
+        own_field = owner in priced or not owner or role == "size"
+        groups[owner if owner in priced else ""][place] = labels_of[place], role if own_field else None
+    return list(groups.items()) if len(groups.get("", ())) <= MOST_FIELDS else []
 
 
 def _gives_units(row: list[str], closes: list[int], places: list[int], date_position: int | None) -> bool:
@@ -57,14 +76,15 @@ def _gives_units(row: list[str], closes: list[int], places: list[int], date_posi
     return not like_tickers and all(map(_UNIT.fullmatch, names))
 
 
-def price_clues(field: str, has_adjusted: bool, log: Log) -> Clues:
-    if plain(field) not in PRICE_NAMES:
-        return Clues(field)
-    if not has_adjusted:
+def price_clues(field: str, has_payouts: bool, log: Log) -> Clues:
+    role = owner_and_role(field)[1]
+    if role != "adjusted" and not has_payouts:
         log.decide(
-            "prices", f"no adjusted close: the returns leave out dividends unless {quoted(field)} has them"
+            "dividends", f"no adjusted close: the returns leave out dividends unless {quoted(field)} has them"
         )
-    return Clues(stated=("prices", f"column {quoted(field)}"))
+    return Clues(
+        stated=("prices", f"column {quoted(field)}"), adjusted=role == "adjusted", of_funds=role == "nav"
+    )
 
 
 def series_names(table: Table, places: list[int], log: Log) -> list[str]:

@@ -1,9 +1,12 @@
 """Spreading one value a row over dates and series, in linear time."""
 
+import calendar
+
 import numpy as np
 import pandas as pd
 
 from zoo.data.files.sources import check_cells
+from zoo.data.markets import weekday
 from zoo.data.options import Log
 from zoo.data.periods import calendar_days, frequency_of_steps, is_dated, period_ends, period_numbers
 from zoo.data.words import cell_text, count, quoted
@@ -32,6 +35,16 @@ def pivot(
     return pd.DataFrame(wide.reshape(len(names), len(dates)).T, index=dates, columns=names, copy=False)
 
 
+def _refuse_other_weeks(weekdays: np.ndarray, funds: np.ndarray) -> None:
+    usual = pd.crosstab(funds, weekdays.clip(max=4)).idxmax(axis=1).unique()
+    if len(usual) > 1:
+        days = " and ".join(calendar.day_name[day] for day in sorted(usual))
+        raise ZooError(
+            f"the funds' weeks end on different days ({days}), so their returns cover different spans; "
+            "put each kind in a file of its own"
+        )
+
+
 def _one_label_a_period(
     rows: np.ndarray, dates: pd.Index, funds: np.ndarray, fund_count: int, log: Log
 ) -> tuple[np.ndarray, pd.Index]:
@@ -45,6 +58,8 @@ def _one_label_a_period(
     frequency = frequency_of_steps(steps[steps > 0]) if steps.any() else None
     if frequency in (None, "daily"):
         return rows, dates
+    if frequency == "weekly":
+        _refuse_other_weeks(weekday(days)[rows[order]], funds[order])
     periods, positions = np.unique(period_numbers(dates, frequency), return_inverse=True)
     if len(periods) == len(dates):
         return rows, dates

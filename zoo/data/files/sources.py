@@ -4,14 +4,12 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-
-import numpy as np
-import pandas as pd
 
 from zoo.data.options import Log, Options
 from zoo.data.words import find_name, several
@@ -19,7 +17,23 @@ from zoo.errors import ZooError
 
 MAX_FILE_BYTES = 2 * 2**30
 MAX_UNPACKED_BYTES = 2 * 2**30
-MAX_CELLS = 250_000_000  # of a sheet or the wide table: 2 GB of floats
+MAX_CELLS = 250_000_000  # of the wide table: 2 GB of floats
+MAX_SHEET_CELLS = 100_000_000  # of a sheet, or of text that is read cell by cell
+# A sheet larger than this must have a value in one cell of every so many.
+LARGE_SHEET, SPARSEST_SHEET = 5_000_000, 100
+OLD_WORKBOOK = (
+    b"\xd0\xcf\x11\xe0",
+    b"\x09\x00\x04\x00",
+    b"\x09\x02\x06\x00",
+    b"\x09\x04\x06\x00",
+    b"\x09\x08",
+)
+_KINDS = {
+    "parquet": rb"PAR1",
+    "arrow": rb"ARROW1",
+    "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
+    "SAS": rb"HEADER RECORD\*{7}LIB|\0{12}\xc2\xea\x81\x60",
+}
 _CHUNK = 2**24
 _STREAMS: dict[bytes, tuple[str, Callable[..., Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
@@ -30,7 +44,7 @@ _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, Ru
 
 
 def load(path: Path, options: Options, log: Log) -> tuple[str, bytes]:
-    """The kind of file ("text", "workbook" or "parquet"), known by its content, and its unpacked bytes."""
+    """The kind of file ("text", "workbook" or one of `_KINDS`), known by its content, and its unpacked bytes."""
     try:
         if path.is_dir():
             raise ZooError("this is a folder; name a file in it")
@@ -50,9 +64,13 @@ def load(path: Path, options: Options, log: Log) -> tuple[str, bytes]:
         raise ZooError(f"the archive is damaged or locked ({error}); get a new copy") from None
     if not content or content.isspace():
         raise ZooError("the file is empty")
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    opening = content[:4000].replace(b"\0", b"")
+    is_xml_workbook = b"schemas-microsoft-com:office:spreadsheet" in opening and re.search(
+        rb"<(\w+:)?Workbook", opening
+    )
+    if content.startswith((b"PK\x03\x04", *OLD_WORKBOOK)) or is_xml_workbook:
         return "workbook", content
-    return "parquet" if content.startswith(b"PAR1") else "text", content
+    return next((kind for kind, start in _KINDS.items() if re.match(start, content)), "text"), content
 
 
 def _too_large(verb: str, limit: int) -> ZooError:
@@ -66,18 +84,33 @@ def check_cells(rows: int, columns: int) -> None:
         )
 
 
+def check_sheet(rows: int, columns: int, filled: int | None = None) -> None:
+    """Cells that are read one by one cost as much empty as full."""
+    size = f"{rows:,} rows by {columns:,} columns"
+    if filled is not None and rows * columns > max(LARGE_SHEET, SPARSEST_SHEET * filled):
+        raise ZooError(f"the cells are scattered over {size}, nearly all empty; delete the stray ones")
+    check_cells(rows, columns)
+    if rows * columns > MAX_SHEET_CELLS:
+        raise ZooError(
+            f"{size} is over the limit of {MAX_SHEET_CELLS:,} cells; save it as plain CSV or Parquet"
+        )
+
+
+def check_unpacked(size: int) -> None:
+    if size > MAX_UNPACKED_BYTES:
+        raise _too_large("unpacks to more than", MAX_UNPACKED_BYTES)
+
+
 def _read_within_limit(stream: Any) -> bytes:
     unpacked = io.BytesIO()
     while chunk := stream.read(_CHUNK):
-        if unpacked.tell() + len(chunk) > MAX_UNPACKED_BYTES:
-            raise _too_large("unpacks to more than", MAX_UNPACKED_BYTES)
+        check_unpacked(unpacked.tell() + len(chunk))
         unpacked.write(chunk)
     return unpacked.getvalue()
 
 
 def _is_workbook(archive: zipfile.ZipFile) -> bool:
-    if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-        raise _too_large("unpacks to more than", MAX_UNPACKED_BYTES)
+    check_unpacked(sum(member.file_size for member in archive.infolist()))
     return not {"[Content_Types].xml", "content.xml"}.isdisjoint(archive.namelist())
 
 
@@ -89,9 +122,7 @@ def _unpack(content: bytes, options: Options, log: Log) -> bytes:
             with opener(io.BytesIO(content)) as stream:
                 size = 0
                 while chunk := stream.read(_CHUNK):
-                    size += len(chunk)
-                    if size > MAX_UNPACKED_BYTES:
-                        raise _too_large("unpacks to more than", MAX_UNPACKED_BYTES)
+                    check_unpacked(size := size + len(chunk))
                 stream.seek(0)
                 return stream.read()
     if not content.startswith(b"PK\x03\x04"):
@@ -108,40 +139,3 @@ def _unpack(content: bytes, options: Options, log: Log) -> bytes:
     log.decide("file", f"{member} in a zip archive")
     with archive.open(member) as file:
         return _read_within_limit(file)
-
-
-def read_parquet(content: bytes) -> pd.DataFrame:
-    try:
-        import pyarrow
-        import pyarrow.parquet
-    except ImportError:
-        raise ZooError("Parquet needs an extra: pip install 'returns-zoo[parquet]'") from None
-    try:
-        file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
-        about = file.metadata
-        check_cells(about.num_rows, about.num_columns)
-        if sum(about.row_group(g).total_byte_size for g in range(about.num_row_groups)) > MAX_UNPACKED_BYTES:
-            raise _too_large("unpacks to more than", MAX_UNPACKED_BYTES)
-        return file.read().to_pandas()
-    except (pyarrow.ArrowException, OSError) as error:
-        raise ZooError(f"the Parquet file is damaged ({' '.join(str(error).split())})") from None
-
-
-def as_frame(data: Any, stem: str) -> pd.DataFrame:
-    """A frame, series or array as a frame; columns without names become `stem_1`, `stem_2`, ..."""
-    if isinstance(data, pd.DataFrame):
-        return data
-    if isinstance(data, pd.Series):
-        return data.to_frame(f"{stem}_1" if data.name is None else data.name)
-    if isinstance(data, np.ma.MaskedArray):
-        data = np.ma.filled(data.astype(float), np.nan)
-    if not isinstance(data, np.ndarray | list | tuple):
-        raise ZooError(f"expected a path, DataFrame, Series or array, not {type(data).__name__}")
-    try:
-        array = np.asarray(data)
-    except ValueError:
-        raise ZooError("the rows differ in length") from None
-    if array.ndim not in (1, 2):
-        raise ZooError(f"an array must be periods by series, not {array.ndim}-dimensional")
-    frame = pd.DataFrame(array)
-    return frame if array.dtype.names else frame.rename(columns=lambda column: f"{stem}_{column + 1}")

@@ -12,7 +12,7 @@ from zoo.data.files.blocks import Block, Line, describe, filled, has_values, spl
 from zoo.data.files.date_column import Row, dates_run_across, find_date_column, names_time
 from zoo.data.files.dates import date_form
 from zoo.data.files.numbers import is_number
-from zoo.data.files.sources import check_cells
+from zoo.data.files.sources import check_sheet
 from zoo.data.options import Log, Options
 from zoo.data.words import cell_text, count, name_text, several
 from zoo.errors import ZooError
@@ -89,8 +89,15 @@ def _split_header(
     ]
     if not naming:
         return len(above), len(above)
-    start = stop = naming[-1]
-    while start - 1 in naming and len(used.intersection(filled(above[start - 1][1]))) >= len(used) / 3:
+    # Below the header may come a section's title, or the day's quote so far under a time and no date.
+    naming = [place for place in naming if not _is_undated_data(above[place][1], position)] or naming
+    full = [place for place in naming if len(used.intersection(filled(above[place][1]))) > len(used) / 2]
+    titled = full and all(len(filled(above[place][1])) == 1 for place in naming if place > full[-1])
+    start = stop = full[-1] if titled else naming[-1]
+    # Fields that repeat have a name above each set of them.
+    fields = len({cell_text(cell) for place, cell in enumerate(above[stop][1]) if place in used})
+    fewest = len(used) / (max(fields, 3) if fields <= len(used) / 2 else 3)
+    while start - 1 in naming and len(used.intersection(filled(above[start - 1][1]))) >= fewest:
         row = above[start - 1][1]
         if set(filled(row)) - used - set(filled(above[stop][1])) - {position}:
             break  # a sentence with commas in it
@@ -98,10 +105,18 @@ def _split_header(
     return start, stop + 1
 
 
+def _is_undated_data(row: Row, position: int | None) -> bool:
+    if position is None or position >= len(row) or not cell_text(row[position]) or names_time(row[position]):
+        return False
+    cells = [text for cell in value_cells(row, position) if (text := cell_text(cell))]
+    return sum(map(is_number, cells)) > 0.7 * len(cells) and not all(map(str.isdecimal, cells))
+
+
 def _table(block: Block, position: int | None, options: Options, *, first: bool) -> Table:
     log = Log()
     numbers = [number for number, _ in block.body]
-    check_cells(len(numbers), max(len(row) for _, row in block.body))
+    lengths = [len(row) for _, row in block.body]
+    check_sheet(len(numbers), max(lengths), sum(lengths))
     columns = [
         np.array(cells, dtype=object) for cells in zip_longest(*(r for _, r in block.body), fillvalue="")
     ]

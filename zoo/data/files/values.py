@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zoo.data.files.dates import MONTHS, parse_dates
+from zoo.data.files.dates import parse_dates
 from zoo.data.files.numbers import NumberReader, decimal_mark
 from zoo.data.files.tables import Table
 from zoo.data.options import Log, Options
@@ -23,6 +23,13 @@ class Laid:
     clues: Clues
 
 
+def years_covered(dates: pd.Index) -> float:
+    """Period numbers count as months."""
+    return max(
+        (dates[-1] - dates[0]).days / 365 if isinstance(dates, pd.DatetimeIndex) else len(dates) / 12, 0.01
+    )
+
+
 def row_dates(table: Table, options: Options, log: Log) -> tuple[np.ndarray, pd.Index, list[int]]:
     """For each row a position in the sorted dates; those dates; and the columns that they came from."""
     if table.date_position is None:
@@ -34,9 +41,7 @@ def row_dates(table: Table, options: Options, log: Log) -> tuple[np.ndarray, pd.
     if names and names[places[0]] in ("year", "yr", "yyyy") and "month" in names:
         places += [names.index(name) for name in ("month", "day") if name in names]
         parts = zip(*(map(cell_text, table.columns[place]) for place in places), strict=True)
-        column = np.array(
-            ["-".join(str(MONTHS.get(p.lower(), p)) for p in part) for part in parts], dtype=object
-        )
+        column = np.array(["-".join(part) for part in parts], dtype=object)
     rows, cells = pd.factorize(column)
     if (rows < 0).any():
         raise ZooError(f"row {table.lines[np.argmin(rows)]} has no date; correct or remove it")
