@@ -1,12 +1,16 @@
 """What the models call: as_returns, align, join and subtract_risk_free."""
 
+import warnings
+
+import dateutil.tz
 import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from zoo.data import align, as_returns, join, subtract_risk_free
-from zoo.errors import ZooError
+from zoo.core.frames import decode, encode
+from zoo.data import align, as_returns, join, read_returns, subtract_risk_free
+from zoo.errors import ZooError, ZooWarning
 
 NAMES = ("funds", "factors")
 LABELS = [
@@ -112,3 +116,54 @@ def test_a_missing_or_annual_rate(monthly):
     assert funds.iloc[0].isna().all() and "2001-01-31" in notes[-1]
     with pytest.raises(ZooError, match="60% a year"):
         subtract_risk_free(monthly, factors.assign(RF=0.05), excess=False)
+
+
+@pytest.mark.parametrize("code", [-99.99, -999, -0.9999, -99, 9999])
+def test_codes_for_missing_in_a_frame(monthly, code):
+    expected = monthly.copy()
+    monthly.iloc[7, 1], expected.iloc[7, 1] = code, np.nan
+    notes = []
+    with pytest.warns(ZooWarning, match="codes for missing.*B on 2001-08-31"):
+        assert_frame_equal(as_returns(monthly, name="funds", notes=notes), expected)
+    assert len(notes) == 1
+
+
+def test_a_frame_in_percent_is_refused_and_a_close_call_is_named(monthly):
+    for quiet in (15 * monthly, monthly.assign(B=20 * monthly["B"]), 0.3 + monthly[["A"]]):
+        with pytest.raises(ZooError, match='units="percent"'):
+            as_returns(quiet, name="funds")
+    coin = pd.Series(np.random.default_rng(0).normal(0, 0.1, 400), pd.date_range("2021", periods=400))
+    money = 0.007 + monthly["A"] / 100
+    for data in (coin, money):
+        for gate in (lambda data: as_returns(data, name="funds"), read_returns):
+            with pytest.warns(ZooWarning, match="close call"):
+                gate(data)
+        with warnings.catch_warnings(action="error"):
+            np.testing.assert_array_equal(
+                as_returns(read_returns(data, units="decimal"), name="funds").iloc[:, 0], data
+            )
+
+
+@pytest.mark.parametrize("name", [None, ("Date", ""), 7, np.int64(7), (1, ("a", 2.5)), "row"])
+@pytest.mark.parametrize(
+    "label",
+    [
+        *LABELS,
+        lambda days: pd.RangeIndex(len(days)),
+        lambda days: pd.RangeIndex(5, 5 + 2 * len(days), 2),
+        lambda days: pd.Index(np.arange(len(days)), dtype="UInt16"),
+        lambda days: days.as_unit("s").tz_localize(dateutil.tz.tzoffset("x", 19_800)),
+        lambda days: days.tz_localize(dateutil.tz.gettz("Europe/Paris")),
+        lambda days: pd.date_range("2001", periods=len(days), freq=pd.DateOffset(months=1)),
+        lambda days: pd.bdate_range("2001", periods=len(days), freq="C", holidays=["2001-01-09"]),
+        lambda days: pd.period_range("2001", periods=len(days), freq="Q-JAN"),
+    ],
+)
+def test_any_index_that_a_model_takes_can_be_saved(monthly, label, name):
+    monthly.index = label(monthly.index).copy()
+    monthly.index.name = monthly.columns.name = name
+    frame = as_returns(monthly, name="funds")
+    again = decode(encode(frame))
+    np.testing.assert_array_equal(again, frame)
+    assert list(again.index) == list(frame.index)
+    assert (again.index.name, again.columns.name) == (name, name)

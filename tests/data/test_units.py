@@ -1,5 +1,6 @@
 """Units, prices, compounding and the warnings about values."""
 
+import holidays
 import numpy as np
 import pandas as pd
 import pytest
@@ -126,3 +127,55 @@ def test_duplicates_and_gaps_are_named(monthly):
     gap, duplicate = inspect_returns(monthly.assign(D=monthly["A"]).drop(monthly.index[5])).warnings
     assert "2001-05-31 and 2001-07-31" in gap
     assert "D = A" in duplicate
+
+
+@pytest.mark.parametrize(
+    ("first", "last"),
+    [
+        ("2019-04-29", "2019-05-06"),
+        ("2008-09-29", "2008-10-03"),
+        ("2001-09-11", "2001-09-14"),
+        ("2020-01-24", "2020-01-31"),
+    ],
+)
+@pytest.mark.parametrize("blank_rows", [False, True])
+def test_a_closed_market_loses_no_return(first, last, blank_rows):
+    start = pd.Timestamp(first) - pd.offsets.MonthBegin(3)
+    returns = daily(start, start + pd.offsets.MonthEnd(7))
+    days, returns = returns.index, returns.drop(pd.bdate_range(first, last))
+    prices = 100 * (1 + returns).cumprod()
+    prices = prices.reindex(days) if blank_rows else prices
+    np.testing.assert_allclose(inspect_returns(prices).frame.dropna(), returns[1:])
+    for frequency, code in (("monthly", "ME"), ("weekly", "W")):
+        expected = ((1 + returns).resample(code).prod(min_count=1) - 1).dropna()
+        for source in (prices, *[returns] * (not blank_rows)):
+            found = inspect_returns(source, frequency=frequency).frame.dropna()["A"].round(12)
+            assert set(expected["A"][1:-1].round(12)) <= set(found) <= set(expected["A"].round(12))
+
+
+def test_a_long_closure_can_be_declared():
+    returns = daily("2015-05-01", "2015-09-30").drop(pd.bdate_range("2015-06-29", "2015-07-24"))
+    prices = 100 * (1 + returns).cumprod()
+    assert any("longest_closure" in warning for warning in inspect_returns(prices).warnings)
+    np.testing.assert_allclose(inspect_returns(prices, longest_closure=20).frame, returns[1:])
+    found = inspect_returns(returns, frequency="monthly", longest_closure=20).frame
+    np.testing.assert_allclose(found, (1 + returns).resample("ME").prod() - 1)
+
+
+def test_a_week_that_no_market_took_off_is_missing_from_returns():
+    returns = daily("2021-01-01", "2021-05-31").drop(pd.bdate_range("2021-03-08", "2021-03-12"))
+    assert inspect_returns(returns, frequency="monthly").frame["A"].isna().tolist() == [0, 0, 1, 0, 0]
+
+
+def test_blanks_on_a_markets_holidays_are_closures():
+    returns = daily("2019-01-01", "2019-12-31")
+    returns[returns.index.isin(pd.to_datetime(list(holidays.financial_holidays("XJPX", years=2019))))] = (
+        np.nan
+    )
+    found = inspect_returns(returns, frequency="monthly").frame
+    np.testing.assert_allclose(found[1:-1], (1 + returns["2019-02":"2019-11"]).resample("ME").prod() - 1)
+    assert found.notna().sum().item() == 12
+
+
+def test_dates_can_be_moved(monthly):
+    assert_frame_equal(inspect_returns(monthly.shift(1, freq="D"), shift=-1).frame, monthly, check_freq=False)

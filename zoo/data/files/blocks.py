@@ -106,7 +106,9 @@ def _starts_a_table(pending: list[Line], block: Block, position: int | None) -> 
 
 
 def has_values(row: Row, position: int | None) -> bool:
-    """Whether a row without a date holds numbers, and is not a total or a comment."""
+    """Whether a row without a date holds numbers, and is not a total, a comment or a year's title."""
+    if len(filled(row)) == 1 and re.fullmatch(r"(19|20)\d\d", cell_text(row[filled(row)[0]])):
+        return False
     return any(map(is_number, value_cells(row, position))) and not _SUMMARY.match(
         cell_text(row[filled(row)[0]])
     )

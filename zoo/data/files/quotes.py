@@ -97,12 +97,7 @@ def _confirmed_words(
             role = role if place in levels else None
         elif role == "side":
             near = any(shapes.typical(values / prices - 1) < 0.15 for prices in map(_positive, beside))
-            role = (
-                role
-                if near
-                and any(other.role in (*PRICES, "side") for other in fields.values() if other is not one)
-                else None
-            )
+            role = role if near and any(other.role in PRICES for other in fields.values()) else None
         elif role == "size":
             empty = not (values > 0).any()
             role = role if not (values < 0).any() and (empty or shapes.typical(values) > 1) else None
@@ -146,7 +141,8 @@ def _find_range(
     open_to_doubt = {
         place: values for place, values in levels.items() if roles[place] in (None, "side", *PRICES)
     }
-    found = shapes.day_range(open_to_doubt) if 3 <= len(open_to_doubt) <= 12 else None
+    volume = any(one.role == "size" or shapes.is_turnover(one.values) for one in fields.values())
+    found = shapes.day_range(open_to_doubt, has_volume=volume) if 3 <= len(open_to_doubt) <= 12 else None
     if found is None:
         return False
     bounds, inside = found

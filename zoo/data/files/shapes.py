@@ -37,7 +37,8 @@ def is_turnover(values: np.ndarray) -> bool:
     steps = np.diff(np.log(values[values > 0]))
     if len(steps) < 8 or (values < 0).any() or typical(values) < 1000 or typical(steps) < 0.08:
         return False
-    return bool(steps[1:] @ steps[:-1] < -0.25 * (steps @ steps)) or typical(steps) > 0.3
+    counted = typical(values) > 1e5 and not np.nansum(values % 1)
+    return bool(steps[1:] @ steps[:-1] < (0 if counted else -0.25) * (steps @ steps)) or typical(steps) > 0.3
 
 
 def is_size_of(values: np.ndarray, prices: np.ndarray) -> bool:
@@ -62,14 +63,16 @@ def is_product(total: np.ndarray, first: np.ndarray, second: np.ndarray) -> bool
     return len(ratio) >= 8 and bool(np.abs(ratio - np.round(ratio[0])).max() < 5e-4)
 
 
-def day_range(levels: dict[int, np.ndarray]) -> tuple[list[int], list[int]] | None:
+def day_range(levels: dict[int, np.ndarray], *, has_volume: bool) -> tuple[list[int], list[int]] | None:
     """A high and a low, and the columns that move about between them. Share classes keep their order instead."""
     best = None
     for high, low in permutations(levels, 2):
         top, bottom = levels[high], levels[low]
         width = np.where(bottom > 0, top - bottom, np.nan)
         rows = ~np.isnan(width)
-        if rows.sum() < 5 or (width[rows] < 0).mean() > 0.02 or (width[rows] > 0).mean() < 0.5:
+        if rows.sum() < (5 if has_volume else 18) or typical(width / top) > 0.5:
+            continue
+        if (width[rows] < 0).mean() > 0.02 or (width[rows] > 0).mean() < 0.5:
             continue
         rows &= width > 0
         places = {
@@ -86,7 +89,7 @@ def day_range(levels: dict[int, np.ndarray]) -> tuple[list[int], list[int]] | No
         steady = np.abs(np.diff(spread)).mean() > 0.2 * spread.mean() or np.ptp(spread) < 0.6 * spread.mean()
         if (
             steady
-            and (fresh or np.ptp(spread) < 0.1 * spread.mean())
+            and (fresh or (has_volume and np.ptp(spread) < 0.1 * spread.mean()))
             and (best is None or len(inside) > len(best[1]))
         ):
             best = [high, low], inside
@@ -109,6 +112,8 @@ def is_adjusted_copy(values: np.ndarray, prices: np.ndarray) -> bool:
     """The same returns as `prices`, but for more on the few days of a distribution."""
     extra = (growth(values) - growth(prices))[~np.isnan(growth(values) + growth(prices))]
     slack = _tick(values) / typical(values) + _tick(prices) / typical(prices)
+    if not 0.02 < typical(values) / typical(prices) < 5:
+        return False
     paid = extra > 4 * slack + 1e-4
     return (
         len(extra) >= 8 and 0 < paid.mean() < 0.4 and bool((np.abs(extra[~paid]) <= 4 * slack + 1e-4).all())

@@ -54,7 +54,7 @@ def read_wide(
     _refuse_own_dates(table, places, options)
     _refuse_repeats(table, rows, dates, options)
     columns = _Columns(table, places, np.argsort(rows), options, log)
-    stem = found[1] if (found := _SECURITY.search(table.preamble)) else stem
+    stem = found[1].strip() if (found := _SECURITY.search(table.preamble)) else stem
     quotes = (
         None if options.layout else _quotes(table, places, columns, stem, years_covered(dates), options, log)
     )
@@ -130,7 +130,9 @@ def _quotes(
         log.decide("left out", f"columns {several(list(dict.fromkeys(filter(None, unused))), 8)}")
     if (unnamed := [label for label in unused if label and not owner_and_role(label)[1]]) and not asked:
         every = options.spell("layout", "wide")
-        log.decide("columns", f"by their values, not series: {several(unnamed, 8)} ({every} keeps them)")
+        log.warn(
+            f"left out, as by their values they only describe the price: {several(unnamed, 8)} ({every} keeps them)"
+        )
     for topic, decision in notes.decisions.items():
         log.decide(topic, several(decision.split("; "), 3))
     names = series_names(Table([names], [], [], None), list(range(len(names))), log)
