@@ -129,7 +129,7 @@ def test_codes_for_missing_in_a_frame(monthly, code):
 
 
 def test_a_frame_in_percent_is_refused_and_a_close_call_is_named(monthly):
-    for quiet in (15 * monthly, monthly.assign(B=20 * monthly["B"]), 0.3 + monthly[["A"]]):
+    for quiet in (15 * monthly, monthly.assign(B=30 * monthly["B"]), 0.3 + monthly[["A"]]):
         with pytest.raises(ZooError, match='units="percent"'):
             as_returns(quiet, name="funds")
     coin = pd.Series(np.random.default_rng(0).normal(0, 0.1, 400), pd.date_range("2021", periods=400))

@@ -5,7 +5,14 @@ import pandas as pd
 
 from zoo.data.checks import cells_named
 from zoo.data.conversion import price_returns
-from zoo.data.markets import LONGEST_CLOSURE, closed_somewhere, open_days_between, weekday, weekdays_between
+from zoo.data.markets import (
+    LONGEST_CLOSURE,
+    closed_somewhere,
+    holidays_of,
+    open_days_between,
+    weekday,
+    weekdays_between,
+)
 from zoo.data.options import Log, Options
 from zoo.data.periods import PER_YEAR, PERIOD_CODE, calendar_days, last_days, period_ends, period_numbers
 from zoo.data.spans import merge_rows, read_gaps, slow_series, without_filler
@@ -27,6 +34,12 @@ def compound(
         reason = "weeks straddle months" if PER_YEAR[target] < PER_YEAR[source] else "returns cannot be split"
         raise ZooError(f"{source} data cannot give {asked}: {reason}; use daily or {target} data")
     prices = "prices" in units.values()
+    blank = frame.isna().all(axis=1).to_numpy()
+    if (
+        source == "daily" and blank.any() and not blank.all()
+    ):  # some sources keep a blank row for each holiday
+        days = calendar_days(frame.index)
+        frame = frame[~(blank & np.isin(days, holidays_of(days[~blank])))]
     numbers = period_numbers(frame.index, target)
     periods, firsts = np.unique(numbers, return_index=True)
     lasts = np.append(firsts[1:], len(frame)) - 1

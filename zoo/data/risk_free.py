@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,7 @@ _TICKER = re.compile(r"\^?[A-Z]{3,5}(\.[A-Z]{1,2})?")
 # Log odds that the funds' alphas give one reading over another: enough to act on, and enough to stop and ask.
 _SETTLED, _DOUBTFUL = 4.0, 2.0
 _FUNDS_ASKED = 40
+_TRACKER = 0.025
 _PLAUSIBLE_RATE, _HIGH_RATE = 0.1, 0.25  # a year
 _EITHER = "total_returns=True or False (--total-returns all or none)"
 OVERRIDE = "total_returns={NAME: True or False} (--total-returns or --excess-returns NAME)"
@@ -59,6 +60,8 @@ class Alphas:
     rate: np.ndarray
     per_year: float
 
+    loosest: float = np.inf  # the annual tracking error beyond which a fund is not heard
+
     def odds(self, first: tuple[set[str], float], second: tuple[set[str], float]) -> float:
         """The usual fund's log odds for the first of two readings: the total returns, and a multiple of the rate."""
         asked = np.unique(np.linspace(0, self.funds.shape[1] - 1, _FUNDS_ASKED).astype(int))
@@ -73,6 +76,8 @@ class Alphas:
         if found is None:
             return np.nan
         tracking = found.sd * np.sqrt(self.per_year)
+        if tracking > self.loosest:
+            return np.nan
         variance = 0.004**2 + tracking**2 * (0.25 + self.per_year / found.rows)
         return -0.5 * (found.intercept * self.per_year) ** 2 / variance
 
@@ -163,7 +168,12 @@ def _doubt_the_names(
 def _by_the_alphas(
     alphas: Alphas, total: set[str], doubtful: list[str], among_factors: bool, notes: list[str]
 ) -> tuple[bool, str]:
-    odds = alphas.odds((total | set(doubtful), 1), (total, 1))
+    unfamiliar = [
+        n for n in doubtful if not (_MARKET_WORDS.search(spaced(n)) or _FACTOR_WORDS.search(spaced(n)))
+    ]
+    readings = (total | set(doubtful), 1.0), (total, 1.0)
+    # A name such as "market" is a factor's more often than not, so only a close tracker can overrule it.
+    odds = (alphas if unfamiliar else replace(alphas, loosest=_TRACKER)).odds(*readings)
     annual, shown = np.nanmean(alphas.rate) * alphas.per_year, several(doubtful)
     if odds > _SETTLED:
         warn(
@@ -174,16 +184,13 @@ def _by_the_alphas(
         return True, "by the funds' alphas"
     if odds < -_DOUBTFUL or abs(annual) < 0.001:
         return False, "by the funds' alphas" if odds < -_DOUBTFUL else "the rate being near zero"
-    unfamiliar = [
-        n for n in doubtful if not (_MARKET_WORDS.search(spaced(n)) or _FACTOR_WORDS.search(spaced(n)))
-    ]
     tickers = not among_factors and any(map(_TICKER.fullmatch, unfamiliar))
     if odds > _DOUBTFUL or (tickers and odds > -0.5):
         raise ZooError(
             f"neither names nor returns show whether {shown} are total or excess returns, which moves an alpha "
             f"by up to {annual:.1%} a year; give {_EITHER}"
         )
-    if unfamiliar or odds > 0.5:
+    if unfamiliar or alphas.odds(*readings) > 0.5:
         warn(
             notes,
             f"{shown}: taken as excess returns, as factors are. If they are total returns, alphas are too low "

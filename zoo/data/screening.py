@@ -93,7 +93,7 @@ def _refuse_percent(profile: pd.DataFrame, frequency: str | None, year: float) -
     """A wild coin moves as far in a day as a bond fund does in percent, but it never loses more than all."""
     kinds = profile["kind"]
     levels = (kinds == "steady") & (profile["size"] * year > 5 * HIGHEST_CASH_RATE)
-    percent = (kinds == "percent") & (profile["ruins"] > 1)
+    percent = (kinds == "percent") & (profile["ruins"] > (frequency == "daily"))
     if frequency != "daily" and not (kinds == "decimal").any():
         percent = kinds == "percent"
     if (wrong := levels | percent).sum() > 0.01 * len(profile):

@@ -7,8 +7,7 @@ from functools import cache
 
 from zoo.errors import ZooError
 
-_ENGLISH = ("january", "february", "march", "april", "may", "june")
-_ENGLISH += ("july", "august", "september", "october", "november", "december")
+_ENGLISH = "january february march april may june july august september october november december"
 _LANGUAGES = (
     *(
         "en",
@@ -75,7 +74,9 @@ def month_numbers(words: Iterable[str]) -> dict[str, int]:
 def _meanings(word: str) -> dict[str, int]:
     """The month in each language that has the word. English needs no locale data, which is slow to load."""
     word = _bare(word)
-    if len(word) >= 3 and (found := [n for n, name in enumerate(_ENGLISH, 1) if name.startswith(word)]):
+    if len(word) >= 3 and (
+        found := [n for n, name in enumerate(_ENGLISH.split(), 1) if name.startswith(word)]
+    ):
         return {"en": found[0]}
     meanings = {}
     for language, names in _names().items() if len(word) >= 2 else ():

@@ -102,7 +102,7 @@ def _confirmed_words(
             empty = not (values > 0).any()
             role = role if not (values < 0).any() and (empty or shapes.typical(values) > 1) else None
         elif role in ("payout", "split"):
-            small = place not in levels or len(set(values[values > 0])) < 0.5 * (values > 0).sum()
+            small = place not in levels or len(set(values[values > 0])) < 0.5 * len(values[values > 0])
             small = small or any(
                 shapes.is_sparse(values, p) or shapes.typical(values / _positive(p)) < 0.05 for p in beside
             )

@@ -27,9 +27,8 @@ def growth(prices: np.ndarray) -> np.ndarray:
 def is_level(values: np.ndarray) -> bool:
     """Positive, and mostly near the value before."""
     given = values[~np.isnan(values)]
-    return (
-        len(given) > 1 and (given >= 0).all() and (given > 0).mean() > 0.8 and typical(growth(values)) < 0.25
-    )
+    positive = len(given) > 1 and (given >= 0).all() and (given > 0).mean() > 0.8
+    return bool(positive and typical(growth(values)) < 0.25)
 
 
 def is_turnover(values: np.ndarray) -> bool:
@@ -139,7 +138,8 @@ def as_change_of(values: np.ndarray, prices: np.ndarray, *, named: bool) -> np.n
 def is_sparse(values: np.ndarray, prices: np.ndarray) -> bool:
     """Blank or zero on most of the rows that have a price, and never on a long run of them."""
     paid = (values > 0)[prices > 0]
-    return not (values < 0).any() and paid.mean() <= 0.4 and (paid[1:] & paid[:-1]).sum() <= 0.2 * paid.sum()
+    apart = (paid[1:] & paid[:-1]).sum() <= 0.2 * paid.sum()
+    return bool(not (values < 0).any() and paid.mean() <= 0.4 and apart)
 
 
 def drop_odds(payouts: np.ndarray, prices: np.ndarray) -> float:

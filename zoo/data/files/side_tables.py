@@ -67,9 +67,9 @@ def read_side_table(source: Any, required: Sequence[str], *, header_optional: bo
     if header_optional and (rows := next((rows for rows in tables if _usual_width(rows) > 1), [])):
         rows = [row for row in rows if sum(map(bool, row)) > 1]
         for row in rows:
-            if (cells := sum(map(bool, row))) != len(required):
+            if (width := sum(map(bool, row))) != len(required):
                 raise ZooError(
-                    f"the row of {quoted(row[0])} has {cells} cells; give just {' and '.join(required)}"
+                    f"the row of {quoted(row[0])} has {width} cells; give just {' and '.join(required)}"
                 )
         return pd.DataFrame([list(filter(None, row)) for row in rows], columns=list(required))
     raise ZooError(f"there is no header with {' and '.join(required)}; give a table with such columns")

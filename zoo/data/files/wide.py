@@ -105,7 +105,8 @@ def _quotes(
 ) -> tuple[dict[int, np.ndarray], list[str], Clues] | None:
     """The series of a table in which some columns only describe others. None for any other table."""
     asked = {name.casefold() for name in [*as_list(options.columns), str(options.columns)] if options.columns}
-    series, names, labels, unused, quotes, notes = {}, [], [], [], [], Log()
+    series: dict[int, np.ndarray] = {}
+    names, labels, unused, quotes, notes = [], [], [], [], Log()
     for owner, own in securities(table, places):
         by_name = [place for place in own if len(table.header) == 1 and own[place][0].casefold() in asked]
         quote = _one_security(own, by_name, columns, years, options, notes)
@@ -131,7 +132,7 @@ def _quotes(
     if (unnamed := [label for label in unused if label and not owner_and_role(label)[1]]) and not asked:
         every = options.spell("layout", "wide")
         log.warn(
-            f"left out, as by their values they only describe the price: {several(unnamed, 8)} ({every} keeps them)"
+            f"left out, as their values only describe the price: {several(unnamed, 8)} ({every} keeps them)"
         )
     for topic, decision in notes.decisions.items():
         log.decide(topic, several(decision.split("; "), 3))
