@@ -130,9 +130,9 @@ def _quotes(
     if unused:
         log.decide("left out", f"columns {several(list(dict.fromkeys(filter(None, unused))), 8)}")
     if (unnamed := [label for label in unused if label and not owner_and_role(label)[1]]) and not asked:
-        every = options.spell("layout", "wide")
         log.warn(
-            f"left out, as their values only describe the price: {several(unnamed, 8)} ({every} keeps them)"
+            f"by their values these only describe the price, and were left out: {several(unnamed, 8)} "
+            f"({options.spell('layout', 'wide')} keeps them)"
         )
     for topic, decision in notes.decisions.items():
         log.decide(topic, several(decision.split("; "), 3))
