@@ -195,8 +195,8 @@ def _refuse_own_dates(table: Table, places: list[int], options: Options) -> None
         differs = next((row for row, (own, first) in enumerate(pairs) if own not in ("", first)), None)
         if differs is not None and options.date_column is None:
             raise ZooError(
-                f"columns {position + 1} and {place + 1} hold different dates on line {table.lines[differs]}; read each "
-                f"series with its own, as in {options.spell('date_column', str(place + 1))} and "
+                f"columns {position + 1} and {place + 1} hold different dates on line {table.lines[differs]}; "
+                f"read each series with its own, as in {options.spell('date_column', str(place + 1))} and "
                 f"{options.spell('columns', 'NAME')}"
             )
         places.remove(place)
