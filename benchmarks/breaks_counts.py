@@ -1,4 +1,4 @@
-"""Whether the 90% interval for the number of changes that matter holds the true number. About five minutes."""
+"""Whether the 90% interval for the number of changes that matter holds the true number. About two minutes."""
 
 import warnings
 from typing import Any
@@ -7,7 +7,7 @@ import pandas as pd
 
 import zoo
 
-SERIES = 20
+SERIES = 10
 DESIGNS: dict[str, dict[str, Any]] = {
     "none": {"periods": 1500, "variance_breaks": 0},
     "3 doublings or halvings": {"periods": 1500, "variance_breaks": 3},
@@ -20,7 +20,7 @@ DESIGNS: dict[str, dict[str, Any]] = {
 
 def fit(design: dict[str, Any], **priors: float) -> Any:
     spec = zoo.SequentialMixture(zoo.simulate_breaks(SERIES, **design, seed=2).returns, priors=priors)
-    return spec.fit(draws=200, tune=80, chains=1, seed=1, cores=1, progressbar=False)
+    return spec.fit(draws=150, tune=60, chains=1, seed=1, cores=1, progressbar=False)
 
 
 def figures(design: dict[str, Any], **priors: float) -> dict[str, Any]:

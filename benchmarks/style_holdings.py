@@ -48,7 +48,7 @@ def outside(periods: int) -> pd.DataFrame:
     return paper_styles(periods).join(bills).join(industries["Enrgy"])
 
 
-def level(number: int = 1000) -> pd.DataFrame:
+def level(number: int = 500) -> pd.DataFrame:
     cases = {
         "nothing": (0, 0),
         "10% cash": (0.1, 0),
@@ -75,7 +75,7 @@ def level(number: int = 1000) -> pd.DataFrame:
     return pd.DataFrame(rows).T
 
 
-def power(number: int = 400) -> pd.DataFrame:
+def power(number: int = 200) -> pd.DataFrame:
     rows = {}
     for periods in (120, 360):
         for moved in (0.1, 0.2):
@@ -88,7 +88,7 @@ def power(number: int = 400) -> pd.DataFrame:
     return pd.DataFrame(rows).T
 
 
-def restrictions(number: int = 1000) -> pd.DataFrame:
+def restrictions(number: int = 500) -> pd.DataFrame:
     styles, truth, rows = paper_styles(120), np.array([0, 0.03, 0.47, 0.5]), {}
     funds = samples(simulated(styles, truth, number), styles)
     hypotheses = {

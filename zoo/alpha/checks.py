@@ -119,7 +119,8 @@ def tails(histories: Histories, residuals: np.ndarray, degrees: float, fix: str)
         )
     own, counts = np.nanmean(_standardised(residuals) ** 4, axis=0), np.isfinite(residuals).sum(axis=0)
     replicated = np.zeros(_REPLICATES)
-    for length, funds in zip(*np.unique(counts, return_counts=True), strict=True):
+    lengths = np.exp(np.log(counts).round(1)).round().astype(int)  # Those within 5% share a simulation.
+    for length, funds in zip(*np.unique(lengths, return_counts=True), strict=True):
         squares = rng.standard_normal((_REPLICATES, length)) ** 2
         pool = (squares**2).mean(axis=1) / squares.mean(axis=1) ** 2
         replicated += rng.choice(pool, (_REPLICATES, funds)).sum(axis=1) / len(counts)
