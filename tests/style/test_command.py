@@ -27,7 +27,7 @@ def test_classical_writes_the_tests_and_no_result(command, tmp_path):
 
 def test_a_fit_holds_both_analyses_and_its_report_can_be_made_again(command, tmp_path):
     (tmp_path / "priors.toml").write_text(
-        "degrees_of_freedom = inf\nselection = 0\nnoise_scale = 4\nbreaks = 1\n"
+        "degrees_of_freedom = inf\nselection = 0\nnoise_scale = 4\nbreaks = 1\ncash = 0\n"
     )
     options = [
         "--chains",

@@ -143,7 +143,9 @@ def test_arviz_and_pymc_work_on_the_result(result):
 def test_predictive_checks_catch_smoothed_returns(result):
     wave = FUND.add(0.05 * np.sin(np.arange(PERIODS) / 3), axis=0)
     misfit = type(result)(
-        zoo.StyleRegression(wave, STYLES, priors=dict(result.spec.priors)), result.idata, {}
+        zoo.StyleRegression(wave, STYLES, constant_cash=False, priors=dict(result.spec.priors)),
+        result.idata,
+        {},
     )
     assert misfit.predictive_checks().set_index("check").loc["autocorrelation", "p_value"] < 0.01
 
