@@ -6,25 +6,37 @@ VERSION := $(shell $(PYTHON) -c 'import sys; print("%d.%d" % sys.version_info[:2
 # The tested versions, where this Python has a list of them.
 PINS := $(wildcard constraints/python-$(VERSION).txt)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(addprefix -c ,$(PINS)) -e
-PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+WORKERS ?= auto
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n $(WORKERS) --maxprocesses 4 --dist loadfile
+LOWEST_TESTS := tests/cli/test_help.py tests/data/test_sources.py \
+	tests/custom_steps/test_vector_math.py tests/core/test_smoke.py
 
-.PHONY: demo test lint examples
+.PHONY: demo test lint examples lowest
 
 demo: $(VENV)/.data
 	$(BIN)/zoo demo
 
 test: $(VENV)/.dev
-	$(PYTEST) -m "not manual"
+	$(PYTEST) -m "not manual" --ignore tests/core/test_smoke.py
 
 # Every example, and every snippet of the README and the docs.
 examples: $(VENV)/.dev
 	$(PYTEST) --dist load -m manual tests/test_manual.py
 
+# A short test of each library, with every dependency at its declared lower bound. It needs Python 3.11 and a new VENV.
+# Compiled code is kept apart, since the same Python has another numba and NumPy elsewhere.
+lowest: | $(BIN)/python
+	$(BIN)/python .ci/lowest.py > $(VENV)/lowest.txt
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c $(VENV)/lowest.txt \
+		-e ".[data,dask,parquet]" pytest
+	NUMBA_CACHE_DIR=$(abspath $(VENV))/numba PYTENSOR_FLAGS=base_compiledir=$(abspath $(VENV))/pytensor \
+		OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q $(LOWEST_TESTS)
+
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-cache
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.12")'
