@@ -14,6 +14,7 @@ from zoo.alpha.attributes import note_gaps, read_attributes
 from zoo.alpha.conjugate import FundPosterior, PassivePosterior, fund_posterior, passive_posterior
 from zoo.alpha.empirical import Estimator, fund_priors
 from zoo.alpha.histories import build_histories, checked_frames, is_excess
+from zoo.core.sampling import quiet_pymc
 from zoo.core.specification import ResultType, Specification
 from zoo.data.gate import TotalReturns, plain_choices
 from zoo.data.words import count, several
@@ -94,7 +95,8 @@ class AlphaSpecification(Specification[ResultType]):
 
     def sample_prior_predictive(self, draws: int = 200, *, seed: int | None = None) -> Any:
         """Parameters and returns, in annualised percent. Wide normals stand in for flat priors."""
-        with pytensor.config.change_flags(mode="FAST_COMPILE"):  # Compiling costs more than the draws.
+        # Compiling costs more than the draws.
+        with quiet_pymc(), pytensor.config.change_flags(mode="FAST_COMPILE"):
             return super().sample_prior_predictive(draws, seed=seed)
 
     def _check_priors(self) -> None:
