@@ -1,4 +1,4 @@
-"""One pass through PyMC, numba, cvxpy, netCDF, the report and Dask: what `make lowest` runs on their oldest versions."""
+"""One pass through PyMC, numba, cvxpy, netCDF, the report and Dask, for `make lowest`."""
 
 import json
 
