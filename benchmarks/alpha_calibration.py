@@ -19,7 +19,9 @@ def short_lived(label: str, panels: int, priors: dict[str, Any], **design: Any) 
     rng, rows = np.random.default_rng(1), []
     for seed in range(panels):
         data = zoo.simulate_alpha(**design, seed=seed)
-        spec = zoo.BayesianAlpha(data.funds, data.benchmarks, data.passive, priors=priors)
+        spec = zoo.BayesianAlpha(
+            data.funds, data.benchmarks, data.passive, empirical_priors="paper", priors=priors
+        )
         truth = data.truth["alpha"].to_numpy()
         lower, upper = np.quantile(spec._exact_draws(rng, 1000)["alpha"], [0.05, 0.95], axis=0)
         errors = spec.closed_form()[["alpha", "ols_alpha"]].to_numpy() - truth[:, None]

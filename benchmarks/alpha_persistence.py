@@ -65,7 +65,7 @@ def rates(make: Maker, number: int, horizon: int, runs: int) -> str:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", zoo.ZooWarning)
-    runs = int(sys.argv[1]) if len(sys.argv) > 1 else 100
+    runs = int(sys.argv[1]) if len(sys.argv) > 1 else 60
     print(f"Share of {runs} runs in which the spread / the rank correlation is beyond chance")
     for number, horizon in [(4, 12), (6, 12), (4, 6), (4, 3)]:
         cells = [

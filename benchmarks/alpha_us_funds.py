@@ -1,5 +1,7 @@
 """The persistence study on 121 US equity funds. Needs the files in `ZOO_REFERENCE_DATA`. About eight minutes."""
 
+from typing import Any
+
 import numpy as np
 
 import zoo
@@ -11,9 +13,10 @@ if __name__ == "__main__":
         for name in ("F-F_Research_Data_Factors", "F-F_Momentum_Factor", "10_Industry_Portfolios")
     )
     data = us_funds(), factors.join(momentum, how="inner"), industries
-    print(zoo.BayesianAlpha(*data, excess=True).fit(seed=1, progressbar=False))
+    options: dict[str, Any] = {"excess": True, "empirical_priors": "paper"}
+    print(zoo.BayesianAlpha(*data, **options).fit(seed=1, progressbar=False))
     methods = ["ols", "bayesian", "time_varying", "gls"]
     study = zoo.persistence_study(
-        *data, excess=True, window=60, methods=methods, skill=[1, np.inf], seed=1, cores=1, progressbar=False
+        *data, **options, window=60, methods=methods, skill=[1, np.inf], seed=1, cores=1, progressbar=False
     )
     print(study, study.summary().round(3).to_string(index=False), sep="\n")

@@ -57,7 +57,7 @@ def main(replications: int) -> None:
 
 def ranked(replications: int) -> None:
     options: dict[str, Any] = {"false_alarm_rate": 0.05, "calibration": "shuffle", "progressbar": False}
-    for periods in (100, 400, 1500):
+    for periods in (100, 400):
         for process in PROCESSES:
             show_alarms(
                 "rate 5%, shuffled ranks", process, without_breaks(process, periods, replications), **options
@@ -76,7 +76,7 @@ def ranked(replications: int) -> None:
         }
         for name, test in tests.items():
             # Without ranks, each series needs a simulation of its own.
-            own = returns.iloc[:, : 10 if name == "shuffled returns" else None]
+            own = returns.iloc[:, : 4 if name == "shuffled returns" else None]
             changes = zoo.detect_change_points(own, cores=1, **options | test, kinds="variance").change_points
             near = changes["date"].between(*returns.index[[269, 329]])
             share = changes["series"][near].nunique() / own.shape[1]

@@ -25,17 +25,19 @@ def calibration(funds: int = 400, periods: int = 60, draws: int = 200) -> pd.Dat
         "degrees_of_freedom": Distribution("Gamma", alpha=8, beta=1),
     }
     template = zoo.simulate_style(funds, styles=styles, seed=1).funds
-    truth = zoo.StyleRegression(template, styles, priors=priors).sample_prior_predictive(1, seed=2)
+    truth = zoo.StyleRegression(template, styles, constant_cash=False, priors=priors).sample_prior_predictive(
+        1, seed=2
+    )
     returns = pd.DataFrame(truth.prior_predictive["returns"].values.reshape(funds, periods).T, styles.index)
     posterior = (
-        zoo.StyleRegression(returns, styles, priors=priors)
+        zoo.StyleRegression(returns, styles, constant_cash=False, priors=priors)
         .fit(draws=draws, sweeps=2, **SAMPLING)
         .idata.posterior
     )
 
     rng, rows = np.random.default_rng(3), {}
     quantities = {
-        name: (name, {}) for name in ("break_count", "selection", "cash", "noise_scale", "degrees_of_freedom")
+        name: (name, {}) for name in ("break_count", "selection", "noise_scale", "degrees_of_freedom")
     }
     quantities["first break"] = "regime_ends", {"regime": 0}
     for regime, style in [(0, 0), (0, 3), (1, 0), (1, 2)]:
@@ -56,7 +58,11 @@ def false_breaks(funds: int = 100, periods: int = 240) -> pd.DataFrame:
     styles, rows = paper_styles(periods), {}
     for errors, breaks in [("student_t", 0), ("garch", 0), ("garch", 1)]:
         simulated = zoo.simulate_style(funds, styles=styles, breaks=breaks, errors=errors, seed=4)
-        summary = zoo.StyleRegression(simulated.funds, styles).fit(draws=200, sweeps=2, **SAMPLING).summary()
+        summary = (
+            zoo.StyleRegression(simulated.funds, styles, constant_cash=False)
+            .fit(draws=200, sweeps=2, **SAMPLING)
+            .summary()
+        )
         rows[errors, breaks] = (
             (summary["breaks"] == breaks).mean(),
             (summary["change_probability"] > 0.9).mean(),

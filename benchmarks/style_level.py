@@ -67,9 +67,7 @@ def run_test(method: str, item: tuple[int, Sample]) -> tuple[bool, int]:
     """Whether it rejects at 5%, and the number of returns before its break."""
     null.METHODS.setdefault("pre-test", pre_tested)
     seed, sample = item
-    test = Procedure(30, DRAWS, method, "sandwich", "strong", False, seed, method == "conditional").test(
-        sample
-    )
+    test = Procedure(30, DRAWS, method, "sandwich", "strong", False, seed, constant_cash=False).test(sample)
     return test.p_value <= 0.05, test.path.argmax() + 30
 
 

@@ -13,11 +13,13 @@ def main() -> None:
         "Corners": corner_portfolios(),
         "Indexes": zoo.read_returns(book, sheet="GACs"),
     }.items():
-        tests = zoo.find_style_breaks(fund, styles, seed=1)
+        tests = zoo.find_style_breaks(fund, styles, constant_cash=False, seed=1)
         print(f"{name}\n{tests.whole_sample().summary().round(4)}")
         print(tests.tests.iloc[:, 1:6].to_string(index=False), end="\n\n")
         start = time.process_time()
-        result = zoo.StyleRegression(fund, styles).fit(seed=1, cores=1, progressbar=False)
+        result = zoo.StyleRegression(fund, styles, constant_cash=False).fit(
+            seed=1, cores=1, progressbar=False
+        )
         print(f"{time.process_time() - start:.0f} CPU s. {result}")
         print(result.break_counts()["probability"].round(2).tolist(), end="\n\n")
 

@@ -290,6 +290,8 @@ class StyleResult(Result["StyleRegression"]):
         failed = self._predictive_table[
             ~self._predictive_table["p_value"].between(_FAILED_CHECK, 1 - _FAILED_CHECK)
         ]
+        if self._check_table["passed"].drop("fit").all():  # Those allow for size, and for many funds.
+            return cautions
         if len(failed):
             cautions.append(
                 f"Predictive checks fail for {several(failed['fund'].unique().tolist())}, on "
