@@ -99,6 +99,27 @@ def test_quotes_in_any_language(read, names):
     assert_series(read(table(**names).to_csv()), PRICE)
 
 
+def test_unfamiliar_fields_under_several_names(read):
+    other, names = security(1), {"open": "a", "high": "b", "low": "c", "close": "d", "volume": "e"}
+    both = pd.concat({"A": table(**names), "B": table(other, **names)}, axis=1)
+    for source in (both, both.swaplevel(axis=1).sort_index(axis=1)):
+        assert_series(read(source.to_csv()), PRICE, other["percent"][1:] / 100)
+
+
+def test_net_assets_in_millions():
+    assert_series(
+        inspect_returns(table(close="NAV").assign(**{"Formue (mio. kr)": QUOTES["cap"] / 1e6})), PRICE
+    )
+    assert (
+        "if it is net assets"
+        in inspect_returns(table(close="NAV").assign(Formue=QUOTES["cap"] / 1e6)).warnings[0]
+    )
+
+
+def test_a_dividend_in_pence():
+    assert_series(inspect_returns(table(close="Price").assign(Dividend=100 * QUOTES["paid"])), TOTAL)
+
+
 def test_tickers_and_funds_that_sound_like_fields_are_kept():
     others = {
         name: 30 * np.cumprod(1 + security(seed)["total"])
@@ -180,6 +201,8 @@ def test_a_share_that_halves_is_asked_about_and_a_crash_is_kept():
     with pytest.raises(ZooError, match='splits="adjust" or splits="keep"'):
         inspect_returns(fallen("Alder", 0.5))
     assert_series(inspect_returns(fallen("Alder", 0.5), splits="adjust"), PRICE)
+    with pytest.raises(ZooError, match="splits="):
+        inspect_returns(fallen("NAV", 1 / 3.5))
     for name, factor in (("Alder", 0.58), ("Adj Close", 0.5)):
         assert inspect_returns(fallen(name, factor)).frame.min().item() == pytest.approx(factor - 1, abs=0.02)
 

@@ -167,7 +167,8 @@ def match_returns(
     if not vouched and (holds.any() or total):
         check_rate(name, alphas, total, notes)
     notes += _described(name, left.frame.columns, holds, choices, roles) + doubts
-    if (lost := left.frame.loc[:, holds].notna().any(axis=1).to_numpy() & np.isnan(ours)).any():
+    lost = np.isnan(ours) & matched.regressors.notna().all(axis=1).to_numpy()  # A model speaks of the others.
+    if (lost := lost & left.frame.loc[:, holds].notna().any(axis=1).to_numpy()).any():
         dates = several(left.frame.index[lost], 3)
         warn(notes, f"{name} is missing in {count(int(lost.sum()), 'period')}, which are left out: {dates}.")
     net = _less(left.frame, ours, holds)

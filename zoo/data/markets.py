@@ -37,7 +37,8 @@ def weekend(days: np.ndarray) -> list[int]:
 
 def open_days_between(earlier: np.ndarray, later: np.ndarray, days: np.ndarray) -> np.ndarray:
     """How many days lie strictly between each pair, without the weekends and holidays of a series with `days`."""
-    week = [day not in weekend(days) for day in range(7)]
+    rests = weekend(days[days > days[-1] - _DAYS_COMPARED])  # New York traded on Saturdays until 1952.
+    week = [day not in rests for day in range(7)]
     return np.busday_count(earlier + _DAY, later, weekmask=week, holidays=holidays_of(days)).clip(0)
 
 

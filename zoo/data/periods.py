@@ -80,7 +80,9 @@ def days_a_year(days: np.ndarray) -> float:
     if steps.sum() < 360:  # Less than a year may hold all of its holidays, or none.
         return customary
     counted = 365.25 * len(steps) / steps.sum()
-    return customary if customary != 302 and abs(counted / customary - 1) <= 0.05 else float(round(counted))
+    return next(
+        (usual for usual in (252.0, 365.0) if abs(counted / usual - 1) <= 0.05), float(round(counted))
+    )
 
 
 def year_length(found: float | None, given: float | None, notes: list[str], frequency: str | None) -> float:

@@ -31,7 +31,9 @@ _HOLDING_WORDS = re.compile(
     r"spy|ivv|voo|vti|vt|qqq|dia|iw[bdfmnorsv]|ij[hr]|mdy|vtv|vug|efa|eem|vea|vwo|vxus|acwi|ew[a-z]|xl[a-z]|vnq|"
     r"agg|bnd|tlt|ief|shy|tip|lqd|hyg|emb|gld|slv|dbc|vfinx|mtum|usmv|btc|eth)\b"
 )
-_TICKER = re.compile(r"\^?[A-Z]{3,5}(\.[A-Z]{1,2})?")
+_PERHAPS_HELD = re.compile(
+    r"\^?[A-Z]{3,5}(\.[A-Z]{1,2})?|(?i:.*\b(bench(mark)?|stocks?|equit(y|ies)|bonds?|world)\b.*)"
+)
 # Log odds that the funds' alphas give one reading over another: enough to act on, and enough to stop and ask.
 _SETTLED, _DOUBTFUL = 4.0, 2.0
 _FUNDS_ASKED = 40
@@ -137,7 +139,11 @@ def regressors_holding_rate(
         beside = [table[market].to_numpy() for market in markets if market != name]
         long_only = any(evidence.moves_with(table[name].to_numpy(), market) for market in beside)
         like_factor = bool(_FACTOR_WORDS.search(spaced(name)))
-        if indexes and not among_factors and (long_only or not like_factor):
+        # "Size" is a factor in any company, and "LB Credit" beside an index is an index.
+        only_factor = all(
+            _FACTOR_WORDS.fullmatch(word) for word in spaced(name).split()
+        ) or _FACTOR_WORDS.fullmatch(spaced(name))
+        if indexes and not among_factors and (long_only or not only_factor):
             choices[name] = True, f"like {indexes[0]}"
         elif like_factor and not long_only:
             choices[name] = False, "by name"
@@ -184,8 +190,8 @@ def _by_the_alphas(
         return True, "by the funds' alphas"
     if odds < -_DOUBTFUL or abs(annual) < 0.001:
         return False, "by the funds' alphas" if odds < -_DOUBTFUL else "the rate being near zero"
-    tickers = not among_factors and any(map(_TICKER.fullmatch, unfamiliar))
-    if odds > _DOUBTFUL or (tickers and odds > -0.5):
+    held = not among_factors and unfamiliar == doubtful and any(map(_PERHAPS_HELD.fullmatch, unfamiliar))
+    if odds > _DOUBTFUL or (held and odds > -0.5):
         raise ZooError(
             f"neither names nor returns show whether {shown} are total or excess returns, which moves an alpha "
             f"by up to {annual:.1%} a year; give {_EITHER}"
@@ -212,7 +218,8 @@ def check_rate(name: str, alphas: Alphas, total: set[str], notes: list[str]) -> 
     )
     if odds > _SETTLED or (annual > _HIGH_RATE and odds > -_SETTLED):
         raise ZooError(f"{name} comes to {annual:.0%} a year, unlike a decimal return for one period; {fix}")
-    if odds > -_DOUBTFUL:
+    # Bills did pay up to 15% around 1981, and moved about as they did.
+    if odds > -_DOUBTFUL and (annual > 1.5 * _PLAUSIBLE_RATE or odds > 0.5 or np.nanstd(alphas.rate) < 1e-12):
         warn(
             notes,
             f"{name} comes to {annual:.0%} a year. If it is not a decimal return for one period, {fix}.",

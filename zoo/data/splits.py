@@ -13,6 +13,7 @@ _FACTORS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100, 
 _SMALLEST_JUMP, _JUMP_SDS = 0.35, 8.0
 _LEFT_OVER_SDS = 3.5
 _BEYOND_A_CRASH = 4  # A share can halve in a day, and now and then it does.
+_RESET = 0.6
 _NEIGHBOURS = 30
 
 
@@ -25,13 +26,18 @@ def without_splits(
     with np.errstate(over="ignore", invalid="ignore"):
         moves = np.diff(np.log(prices.ffill().to_numpy(dtype=np.float32)), axis=0, prepend=np.float32("nan"))
     moves[prices.isna().to_numpy()] = np.nan
-    found, doubtful = [], []
+    found, doubtful, resets = [], [], list[tuple[int, int, float]]()
     for row, column in np.argwhere((np.abs(moves) > _SMALLEST_JUMP) & wanted[:, None]):
+        fund = clues.of_funds or "nav" in spaced(prices.columns[column]).split()
         factor = _round_factor(moves, row, column)
         if factor is None:
+            # Funds also reset their units to par, by any factor. That day's own return is then unknown.
+            if fund and abs(moves[row, column]) > _RESET and not _is_undone(moves[:, column], row):
+                (resets if options.splits == "adjust" else doubtful).append(
+                    (row, column, np.exp(moves[row, column]))
+                )
             continue
-        size, name = max(factor, 1 / factor), prices.columns[column]
-        fund = clues.of_funds or "nav" in spaced(name).split()
+        size = max(factor, 1 / factor)
         if options.splits == "adjust" or size >= (100 if clues.adjusted else 2 if fund else _BEYOND_A_CRASH):
             found.append((row, column, factor))
         elif (size >= 2 or fund) and not clues.adjusted and not _is_undone(moves[:, column], row):
@@ -41,24 +47,29 @@ def without_splits(
         return several(
             [
                 f"{prices.columns[column]} on {cell_text(prices.index[row])} "
-                f"({'times' if factor > 1 else 'divided by'} {max(factor, 1 / factor):g})"
+                f"({'times' if factor > 1 else 'divided by'} {max(factor, 1 / factor):.5g})"
                 for row, column, factor in jumps
             ]
         )
 
     if doubtful:
         raise ZooError(
-            f"a price jumps by a round factor, which may be a split or a real move: {named(doubtful)}; "
+            f"a price jumps, which may be a split or a real move: {named(doubtful)}; "
             f"give {options.either('splits', 'adjust', 'keep')}"
         )
-    if not found:
+    if resets:
+        log.warn(
+            f"jumps were undone, as resets of the unit, and count as no return that day: {named(resets)}"
+        )
+    if not found and not resets:
         return prices
-    log.warn(
-        f"jumps by a round factor were undone, as splits or changes of unit: {named(found)}; "
-        f"if they are real, give {options.spell('splits', 'keep')}"
-    )
+    if found:
+        log.warn(
+            f"jumps by a round factor were undone, as splits or changes of unit: {named(found)}; "
+            f"if they are real, give {options.spell('splits', 'keep')}"
+        )
     values = prices.to_numpy(copy=True)
-    for row, column, factor in found:
+    for row, column, factor in found + resets:
         values[row:, column] /= factor
     return pd.DataFrame(values, prices.index, prices.columns, copy=False)
 

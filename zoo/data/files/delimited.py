@@ -44,6 +44,8 @@ def text_rows(content: bytes, options: Options) -> list[list[str]]:
 
 def _uncommented(text: str, delimiter: str) -> str:
     """Each comment as a title of one cell. The last one above the data may be their header."""
+    if " # " in text:
+        text = re.sub(r'(?m)^(\d[^"\n]*[\d%])[ \t]+# [^\n]*$', r"\1", text)
     if not re.search(r"^ *[#%/!*-]\D", text, re.MULTILINE):
         return text
     lines = text.split("\n")

@@ -43,13 +43,13 @@ _WORDS: dict[Role, tuple[str, str]] = {
     "size": (
         r"(px |adj |total |trading )?(vol|volumes?|volumen|volym|wolumen|turnover|umsatz|obrot|hacim|объем)|"
         r"(cur |total )?(market|mkt) ?(cap|capitali[sz]ation|value|val)s?|mcap|(fund |total )*net assets?|"
-        r"(fund )?total assets|m?tna|aum|assets under management|fund size|(shares|units)( out(standing)?)?|"
+        r"(fund |total )+assets|m?tna|aum|assets under management|fund size|(shares|units)( out(standing)?)?|"
         r"outstanding (shares|units)|shrout|eqy sh out|open ?int(erest)?|(number of |no of )?trades|actif net|encours|"
         r"fondsvolumen|fondsvermogen|marktkapitalisierung|capitalisation|patrimonio( liquido)?|сча",
         "純資産|出来高|売買|時価総額|口数|成交|市值|净资产|资产净值|规模|份额|거래량|거래대금|시가총액|순자산",
     ),
     "payout": (
-        r"((ex|cash|income|total) )?(div|divs|dividends?|dist|distributions?|payouts?|bonus|capital gains?)"
+        r"((ex|cash|income|total|st|lt|(short|long) term) )*(income|cap gains?|div|divs|dividends?|dist|distributions?|payouts?|bonus|capital gains?)"
         r"( ?(amount|amt|cash|paid|(per )?(share|unit)))*|dividend[eoi]s?|dividenden|ausschuttung(en)?|dywidenda|"
         r"proventos|utdelning|temettu|дивиденды?",
         "分配金|配当|分红|派息|配息|배당|분배금",
@@ -67,6 +67,12 @@ _WORDS: dict[Role, tuple[str, str]] = {
     "weight": (r"(\w+ )?proportion", "占比|比例|比率"),
 }
 _PATTERNS = {role: (re.compile(whole), re.compile(part)) for role, (whole, part) in _WORDS.items()}
+# No price is quoted in millions.
+_IN_MILLIONS = re.compile(
+    r"[(\[][^)\]]*(?<![a-z\d])((?<=[$€£])m|mn|mm|mln|mio|milli\w*|bn|mrd|mld|billions?|cr|crores?|млн|млрд)(?![a-z])[^)\]]*[)\]]"
+    r"|[(\[][^)\]]*(億|亿|百万|억)",
+    re.IGNORECASE,
+)
 _UNITS = re.compile(r"[(\[][^)\]]*[)\]]|\b(usd|eur|gbp|chf|jpy|inr|cny|rs)\b", re.IGNORECASE)
 
 
@@ -80,7 +86,7 @@ def role_of(label: str) -> Role | None:
     for role, (whole, part) in _PATTERNS.items():
         if whole.fullmatch(words) or (brief and part.search(label)):
             return role
-    return None
+    return "size" if _IN_MILLIONS.search(label) else None
 
 
 def owner_and_role(label: str) -> tuple[str, Role | None]:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 
 from zoo.data.files.date_column import names_time
 from zoo.data.files.fields import PRICES, Role, owner_and_role, role_of
@@ -17,6 +18,7 @@ _UNIT = re.compile(
 
 
 Fields = dict[int, tuple[str, Role | None]]  # each column's label and what that says, by its place
+Grouping = list[tuple[str, Fields]]  # under each security's name, or ""
 
 
 def fill_merged(row: list[str]) -> list[str]:
@@ -28,28 +30,42 @@ def fill_merged(row: list[str]) -> list[str]:
     return filled
 
 
-def securities(table: Table, places: list[int]) -> list[tuple[str, Fields]]:
-    """The columns that may describe one security, under its name if the table gives one. Empty for a plain panel."""
-    for level, row in enumerate(table.header if len(table.header) > 1 else ()):
-        row = fill_merged(row)
-        labels = {row[place] for place in places}
+def groupings(table: Table, places: list[int]) -> Iterator[Grouping]:
+    """The ways in which the columns may be the fields of some securities, the likeliest first."""
+    if len(table.header) <= 1:
+        if len(places) <= 20 * MOST_FIELDS:
+            yield _by_prefix(table, places)
+        return
+    unnamed = []
+    for level, row in enumerate(map(fill_merged, table.header)):
+        labels = Counter(row[place] for place in places)
         roles = [role_of(label) for label in labels] if len(labels) <= MOST_FIELDS else []
-        if not any(role in PRICES for role in roles) or sum(map(bool, roles)) < 0.6 * len(roles):
-            continue
-        if len(labels) == 1 and roles != ["adjusted"]:
-            continue
-        closes = [place for place in places if role_of(row[place]) in PRICES]
-        others = [fill_merged(other) for place, other in enumerate(table.header) if place != level]
-        others = [other for other in others if not _gives_units(other, closes, places, table.date_position)]
-        # The row that tells the most securities apart names them.
-        others.sort(key=lambda other: -len({other[place] for place in closes}))
-        groups: dict[str, Fields] = defaultdict(dict)
-        for place in places:
-            owner = next((other[place] for other in others if other[place]), "")
-            groups[owner][place] = row[place], role_of(row[place])
-        return [(owner, own) for owner, own in groups.items() if not set(own).isdisjoint(closes)]
-    if len(places) > 20 * MOST_FIELDS or len(table.header) > 1:
-        return []
+        if any(role in PRICES for role in roles) and sum(map(bool, roles)) >= 0.6 * len(roles):
+            if len(labels) > 1 or roles == ["adjusted"]:
+                yield _by_other_rows(table, places, level)
+        elif 3 <= len(labels) <= 8 and len(set(labels.values())) == 1:
+            unnamed.append(level)
+    yield from (_by_other_rows(table, places, level) for level in reversed(unnamed))
+
+
+def _by_other_rows(table: Table, places: list[int], level: int) -> Grouping:
+    """The header row at `level` holds the fields, and another their securities."""
+    row = fill_merged(table.header[level])
+    closes = [place for place in places if role_of(row[place]) in PRICES] or places
+    others = [fill_merged(other) for place, other in enumerate(table.header) if place != level]
+    others = [other for other in others if not _gives_units(other, closes, places, table.date_position)]
+    others.sort(key=lambda other: -len({other[place] for place in closes}))
+    groups: dict[str, Fields] = defaultdict(dict)
+    for place in places:
+        groups[next((other[place] for other in others if other[place]), "")][place] = (
+            row[place],
+            role_of(row[place]),
+        )
+    return [(owner, own) for owner, own in groups.items() if not set(own).isdisjoint(closes)]
+
+
+def _by_prefix(table: Table, places: list[int]) -> Grouping:
+    """One header row, whose cells may start or end with a security's name."""
     labels_of = dict(zip(places, series_names(table, places, Log()), strict=True))
     parts = {
         place: owner_and_role(table.header[0][place]) if table.header else ("", None) for place in places
@@ -60,7 +76,7 @@ def securities(table: Table, places: list[int]) -> list[tuple[str, Fields]]:
         owner for owner, role in parts.values() if owner and role in (None, *PRICES) and owners[owner] > 1
     }
     priced &= {owner for owner, role in parts.values() if role}
-    groups = defaultdict(dict)
+    groups: dict[str, Fields] = defaultdict(dict)
     for place, (owner, role) in parts.items():
         own_field = owner in priced or not owner or role == "size"
         groups[owner if owner in priced else ""][place] = labels_of[place], role if own_field else None

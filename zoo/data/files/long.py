@@ -196,6 +196,7 @@ def _with_events(
         totals[:, place] = with_payouts(
             prices.columns[place], totals[:, place], own, next(iter(splits), None), years, options, said
         )
+    log.warnings += notes.warnings
     for topic, decision in notes.decisions.items():
         log.decide(topic, decision + "; and likewise for the others" * (prices.shape[1] > 3))
     return pd.DataFrame(totals, prices.index, prices.columns, copy=False)

@@ -1,5 +1,7 @@
 """Total returns from a price and the columns beside it that say what it paid out, and when it split."""
 
+import re
+
 import numpy as np
 
 from zoo.data.files import shapes
@@ -9,6 +11,7 @@ from zoo.errors import ZooError
 
 _HIGHEST_YIELD = 0.25  # a year
 _DECISIVE = 4.0
+_IN_CENTS = re.compile(r"\b(p|pence|cents?|GBp|GBX|ZAc)\b")
 
 
 def reinvested(prices: np.ndarray, payouts: np.ndarray, splits: np.ndarray | None = None) -> np.ndarray:
@@ -45,12 +48,24 @@ def with_payouts(
             log.decide("prices", f"{quoted(name)} is adjusted for {count(int((splits != 1).sum()), 'split')}")
     if options.distributions is None and paid.any():
         odds = shapes.drop_odds(paid, prices)
-        if odds < (_DECISIVE if usually_adjusted else -3 * _DECISIVE):
-            log.decide(
-                "dividends",
-                f"{quoted(name)} does not fall by {labels}, and is taken to include them already "
-                f"(to add them, give {options.spell('distributions', ','.join(payouts))})",
+        if odds < -3 * _DECISIVE and (
+            _IN_CENTS.search(labels) or shapes.drop_odds(paid / 100, prices) > _DECISIVE
+        ):
+            log.decide("dividends", f"{labels} is in hundredths of the price's unit")
+            paid, odds = paid / 100, shapes.drop_odds(paid / 100, prices)
+        if odds < 0 and np.nanmax(paid / prices) > 0.3:
+            raise ZooError(
+                f"{labels} is too large to be paid on one unit of {quoted(name)}; correct its units, "
+                f"or give {options.spell('distributions', 'none')}"
             )
+        if odds < (_DECISIVE if usually_adjusted else -3 * _DECISIVE):
+            said = (
+                f"{quoted(name)} does not fall by {labels}, and is taken to include them already "
+                f"(to add them, give {options.spell('distributions', ','.join(payouts))})"
+            )
+            log.decide("dividends", said)
+            if not usually_adjusted:
+                log.warn(said)
             return reinvested(prices, 0 * paid, splits)
         rate = np.nansum(paid / shapes.before(prices)) / years
         if rate > _HIGHEST_YIELD and odds < _DECISIVE and (paid > 0).sum() > 3:

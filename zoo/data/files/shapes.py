@@ -85,12 +85,13 @@ def day_range(levels: dict[int, np.ndarray], *, has_volume: bool) -> tuple[list[
         # A close lands anywhere in each day's range afresh, and the range does not build up from day to day.
         fresh = any(np.abs(np.diff(places[column])).mean() > 0.12 for column in inside)
         spread = (width / top)[rows]
-        steady = np.abs(np.diff(spread)).mean() > 0.2 * spread.mean() or np.ptp(spread) < 0.6 * spread.mean()
-        if (
-            steady
-            and (fresh or (has_volume and np.ptp(spread) < 0.1 * spread.mean()))
-            and (best is None or len(inside) > len(best[1]))
-        ):
+        fixed = any(np.ptp(size) < 0.1 * size.mean() for size in (spread, width[rows]))
+        steady = (
+            fixed
+            or np.abs(np.diff(spread)).mean() > 0.2 * spread.mean()
+            or np.ptp(spread) < 0.6 * spread.mean()
+        )
+        if steady and (fresh or (has_volume and fixed)) and (best is None or len(inside) > len(best[1])):
             best = [high, low], inside
     return best
 

@@ -5,9 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from zoo.data.files.fields import PRICES, owner_and_role
-from zoo.data.files.headers import Fields, price_clues, securities, series_names
-from zoo.data.files.quotes import Field, Quote, read_quote
+from zoo.data.files.fields import PRICES, role_of
+from zoo.data.files.headers import Fields, Grouping, groupings, price_clues, series_names
+from zoo.data.files.quotes import MOST_FIELDS, Field, Quote, read_quote
+from zoo.data.files.shapes import growth, is_level, typical
 from zoo.data.files.tables import Table
 from zoo.data.files.values import Laid, ValueReader, years_covered
 from zoo.data.options import Log, Options, as_list
@@ -55,9 +56,11 @@ def read_wide(
     _refuse_repeats(table, rows, dates, options)
     columns = _Columns(table, places, np.argsort(rows), options, log)
     stem = found[1].strip() if (found := _SECURITY.search(table.preamble)) else stem
-    quotes = (
-        None if options.layout else _quotes(table, places, columns, stem, years_covered(dates), options, log)
+    readings = (
+        _quotes(table, grouping, places, columns, stem, years_covered(dates), options, log)
+        for grouping in ([] if options.layout else groupings(table, places))
     )
+    quotes = next(filter(None, readings), None)
     if quotes:
         series, names, clues = quotes
     elif options.value_column:
@@ -71,6 +74,8 @@ def read_wide(
         headers = [cell for row in table.header for cell in row[:50]] if len(table.header) > 1 else []
         clues = Clues(" | ".join([table.preamble, *headers]))
     columns.reader.report()
+    if not (options.layout or options.columns):
+        _warn_of_shadows(dict(zip(names, series.values(), strict=True)), options, log)
     if len(rows) > 1 and (np.diff(rows) < 0).any():
         log.decide("order", "newest first, reversed" if (np.diff(rows) < 0).all() else "sorted by date")
     signed = columns.reader.percent_signs
@@ -101,18 +106,30 @@ def _each_a_series(
 
 
 def _quotes(
-    table: Table, places: list[int], columns: _Columns, stem: str, years: float, options: Options, log: Log
+    table: Table,
+    grouping: Grouping,
+    places: list[int],
+    columns: _Columns,
+    stem: str,
+    years: float,
+    options: Options,
+    log: Log,
 ) -> tuple[dict[int, np.ndarray], list[str], Clues] | None:
     """The series of a table in which some columns only describe others. None for any other table."""
     asked = {name.casefold() for name in [*as_list(options.columns), str(options.columns)] if options.columns}
     series: dict[int, np.ndarray] = {}
-    names, labels, unused, quotes, notes = [], [], [], [], Log()
-    for owner, own in securities(table, places):
+    names, labels, unused, unnamed, quotes, notes = [], [], [], [], [], Log()
+    for owner, own in grouping:
         by_name = [place for place in own if len(table.header) == 1 and own[place][0].casefold() in asked]
         quote = _one_security(own, by_name, columns, years, options, notes)
         quotes.append(quote)
         series |= quote.series
         unused += [own[place][0] for place in own if place not in quote.series]
+        unnamed += [
+            own[p][0]
+            for p in quote.roles
+            if not (p in quote.series or own[p][1] or quote.roles[p] == "payout")
+        ]
         labels += [own[place][0] for place in quote.series]
         if len(quote.series) == 1 and not by_name:
             names.append(owner or (stem if _is_download(own, labels[-1]) else labels[-1]))
@@ -129,9 +146,10 @@ def _quotes(
     log.decide("layout", f"price quotes, using {several(list(map(quoted, dict.fromkeys(labels))), 3)}")
     if unused:
         log.decide("left out", f"columns {several(list(dict.fromkeys(filter(None, unused))), 8)}")
-    if (unnamed := [label for label in unused if label and not owner_and_role(label)[1]]) and not asked:
+    log.warnings += notes.warnings[:3]
+    if unnamed and not asked:
         log.warn(
-            f"by their values these only describe the price, and were left out: {several(unnamed, 8)} "
+            f"by their values these only describe the price, and were left out: {several(list(dict.fromkeys(unnamed)), 8)} "
             f"({options.spell('layout', 'wide')} keeps them)"
         )
     for topic, decision in notes.decisions.items():
@@ -165,6 +183,22 @@ def _one_security(
         if (role == "payout" and quote.are_prices) or (not wanted and (role in PRICES or unknown)):
             columns.check(place, label, required=False)
     return quote
+
+
+def _warn_of_shadows(series: dict[str, np.ndarray], options: Options, log: Log) -> None:
+    """Net assets move as the price does, but so does a fund's benchmark, so the numbers cannot tell."""
+    prices = [
+        name for name in list(series)[:MOST_FIELDS] if role_of(name) in PRICES and is_level(series[name])
+    ]
+    if len(prices) != 1 or len(series) > MOST_FIELDS:
+        return
+    moves = growth(series[prices[0]])
+    unknown = [name for name in series if not role_of(name) and is_level(series[name])]
+    if shadows := [name for name in unknown if typical(growth(series[name]) - moves) < typical(moves)]:
+        log.warn(
+            f"{several(shadows)} moves with {quoted(prices[0])}, and is read as another series; if it is net assets "
+            f"or the like, give {options.spell('columns', prices[0])}"
+        )
 
 
 def _is_download(own: Fields, label: str) -> bool:
