@@ -113,11 +113,10 @@ def _check_duplicates(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
 
 
 def _check_zeros(frame: pd.DataFrame, frequency: str | None, log: Log) -> None:
+    length, zeros = 10 if frequency == "daily" else 6, frame.to_numpy() == 0
+    frame = frame.loc[:, zeros.sum(axis=0, dtype=np.int32) >= length]
     values = frame.to_numpy()
-    zeros = (
-        values if frequency is None else without_filler(values, calendar_days(frame.index), frequency)
-    ) == 0
-    length = 10 if frequency == "daily" else 6
+    zeros = (without_filler(values, calendar_days(frame.index), frequency) if frequency else values) == 0
     runs = []
     for column in np.flatnonzero(zeros.sum(axis=0, dtype=np.int32) >= length):
         starts, stops = (

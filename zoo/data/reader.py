@@ -245,7 +245,7 @@ def _note_calendar(frame: pd.DataFrame, frequency: str | None, log: Log) -> None
     log.decide(
         "calendar", f"{days_a_year(days) if frequency == 'daily' else PER_YEAR[frequency]:g} periods a year"
     )
-    for column, slow in list(slow_series(frame.notna().to_numpy(), days, frequency).items())[:5]:
+    for column, slow in list(slow_series(~np.isnan(frame.to_numpy()), days, frequency).items())[:5]:
         since = "" if slow.throughout else f" from {cell_text(frame.index[slow.rows[0]])}"
         log.decide("calendar", f"{frame.columns[column]} is {slow.frequency}{since}")
 

@@ -40,7 +40,8 @@ def slow_series(observed: np.ndarray, days: np.ndarray, frequency: str | None) -
     longest = DAYS_APART[frequency][1]
     slower = {name: limits for name, limits in SLOW_DAYS.items() if limits[0] > longest}
     found = {}
-    for column in np.flatnonzero((observed[1:] & ~observed[:-1]).sum(axis=0, dtype=np.int32) >= 3):
+    alone = observed[1:-1] > (observed[:-2] | observed[2:])
+    for column in np.flatnonzero(alone.sum(axis=0, dtype=np.int32) >= 2):
         rows = np.flatnonzero(observed[:, column])
         steps = np.diff(days[rows]).astype(int)
         for name, (least, most) in slower.items():

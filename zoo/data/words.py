@@ -29,6 +29,8 @@ def cell_text(cell: Any) -> str:
 
 def name_text(cell: Any) -> str:
     """A header or id as a series name: one line, single spaces, nothing that drives a terminal."""
+    if type(cell) is str and cell.isalnum():
+        return cell
     return " ".join(_UNPRINTABLE.sub(" ", cell_text(cell)).split())
 
 

@@ -77,8 +77,8 @@ def _delimiter(content: bytes, options: Options) -> str:
         return delimiter
     if declared := re.match(rb'"?sep=([,;|\t])', content, re.IGNORECASE):
         return declared[1].decode()
-    lines = content[: 2**22].decode(errors="ignore").split("\n")
-    lines = spread([line for line in lines if not _COMMENT.match(line)] or lines)
+    lines = spread(content[: 2**22].decode(errors="ignore").split("\n"))
+    lines = [line for line in lines if not _COMMENT.match(line)] or lines
     lines = [re.sub(r'"[^"]*"', "0", line[:2000]) for line in lines if re.search(r"\d", line[:2000])]
     lines = [
         line for line in lines if len(re.findall(r"\d", line)) >= 0.3 * len(line.replace(" ", ""))

@@ -49,7 +49,8 @@ _WORDS: dict[Role, tuple[str, str]] = {
         "純資産|出来高|売買|時価総額|口数|成交|市值|净资产|资产净值|规模|份额|거래량|거래대금|시가총액|순자산",
     ),
     "payout": (
-        r"((ex|cash|income|total|st|lt|(short|long) term) )*(income|cap gains?|div|divs|dividends?|dist|distributions?|payouts?|bonus|capital gains?)"
+        r"((ex|cash|income|total|st|lt|(short|long) term) )*"
+        r"(income|cap gains?|div|divs|dividends?|dist|distributions?|payouts?|bonus|capital gains?)"
         r"( ?(amount|amt|cash|paid|(per )?(share|unit)))*|dividend[eoi]s?|dividenden|ausschuttung(en)?|dywidenda|"
         r"proventos|utdelning|temettu|дивиденды?",
         "分配金|配当|分红|派息|配息|배당|분배금",

@@ -149,8 +149,8 @@ def _quotes(
     log.warnings += notes.warnings[:3]
     if unnamed and not asked:
         log.warn(
-            f"by their values these only describe the price, and were left out: {several(list(dict.fromkeys(unnamed)), 8)} "
-            f"({options.spell('layout', 'wide')} keeps them)"
+            f"by their values these only describe the price, and were left out: "
+            f"{several(list(dict.fromkeys(unnamed)), 8)} ({options.spell('layout', 'wide')} keeps them)"
         )
     for topic, decision in notes.decisions.items():
         log.decide(topic, several(decision.split("; "), 3))
