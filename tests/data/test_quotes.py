@@ -116,6 +116,17 @@ def test_net_assets_in_millions():
     )
 
 
+def test_a_dividend_that_cannot_be_read_is_not_passed_over(read):
+    text = (
+        table(close="NAV").assign(Dividend=["0.25 net" if paid else "--" for paid in QUOTES["paid"]]).to_csv()
+    )
+    with pytest.raises(ZooError, match="column 'Dividend'"):
+        read(text)
+    reading = read(text.replace("2021-03-01", "latest"), distributions="none")
+    assert list(reading.frame) == ["NAV"]
+    assert "no date" in reading.warnings[0]
+
+
 def test_a_dividend_in_pence():
     assert_series(inspect_returns(table(close="Price").assign(Dividend=100 * QUOTES["paid"])), TOTAL)
 

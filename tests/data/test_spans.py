@@ -84,7 +84,6 @@ def test_a_monthly_return_that_covers_a_skipped_month_is_left_out():
     assert found.funds["fund"].count() == 113
 
 
-@pytest.mark.filterwarnings("ignore:.*wild values")
 @pytest.mark.parametrize("filler", [np.nan, 0.0])
 @pytest.mark.parametrize(("step", "first", "year"), [(3, 0, 4), (3, 1, 4), (6, 0, 2), (12, 0, 1)])
 def test_slow_funds_meet_regressors_compounded_over_their_spans(step, first, year, filler):

@@ -54,6 +54,8 @@ def check_values(
     """Without `repeats`, copies of a series and runs of zeros are left to a model that deals with them."""
     frame = _check_duplicates(frame, log if repeats else Log())
     values = frame.to_numpy()
+    if frequency and (real := without_filler(values, calendar_days(frame.index), frequency)) is not values:
+        values, frame = real, pd.DataFrame(real, frame.index, frame.columns)
     impossible = values < -1
     if impossible.any():
         log.warn(f"returns below -100%: {cells_named(frame, impossible)}")
@@ -114,9 +116,6 @@ def _check_duplicates(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
 
 def _check_zeros(frame: pd.DataFrame, frequency: str | None, log: Log) -> None:
     length, zeros = 10 if frequency == "daily" else 6, frame.to_numpy() == 0
-    frame = frame.loc[:, zeros.sum(axis=0, dtype=np.int32) >= length]
-    values = frame.to_numpy()
-    zeros = (without_filler(values, calendar_days(frame.index), frequency) if frequency else values) == 0
     runs = []
     for column in np.flatnonzero(zeros.sum(axis=0, dtype=np.int32) >= length):
         starts, stops = (

@@ -11,7 +11,7 @@ import numpy as np
 from zoo.data.files.blocks import Block, Line, describe, filled, has_values, split_blocks, value_cells
 from zoo.data.files.date_column import Row, dates_run_across, find_date_column, names_time
 from zoo.data.files.dates import date_form
-from zoo.data.files.numbers import is_number
+from zoo.data.files.numbers import MISSING_WORDS, is_number
 from zoo.data.files.sources import check_sheet
 from zoo.data.options import Log, Options
 from zoo.data.words import cell_text, count, name_text, several
@@ -108,7 +108,11 @@ def _split_header(
 def _is_undated_data(row: Row, position: int | None) -> bool:
     if position is None or position >= len(row) or not cell_text(row[position]) or names_time(row[position]):
         return False
-    cells = [text for cell in value_cells(row, position) if (text := cell_text(cell))]
+    cells = [
+        text
+        for cell in value_cells(row, position)
+        if (text := cell_text(cell)).casefold() not in MISSING_WORDS
+    ]
     return sum(map(is_number, cells)) > 0.7 * len(cells) and not all(map(str.isdecimal, cells))
 
 

@@ -181,7 +181,7 @@ def _one_security(
     for place, (label, role) in own.items():
         unknown = role is None and "side" not in quote.roles.values()
         if (role == "payout" and quote.are_prices) or (not wanted and (role in PRICES or unknown)):
-            columns.check(place, label, required=False)
+            columns.check(place, label, required=role == "payout" and options.distributions != "none")
     return quote
 
 
