@@ -9,6 +9,8 @@ from zoo.data.units import Clues
 from zoo.data.words import cell_text, several, spaced
 from zoo.errors import ZooError
 
+Jump = tuple[int, int, float]  # row, column, factor
+
 _FACTORS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100, 1000, 10_000])
 _SMALLEST_JUMP, _JUMP_SDS = 0.35, 8.0
 _LEFT_OVER_SDS = 3.5
@@ -26,7 +28,9 @@ def without_splits(
     with np.errstate(over="ignore", invalid="ignore"):
         moves = np.diff(np.log(prices.ffill().to_numpy(dtype=np.float32)), axis=0, prepend=np.float32("nan"))
     moves[prices.isna().to_numpy()] = np.nan
-    found, doubtful, resets = [], [], list[tuple[int, int, float]]()
+    found: list[Jump] = []
+    doubtful: list[Jump] = []
+    resets: list[Jump] = []
     for row, column in np.argwhere((np.abs(moves) > _SMALLEST_JUMP) & wanted[:, None]):
         fund = clues.of_funds or "nav" in spaced(prices.columns[column]).split()
         factor = _round_factor(moves, row, column)
@@ -43,7 +47,7 @@ def without_splits(
         elif (size >= 2 or fund) and not clues.adjusted and not _is_undone(moves[:, column], row):
             doubtful.append((row, column, factor))
 
-    def named(jumps: list[tuple[int, int, float]]) -> str:
+    def named(jumps: list[Jump]) -> str:
         return several(
             [
                 f"{prices.columns[column]} on {cell_text(prices.index[row])} "
