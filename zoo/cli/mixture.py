@@ -28,11 +28,26 @@ def command(
     excess_returns: ExcessReturns = None,
     excess: Annotated[bool, typer.Option("--excess", help="The assets are already excess returns.")] = False,
     periods_per_year: PeriodsPerYear = None,
+    preset: Annotated[
+        str, _option("Model", "robust|paper", "`paper` has the paper's size, and its single mode.")
+    ] = "robust",
     latent_factors: Annotated[
-        int | None, _option("Model", "N", "Number of factors (default: 97.5% of the correlation).")
+        int | None, _option("Model", "N", "Number of factors (default: by held-out score).")
     ] = None,
     components: Annotated[
-        int | None, _option("Model", "N", "Number of components (default: up to 6).")
+        int | None, _option("Model", "N", "Number of components (default: by held-out score).")
+    ] = None,
+    average_modes: Annotated[
+        bool | None,
+        typer.Option(
+            "--average-modes/--single-mode",
+            help="Overrides the preset.",
+            rich_help_panel="Model",
+            show_default=False,
+        ),
+    ] = None,
+    searches: Annotated[
+        int | None, _option("Model", "N", "Climbs to a mode (default: until their average is steady).")
     ] = None,
     degrees_of_freedom: Annotated[float, _option("Model", "X", "Degrees of freedom.")] = 10.0,
     sampler: Annotated[
@@ -57,6 +72,8 @@ def command(
         zoo.FactorMixture,
         run.read_first(assets),
         **run.rate_options(risk_free, total_returns, excess_returns),
+        preset=preset,
+        average_modes=average_modes,
         factors=latent_factors,
         components=components,
         degrees_of_freedom=degrees_of_freedom,
@@ -66,11 +83,13 @@ def command(
         target_returns=targets.replace("%", "").split(",") if targets else None,
         weight_bounds=None if min_weight is None and max_weight is None else (min_weight, max_weight),
     )
-    _fit(run, spec, sampler, sensitivity)
+    _fit(run, spec, sampler, sensitivity, searches)
 
 
-def _fit(run: Run, spec: Any, sampler: str = "auto", sensitivity: bool = True) -> None:
-    result = spec.fit(sampler=sampler, **run.sampling)
+def _fit(
+    run: Run, spec: Any, sampler: str = "auto", sensitivity: bool = True, searches: int | None = None
+) -> None:
+    result = spec.fit(sampler=sampler, searches=searches, **run.sampling)
     if sensitivity:
         result.study_sensitivity(**run.parallel)
     run.finish(result)

@@ -64,6 +64,12 @@ class Allocation:
         for target in _round_targets(self.frontiers["long only"]["mean"]) if targets is None else targets:
             self._add(f"long_only_{target:g}", partial(portfolio.for_target, target=target, long_only=True))
 
+    @property
+    def holdable(self) -> str | None:
+        """The portfolio to lead with. It has short positions only if the bounds demand them."""
+        name = "long_only_tangency" if "long only" in self.frontiers else "tangency"
+        return name if name in self.portfolios else None
+
     def weights(self) -> pd.DataFrame:
         """A column for each portfolio asked for; empty if it does not exist."""
         columns = {name: held.weights for name, held in self.portfolios.items()}

@@ -1,15 +1,40 @@
 """The paper's normal approximation: draws around the mode, with a generalised inverse of Q as variance."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from scipy import linalg
 
 from zoo.mixture.information import Tangent, information
+from zoo.mixture.mode import Mode
 from zoo.mixture.parameters import Parameters
 from zoo.mixture.problem import Problem
+from zoo.mixture.searches import Searches, Spread
 
 # A relative change with less information than this, so a standard error over 50%, counts as unidentified.
 _LEAST_INFORMATION = 4.0
 _PINNED = 1e8
+
+
+def draws_around(
+    problem: Problem, found: Searches, settings: Mapping[str, Any], spread: Spread
+) -> list[Parameters]:
+    """Each mode gets its share of the draws, so that intervals include the spread between modes."""
+    total, seed = settings["draws"] * settings["chains"], settings["seed"]
+    edges = np.round(total * np.cumsum([0, *found.counts]) / sum(found.counts)).astype(int)
+
+    def around(order: tuple[int, Mode, int]) -> list[Parameters]:
+        place, mode, count = order
+        rng = np.random.default_rng([seed, place])
+        return normal_draws(problem, mode.parameters, count, rng, settings["prior_curvature"])
+
+    shares = zip(found.modes, np.diff(edges), strict=True)
+    orders = [(place, mode, count) for place, (mode, count) in enumerate(shares, start=1) if count]
+    draws = [draw for part in spread(around, orders, "Drawing") for draw in part]
+    # Shuffled, so that every chain, and any thinning, holds every mode.
+    order = np.random.default_rng([seed, 0, 1]).permutation(total) if len(orders) > 1 else range(total)
+    return [draws[place] for place in order]
 
 
 def normal_draws(

@@ -1,5 +1,6 @@
 """Markov chains on the PyMC model, started and scaled by the normal approximation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from custom_steps import RandomWalkMetropolis
 from zoo.core import sampling
 from zoo.core.sampling import Chain, Groups
 from zoo.mixture.information import Tangent, information
+from zoo.mixture.mode import Mode
 from zoo.mixture.normalisation import Normalisation, Point
 from zoo.mixture.parameters import Parameters
 from zoo.mixture.problem import Problem
@@ -21,15 +23,31 @@ _NUTS = {"target_accept": 0.9, "max_treedepth": 7, "early_max_treedepth": 7}
 
 @dataclass(frozen=True, eq=False)
 class Launch:
-    """Each chain's start, and an approximate posterior covariance of the free variables."""
+    """A chain's start, and an approximate posterior covariance of the free variables."""
 
-    starts: list[Point]
+    start: Point
     covariance: np.ndarray
 
 
-def plan_launch(
+def plan_launches(
+    problem: Problem,
+    normalisation: Normalisation,
+    modes: Sequence[Mode],
+    chains: int,
+    rng: np.random.Generator,
+) -> list[Launch]:
+    """The chains take the modes in turn, so that R-hat sees any that a chain cannot leave."""
+    used = modes[:chains]
+    around = [
+        _around(problem, normalisation, mode.parameters, len(range(place, chains, len(used))), rng)
+        for place, mode in enumerate(used)
+    ]
+    return [around[chain % len(used)][chain // len(used)] for chain in range(chains)]
+
+
+def _around(
     problem: Problem, normalisation: Normalisation, mode: Parameters, chains: int, rng: np.random.Generator
-) -> Launch:
+) -> list[Launch]:
     at_mode = normalisation.point(mode)
     exact, layout = DictToArrayBijection.map(at_mode)
 
@@ -52,7 +70,8 @@ def plan_launch(
         while move.any() and problem.outside_priors(normalisation.parameters(point(exact + move))).any():
             move = np.round(move / 2, 6) * (np.abs(move) > 1e-5)
         starts.append(point(exact + move))
-    return Launch(starts, linalg.cho_solve((root, False), np.eye(len(centre))))
+    covariance = linalg.cho_solve((root, False), np.eye(len(centre)))
+    return [Launch(start, covariance) for start in starts]
 
 
 def run_chain(model: pm.Model, chain: Chain, launch: Launch) -> Groups:
@@ -64,16 +83,15 @@ def run_chain(model: pm.Model, chain: Chain, launch: Launch) -> Groups:
         tuning = {name: options.pop(name, default) for name, default in _NUTS.items()} | options.pop(
             "nuts", {}
         )
-        start = launch.starts[chain.number]
         steps = [
             pm.NUTS(
                 model.free_RVs,
                 scaling=launch.covariance,
                 is_cov=True,
                 model=model,
-                initial_point=start,
+                initial_point=launch.start,
                 **tuning,
             )
         ]
     chain = replace(chain, options=options)
-    return sampling.sample_chain(model, chain, steps=steps, start=launch.starts[chain.number])
+    return sampling.sample_chain(model, chain, steps=steps, start=launch.start)

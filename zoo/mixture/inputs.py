@@ -13,7 +13,7 @@ from zoo.mixture.correlation import FEWEST_IN_COMMON, PrincipalComponents, pairw
 
 PAPER_COMPONENTS = 6
 # The paper has 551 months for 6 components of 30 factors: three a factor in each.
-_DATES_A_FACTOR = 3
+DATES_A_FACTOR = 3
 _DATES_A_COMPONENT = 60
 # The paper's floor on idiosyncratic variance is 1e-5 a month, which is more than all of a bill's variance.
 _ANNUAL_NOISE_FLOOR = 12e-5
@@ -90,7 +90,7 @@ def choose_factors(given: Any, components: PrincipalComponents, dates: int, note
         if factors >= dates:
             raise ZooError(f"{factors} factors need more than {dates} dates; ask for fewer")
         return factors
-    needed, most = components.factors_needed(), max(1, dates // _DATES_A_FACTOR)
+    needed, most = components.factors_needed(), max(1, dates // DATES_A_FACTOR)
     notes.append(f"97.5% of the assets' correlation takes {count(needed, 'factor')}.")
     if needed > most:
         warn(notes, f"{dates} dates are too few for {needed} factors, so the model has {most}.")
@@ -106,14 +106,21 @@ def choose_components(given: Any, factors: int, dates: int, notes: list[str]) ->
                 f"{components * (factors + 1)} dates, and there are {dates}; ask for fewer"
             )
         return components
-    each = max(_DATES_A_COMPONENT, _DATES_A_FACTOR * factors)
-    components = min(PAPER_COMPONENTS, max(1, dates // each))
+    components = most_components(factors, dates)
     if components < PAPER_COMPONENTS:
         notes.append(
-            f"{dates} dates are too few for the paper's six components at {each} dates each, "
+            f"{dates} dates are too few for the paper's six components at {_dates_a_component(factors)} dates each, "
             f"so the model has {components}."
         )
     return components
+
+
+def most_components(factors: int, dates: int) -> int:
+    return min(PAPER_COMPONENTS, max(1, dates // _dates_a_component(factors)))
+
+
+def _dates_a_component(factors: int) -> int:
+    return max(_DATES_A_COMPONENT, DATES_A_FACTOR * factors)
 
 
 def warn_of_short_histories(returns: pd.DataFrame, factors: int, notes: list[str]) -> None:

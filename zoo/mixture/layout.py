@@ -12,6 +12,7 @@ from zoo.mixture.mode import Mode
 from zoo.mixture.normalisation import Normalisation
 from zoo.mixture.parameters import DIMS, Parameters
 from zoo.mixture.problem import MOMENTS, Problem
+from zoo.mixture.searches import Searches, agreement
 
 
 class Layout:
@@ -42,6 +43,19 @@ class Layout:
         variables = {name: (dims, getattr(mode.parameters, name)) for name, dims in DIMS.items()}
         search = {name: ((), value) for name, value in vars(mode).items() if name != "parameters"}
         return self.labelled(variables | search)
+
+    def searches(self, found: Searches, average: bool) -> dict[str, xr.Dataset]:
+        """The highest `mode`, and if they are averaged, all the `modes` with the number of climbs to each."""
+        groups = {"mode": self.mode(found.best)}
+        if average:
+            variables: dict[str, Any] = {
+                name: (("mode", *dims), [getattr(mode.parameters, name) for mode in found.modes])
+                for name, dims in DIMS.items()
+            }
+            variables["log_kernel"] = ("mode",), [mode.log_kernel for mode in found.modes]
+            variables["searches"] = ("mode",), found.counts
+            groups["modes"] = self.labelled(variables | {"agreement": ((), agreement(found.estimate))})
+        return groups
 
     def posterior(self, draws: Sequence[Parameters], chains: int) -> xr.Dataset:
         rows = []

@@ -1,11 +1,11 @@
 """The specification: data, options and priors, the `pm.Model`, and the four ways to fit it."""
 
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
-from functools import cached_property
-from typing import Any, Self
+from functools import cached_property, partial
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -21,19 +21,21 @@ from zoo.core.sampling import Chain, Groups, whole_number
 from zoo.core.specification import Specification
 from zoo.data.gate import Roles, TotalReturns, match_returns, plain_choices, rate_table
 from zoo.errors import ZooError
-from zoo.mixture import allocation, inputs, moment_priors, samplers, selection, study
-from zoo.mixture.approximation import normal_draws
-from zoo.mixture.chains import plan_launch, run_chain
+from zoo.mixture import allocation, inputs, moment_priors, samplers, selection, size, study
+from zoo.mixture.approximation import draws_around
+from zoo.mixture.chains import Launch, plan_launches, run_chain
 from zoo.mixture.correlation import PrincipalComponents, principal_components
 from zoo.mixture.layout import Layout
-from zoo.mixture.mode import Mode
 from zoo.mixture.moment_priors import MomentPrior
 from zoo.mixture.normalisation import Normalisation
 from zoo.mixture.parameters import DIMS, count_parameters
 from zoo.mixture.problem import MOMENTS, Problem
 from zoo.mixture.results import FactorMixtureResult
+from zoo.mixture.searches import Searches, Spread, here, search
 from zoo.mixture.starts import find_mode
 
+# With fewer returns than this, starting workers takes longer than the work.
+_FEWEST_FOR_WORKERS = 10_000
 _PRIORS = {
     "mean": Slot(moment_priors.normal_prior(), "annualised percent", "Each asset's mean excess return"),
     "sd": Slot(moment_priors.exponential_prior(), "annualised percent", "Each asset's standard deviation"),
@@ -48,8 +50,12 @@ class FactorMixture(Specification[FactorMixtureResult]):
 
     The risk-free rate, which is `risk_free` or a column such as `RF`, is subtracted unless `excess` says that is
     done; `total_returns` settles it for single assets (see docs/input-files.md).
-    `factors` defaults to the number that holds 97.5% of the correlation, and `components` to the paper's six
-    or as many as the dates support. `noise_floor` is the least idiosyncratic variance, for one period.
+    `noise_floor` is the least idiosyncratic variance, for one period.
+
+    Under `preset="robust"`, `factors` and `components` default to those that best predict dates left out. They are
+    worked out when first needed, usually by `fit`. Estimates average the modes that the searches find.
+    Under `preset="paper"`, the factors hold 97.5% of the correlation, there are six components or as many as the
+    dates support, and the highest mode is the estimate. `average_modes` overrides that last part.
 
     `asset_classes` (asset to class), `target_returns` (annualised percent) and `weight_bounds` (lower, upper)
     shape the portfolios in the tables and the report, and do not touch the fit.
@@ -57,14 +63,17 @@ class FactorMixture(Specification[FactorMixtureResult]):
 
     _result_type = FactorMixtureResult
     _fit_settings = samplers.FIT_SETTINGS
+    _options_of_format_1: ClassVar[Mapping[str, Any]] = {"preset": "paper"}
 
     def __init__(
         self,
         returns: Any,
         risk_free: Any = None,
         *,
+        preset: Literal["robust", "paper"] = "robust",
         factors: int | None = None,
         components: int | None = None,
+        average_modes: bool | None = None,
         degrees_of_freedom: float = 10.0,
         noise_floor: float | None = None,
         total_returns: TotalReturns = None,
@@ -80,6 +89,11 @@ class FactorMixture(Specification[FactorMixtureResult]):
                 "degrees_of_freedom must be above 2, for variances to exist, and at most 1e6 (normal); "
                 f"got {degrees_of_freedom!r}"
             )
+        if preset not in ("robust", "paper"):
+            raise ZooError(f"there is no preset {preset!r}; choose robust or paper")
+        if average_modes not in (None, True, False):
+            raise ZooError(f"average_modes must be True or False; got {average_modes!r}")
+        self._averages: bool = preset == "robust" if average_modes is None else bool(average_modes)
         notes: list[str] = []
         given = data.as_returns(returns, name="assets", notes=notes)
         rates = rate_table(risk_free, given)
@@ -97,16 +111,19 @@ class FactorMixture(Specification[FactorMixtureResult]):
         self._sample: PrincipalComponents = principal_components(self._values)
         self._columns: list[str] = list(given.columns)
         self._dates: int = int(self.returns.notna().any(axis=1).sum())
-        self.factors: int = inputs.choose_factors(factors, self._sample, self._dates, notes)
-        self.components: int = inputs.choose_components(components, self.factors, self._dates, notes)
-        inputs.warn_of_short_histories(self.returns, self.factors, notes)
+        factors, components = size.check(
+            factors, components, preset, self.returns, self._sample, self._dates, notes
+        )
+        self._size_scores: pd.DataFrame | None = None
         self._noise_floor: np.ndarray = inputs.noise_floors(
             noise_floor, self._sample.sd, self.periods_per_year
         )
 
         options = {
-            "factors": self.factors,
-            "components": self.components,
+            "preset": preset,
+            "factors": factors,
+            "components": components,
+            "average_modes": self._averages,
             "degrees_of_freedom": self.degrees_of_freedom,
             "noise_floor": noise_floor,
             **reading,
@@ -118,35 +135,61 @@ class FactorMixture(Specification[FactorMixtureResult]):
         super().__init__(data=frames, options=options, defaults=_PRIORS, priors=priors, notes=notes)
 
     @property
+    def factors(self) -> int:
+        return self.options["factors"]
+
+    @property
+    def components(self) -> int:
+        return self.options["components"]
+
+    @property
+    def options(self) -> dict[str, Any]:
+        self._choose_size(self._spread({"cores": 1, "progressbar": False}))
+        return super().options
+
+    def with_options(self, **options: Any) -> Self:
+        """A new `preset` chooses the size and `average_modes` anew. Any other change keeps this model's size."""
+        if "preset" in options:
+            options = dict.fromkeys(["factors", "components", "average_modes"]) | options
+        elif options.keys() <= self._options.keys() and not options.keys() >= {"factors", "components"}:
+            options = {"factors": self.factors, "components": self.components} | options
+        return super().with_options(**options)
+
+    @property
     def parameter_count(self) -> int:
         return count_parameters(self.returns.shape[1], self.factors, self.components)
 
     def fit(self, *, sampler: str = "auto", **options: Any) -> FactorMixtureResult:
-        """Find the posterior mode, and describe the uncertainty around it by `sampler`.
+        """Find the posterior's modes, and describe the uncertainty around them by `sampler`.
 
         - `normal`: the paper's normal approximation. `prior_curvature=False` leaves the priors out, as it does.
         - `nuts`, or `metropolis` (the paper's random walk, with `proposals` a draw): `pm.sample` on the model.
         - `mode`: not at all.
         - `auto`: `normal` up to 4,500 parameters, else `mode`.
 
-        The mode is the highest of `searches` climbs, from the likeliest of `em_starts` runs of EM, each of up
-        to `max_iterations`. `seed`, `draws`, `tune`, `chains`, `cores`, `executor` and `progressbar` are as
-        in every model, and other keywords go to `pm.sample`.
+        There are `searches` climbs, from the likeliest of `em_starts` runs of EM, each of up to `max_iterations`.
+        By default they go on until their average is steady, or are four if the modes are not averaged.
+        `seed`, `draws`, `tune`, `chains`, `cores`, `executor` and `progressbar` are as in every model, and other
+        keywords go to `pm.sample`.
         """
-        sampler = samplers.choose_sampler(sampler, self.parameter_count)
-        for name in ("em_starts", "searches", "max_iterations", "proposals"):
-            whole_number(name, options.get(name, 1), 1)
-        if sampler in samplers.CHAIN_SAMPLERS:
-            return super().fit(sampler=sampler, **options)
-        if self.priors["structure"] != _PRIORS["structure"].value:
+        samplers.check(sampler, options)
+        chained, spread = sampler in samplers.CHAIN_SAMPLERS, self._spread(options)
+        if not chained and self.priors["structure"] != _PRIORS["structure"].value:
             raise ZooError(
                 "the mode is flat in the prior 'structure'; fit with sampler nuts, or leave that prior"
             )
+        self._choose_size(spread)
+        sampler = samplers.choose_sampler(sampler, self.parameter_count)
+        if chained:
+            return super().fit(sampler=sampler, **options)
         settings = samplers.settings_without_chains(sampler, options)
-        progress = "Finding the mode" if options.get("progressbar", True) else None
-        where: dict[str, Any] = {name: options.get(name) for name in ("cores", "executor")}
-        (groups,) = map_tasks(self._around_the_mode, [settings], progress=progress, **where)
-        return self._finish(groups, settings)
+        found = self._search(settings, spread)
+        draws = [found.best.parameters]
+        if sampler == "normal":
+            draws = draws_around(self._problem, found, settings, spread)
+        (posterior,) = map_tasks(partial(self._layout.posterior, chains=settings["chains"]), [draws])
+        groups = {"posterior": posterior, "observed_data": self._layout.observed_data()}
+        return self._finish(groups | self._search_groups(found), settings)
 
     def held_out_scores(
         self,
@@ -191,7 +234,7 @@ class FactorMixture(Specification[FactorMixtureResult]):
         if self.components == 1:
             return None
         return (
-            "Each fit finds a mode of its own, which Monte Carlo errors leave out. Credit a prior only with shifts "
+            "Each fit finds modes of its own, which Monte Carlo errors leave out. Credit a prior only with shifts "
             f"larger than those of a variant that changes nothing, such as {study.OTHER_START!r}."
         )
 
@@ -251,41 +294,60 @@ class FactorMixture(Specification[FactorMixtureResult]):
     def _layout(self) -> Layout:
         return Layout(self._problem, self._normalisation, self.returns)
 
-    def _find_mode(self, settings: Mapping[str, Any]) -> Mode:
-        rng = np.random.default_rng(settings["seed"])
-        return find_mode(
-            self._problem, rng, settings["em_starts"], settings["searches"], settings["max_iterations"]
-        )
+    def _spread(self, options: Mapping[str, Any]) -> Spread:
+        """Work goes where the keywords of `fit` say."""
+        cores = options.get("cores")
+        if cores is None and self._values.size < _FEWEST_FOR_WORKERS:
+            cores = 1
 
-    def _around_the_mode(self, settings: Mapping[str, Any]) -> Groups:
-        mode = self._find_mode(settings)
-        draws = [mode.parameters]
-        if settings["sampler"] == "normal":
-            count, rng = settings["draws"] * settings["chains"], np.random.default_rng([settings["seed"], 1])
-            draws = normal_draws(self._problem, mode.parameters, count, rng, settings["prior_curvature"])
-        return {
-            "posterior": self._layout.posterior(draws, settings["chains"]),
-            "observed_data": self._layout.observed_data(),
-            "mode": self._layout.mode(mode),
-        }
+        def spread(function: Callable[[Any], Any], items: Sequence[Any], label: str | None) -> list[Any]:
+            progress = label if options.get("progressbar", True) else None
+            return map_tasks(
+                function, items, cores=cores, executor=options.get("executor"), progress=progress
+            )
+
+        return spread
+
+    def _choose_size(self, spread: Spread) -> None:
+        given = self._options["factors"], self._options["components"]
+        if None not in given:
+            return
+        unsized = Problem(
+            self._values, 1, 1, self.degrees_of_freedom, self._noise_floor, self.periods_per_year
+        )
+        chosen, self._size_scores = size.choose(unsized, *given, self._sample, spread, self.notes)
+        self._options |= chosen._asdict()
+        if given[0] is None:
+            inputs.warn_of_short_histories(self.returns, chosen.factors, self.notes)
+
+    def _search(self, settings: Mapping[str, Any], spread: Spread = here) -> Searches:
+        return search(self._problem, settings, self._averages, spread)
+
+    def _search_groups(self, found: Searches) -> Groups:
+        groups = self._layout.searches(found, self._averages)
+        if self._size_scores is not None:
+            groups["sizes"] = self._size_scores.rename_axis("size").to_xarray()
+        return groups
 
     def _prepare(self, chains: list[Chain]) -> list[Chain]:
-        def prepare(first: Chain) -> dict[str, Any]:
-            mode = self._find_mode(first.settings | {"seed": first.seed})
-            launch = plan_launch(
-                self._problem, self._normalisation, mode.parameters, len(chains), first.generator(1)
+        def prepare(first: Chain) -> tuple[Groups, list[Launch]]:
+            found = self._search(first.settings | {"seed": first.seed})
+            return self._search_groups(found), plan_launches(
+                self._problem, self._normalisation, found.modes, len(chains), first.generator(1)
             )
-            return first.settings | {"mode": mode, "launch": launch}
 
-        (settings,) = map_tasks(prepare, chains[:1])
-        return [replace(chain, settings=settings) for chain in chains]
+        ((groups, launches),) = map_tasks(prepare, chains[:1])
+        return [
+            replace(chain, settings=chain.settings | {"groups": groups, "launch": launch})
+            for chain, launch in zip(chains, launches, strict=True)
+        ]
 
     def _sample_chain(self, chain: Chain) -> Groups:
         groups = run_chain(self.model, chain, chain.settings["launch"])
-        return groups and groups | {"mode": self._layout.mode(chain.settings["mode"])}
+        return groups and groups | chain.settings["groups"]
 
     def _rebuild(self, options: Mapping[str, Any], priors: Mapping[str, Any]) -> Self:
         rebuilt = super()._rebuild(options, priors)
-        if options == self._options:
-            rebuilt.notes = list(self.notes)  # They tell how the default size, now an option, was chosen.
+        if options == self._options:  # These tell how the default size, now an option, was chosen.
+            rebuilt.notes, rebuilt._size_scores = list(self.notes), self._size_scores
         return rebuilt

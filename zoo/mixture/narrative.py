@@ -2,8 +2,10 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
+from zoo.core.result import INTERVAL
 from zoo.data.words import count, several
 from zoo.mixture.study import BASELINE, OTHER_START, SensitivityStudy
 from zoo.report import Picture, Section, Table
@@ -12,37 +14,37 @@ if TYPE_CHECKING:
     from zoo.mixture.results import FactorMixtureResult
 
 _SAMPLERS = {
-    "mode": "Estimates are at the posterior mode, without intervals.",
-    "normal": "Estimates are at the posterior mode; intervals are from the normal approximation.",
+    "mode": "Estimates {at}, without intervals.",
+    "normal": "Estimates {at}; intervals are from the normal approximation{around}.",
     "nuts": "Estimates and intervals are from NUTS.",
     "metropolis": "Estimates and intervals are from random-walk Metropolis.",
 }
-# In annualised percent: a difference between modes that is too large to pass over.
-_NOTABLE_SPREAD = 0.25
+_NAMED_HOLDINGS = 4
 _CASH_SHARPE = 3
 
 
 def findings(result: "FactorMixtureResult") -> list[str]:
     spec, summary, allocation = result.spec, result.summary(), result._allocation
+    modes = len(set(map(id, result._modes)))
+    method = _SAMPLERS[result.settings["sampler"]].format(
+        at=f"average {modes} posterior modes" if modes > 1 else "are at the posterior mode",
+        around=" around each" * (modes > 1),
+    )
     said = [
+        *_holding(result),
         f"{count(len(summary), 'asset')} over {spec._dates:,} dates, as {count(spec.components, 'component')} "
-        f"with {spec.degrees_of_freedom:g} degrees of freedom and {count(spec.factors, 'factor')}. "
-        + _SAMPLERS[result.settings["sampler"]],
+        f"with {spec.degrees_of_freedom:g} degrees of freedom and {count(spec.factors, 'factor')}"
+        f"{', a size chosen on dates left out' * (result._sizes is not None)}. {method}",
         f"Mean excess returns run from {_span(summary['mean'])} a year (in the sample, "
         f"{_span(summary['sample_mean'])}), and standard deviations from {_span(summary['sd'])}.",
     ]
-    for name, title in (("tangency", "The tangency portfolio"), ("long_only_tangency", "Long only, it")):
-        if held := allocation.portfolios.get(name):
-            gross = held.weights.abs().sum()
-            size = (
-                f"its positions total {gross:.2f} times capital"
-                if (held.weights < 0).any()
-                else f"it holds {count(int((held.weights > 0).sum()), 'asset')}"
-            )
-            said.append(
-                f"{title} expects {held.mean:.1f}% a year with a standard deviation of {held.sd:.1f}%, "
-                f"a Sharpe ratio of {held.sharpe:.2f} in sample; {size}."
-            )
+    held = allocation.portfolios.get("tangency")
+    if held and allocation.holdable != "tangency" and (held.weights < 0).any():
+        said.append(
+            f"With short sales, the tangency portfolio has a Sharpe ratio of {held.sharpe:.2f} in sample, from "
+            f"positions that total {held.weights.abs().sum():.1f} times capital. It ignores costs and margin, and "
+            "leverage multiplies errors in the means: bound the weights before holding it."
+        )
     said += allocation.absent.values()
     if (intervals := result._tangency_intervals) is not None:
         clear = ((intervals["lower"] > 0) | (intervals["upper"] < 0)).sum()
@@ -55,6 +57,38 @@ def findings(result: "FactorMixtureResult") -> list[str]:
     if study := result.sensitivity_study:
         said += _study_findings(study)
     return said + _cautions(result, summary)
+
+
+def _holding(result: "FactorMixtureResult") -> list[str]:
+    allocation = result._allocation
+    if allocation.holdable is None:
+        return ["No portfolio without leverage expects more than the risk-free rate: hold cash."]
+    held = allocation.portfolios[allocation.holdable]
+    weights = held.weights[held.weights.abs() >= 0.005].sort_values(ascending=False, key=abs)
+    parts = [f"{weight:.0%} {asset}" for asset, weight in weights[:_NAMED_HOLDINGS].items()]
+    if len(rest := weights[_NAMED_HOLDINGS:]):
+        parts.append(f"{rest.sum():.0%} in {count(len(rest), 'other')}")
+    limits = "Within the bounds" if allocation.holdable == "tangency" else "Long only and without leverage"
+    interval, expected = "", result._posterior["mean"].to_numpy() @ held.weights.to_numpy()
+    if result._has_draws:
+        lower, upper = np.quantile(expected, INTERVAL)
+        interval = f" (90% interval {lower:z.1f} to {upper:z.1f})"
+    said = [
+        f"{limits}, the best Sharpe ratio comes from {', '.join(parts) or 'many small positions'}.",
+        f"That portfolio expects {held.mean:.1f}% a year over the risk-free rate{interval}, with a standard deviation "
+        f"of {held.sd:.1f}% and a Sharpe ratio of {held.sharpe:.2f}. In the worst period of 20 it expects a return of "
+        f"{-held.expected_shortfall():z.1%}.",
+    ]
+    past = result.spec.returns[weights.index].dropna() @ weights
+    if result._has_draws and len(past) > 1:
+        mean, error = 100 * result.spec.periods_per_year * np.array([past.mean(), past.sem()])
+        # Less than the error that the longest history alone would leave.
+        if expected.std() < 0.6 * error * (len(past) / result.spec._dates) ** 0.5:
+            said.append(
+                f"Caution: that interval rests on the prior of the means, which counts once for each asset. The data "
+                f"alone give {mean:z.1f}% with a standard error of {error:.1f}; widen the prior `mean` to let them speak."
+            )
+    return said
 
 
 def _span(values: pd.Series) -> str:
@@ -89,14 +123,7 @@ def _cautions(result: "FactorMixtureResult", summary: pd.DataFrame) -> list[str]
             f"Caution: the model's standard deviation is over 20% below the sample's for {several(low.index)}. "
             "It discounts their extreme returns, so it may understate risk; compare other degrees_of_freedom."
         )
-    mode, at_mode = result._group("mode"), result.settings["sampler"] in ("mode", "normal")
-    if at_mode and max(mode["mean_spread"], mode["sd_spread"]) > _NOTABLE_SPREAD:
-        said.append(
-            f"Caution: this is the highest mode that {int(mode['searches'])} searches found. Among them an "
-            f"asset's mean differs by up to {float(mode['mean_spread']):.1f} points a year and its standard "
-            f"deviation by {float(mode['sd_spread']):.1f}, which no interval here includes, and weights differ "
-            "more. Fewer components are steadier."
-        )
+    at_mode = result.settings["sampler"] in ("mode", "normal")
     thin = int((result._mode.weights * spec._dates <= spec.factors).sum())
     if thin and at_mode:
         said.append(
@@ -115,7 +142,20 @@ def _cautions(result: "FactorMixtureResult", summary: pd.DataFrame) -> list[str]
 
 
 def sections(result: "FactorMixtureResult") -> list[Section]:
-    return [_portfolios(result), _moments(result), _tails(result), _sensitivity(result.sensitivity_study)]
+    found = [_portfolios(result), _moments(result), _tails(result), _sensitivity(result.sensitivity_study)]
+    if result._allocation.holdable:
+        caption = (
+            "The portfolio with the highest Sharpe ratio, with no short sale unless the bounds demand one."
+        )
+        lines = (
+            " Lines hold 90% of the weights that would be best if each draw were the truth."
+            * result._has_draws
+        )
+        found.insert(0, Section("What to hold", Picture(result.plot_holding(), caption + lines)))
+    if result._sizes is not None:
+        caption = "The log score a date on dates left out. A step down in size had to gain a standard error, and a step up two."
+        found.append(Section("The model's size", Table(result._sizes, caption, digits=3)))
+    return found
 
 
 def _portfolios(result: "FactorMixtureResult") -> Section:
@@ -198,7 +238,7 @@ def _sensitivity(study: SensitivityStudy | None) -> Section:
     table["rarest_return"] = table["rarest_return"].map("{:.0e}".format)
     return Section(
         "Sensitivity",
-        "Each variant changes one choice and finds the mode again. Tau is the prior standard deviation of a mean "
+        "Each variant changes one choice and searches again. Tau is the prior standard deviation of a mean "
         "(by default 4% a year), and eta the rate of the prior on a monthly standard deviation (by default 25).",
         *study.problems(),
         Picture(study.plot_means(), "Each asset's mean across models."),

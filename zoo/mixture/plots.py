@@ -90,16 +90,19 @@ def tails(percentiles: pd.DataFrame) -> Figure:
     return figure
 
 
-def weights(table: pd.DataFrame) -> Figure:
-    shown = table[table.index.isin(table["tangency"].abs().fillna(0).nlargest(_MOST_BARS).index)]
+def weights(table: pd.DataFrame, title: str) -> Figure:
+    """An asset that is not held, nor would be in 5% of draws, is left out."""
+    held = table.filter(["weight", "lower", "upper"]).abs().fillna(0)
+    largest = held[held.max(axis=1) > 0].nlargest(_MOST_BARS, list(held))
+    shown = table[table.index.isin(largest.index)] if len(largest) else table[:_MOST_BARS]
     figure, (axes,) = new_figure(height=1.2 + 0.17 * len(shown))
     rows = np.arange(len(shown))
-    axes.barh(rows, shown["tangency"], color=np.where(shown["tangency"] < 0, ORANGE, BLUE))
-    if "tangency_lower" in shown:
-        axes.hlines(rows, shown["tangency_lower"], shown["tangency_upper"], color="black", linewidth=0.8)
+    axes.barh(rows, shown["weight"], color=np.where(shown["weight"] < 0, ORANGE, BLUE))
+    if "lower" in shown:
+        axes.hlines(rows, shown["lower"], shown["upper"], color="black", linewidth=0.8)
     axes.set_yticks(rows, labels(shown.index), fontsize=8)
     among = f": the {len(shown)} largest of {len(table)}" * (len(shown) < len(table))
-    axes.set(xlabel=f"Tangency weight{among}", ylim=(len(shown) - 0.4, -0.6))
+    axes.set(xlabel=title + among, ylim=(len(shown) - 0.4, -0.6))
     return figure
 
 

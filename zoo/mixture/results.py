@@ -14,16 +14,18 @@ from matplotlib.figure import Figure
 
 from zoo import data, portfolio
 from zoo.core import stack
+from zoo.core.checks import Check
 from zoo.core.diagnostics import Diagnostics
 from zoo.core.result import INTERVAL, Result
 from zoo.core.sampling import whole_number
 from zoo.data.words import several
 from zoo.errors import ZooError
-from zoo.mixture import narrative, plots, predictive, study, verdict
+from zoo.mixture import checks, narrative, plots, predictive, study, verdict
 from zoo.mixture.allocation import Allocation
 from zoo.mixture.parameters import Parameters, annual_scales
 from zoo.mixture.problem import MOMENTS
 from zoo.mixture.samplers import CHAIN_SAMPLERS
+from zoo.mixture.searches import repeated
 from zoo.report import Section
 
 if TYPE_CHECKING:
@@ -42,14 +44,17 @@ class Scenarios:
 
 
 class FactorMixtureResult(Result["FactorMixture"]):
-    """Estimates are those of the mode, as in the paper. After `nuts` or `metropolis` they average over draws.
+    """Estimates average the modes found, or after `nuts` or `metropolis` the draws.
+
+    Moments, scenarios and portfolios are those of the predictive distribution, which adds the doubt about the
+    parameters. Without `average_modes`, all are at the highest mode, as in the paper.
 
     Means and standard deviations are annualised percent. A single period's return is a decimal, like the data.
     """
 
     def summary(self) -> pd.DataFrame:
         """Each asset's mean and sd, with 90% intervals where there are draws, beside the sample's."""
-        table, returns = self.moments().summary(), self.spec.returns
+        table, returns = self._as_moments(*self._estimated_moments).summary(), self.spec.returns
         for name in MOMENTS if self._has_draws else ():
             lower, upper = self._posterior[name].quantile(INTERVAL, ["chain", "draw"]).to_numpy()
             table[f"{name}_lower"], table[f"{name}_upper"] = lower, upper
@@ -60,8 +65,20 @@ class FactorMixtureResult(Result["FactorMixture"]):
             observations=returns.count(),
         )
 
+    def holding(self) -> pd.DataFrame:
+        """What to hold: each asset's `weight` in the long-only portfolio with the highest Sharpe ratio.
+
+        `lower` and `upper` hold 90% of the weights that would be best if each draw were the truth.
+        """
+        name = self._allocation.holdable
+        if name is None:
+            raise portfolio.NoSuchPortfolio("no portfolio without leverage expects more than cash; hold cash")
+        table = self._allocation.portfolios[name].weights.to_frame()
+        intervals = self._holding_intervals
+        return table if intervals is None else table.join(intervals[["lower", "upper"]])
+
     def moments(self, scenarios: int = 0, *, seed: int | None = 0) -> portfolio.Moments:
-        """The `mean`, `covariance` and `correlation` of one period's returns, for `zoo.portfolio`."""
+        """The `mean`, `covariance` and `correlation` of next period's returns, for `zoo.portfolio`."""
         drawn = self.scenarios(scenarios, seed=seed).returns if scenarios else None
         return self._as_moments(*self._mean_and_covariance, drawn)
 
@@ -78,14 +95,14 @@ class FactorMixtureResult(Result["FactorMixture"]):
     ) -> Scenarios:
         """Draws of next period's returns, among those in which every asset is within `limits`."""
         count, rng = whole_number("count", count, 1), np.random.default_rng(seed)
-        rows, mass_cut_off = predictive.truncated_draws(self._estimate, count, limits, rng)
+        rows, mass_cut_off = predictive.truncated_draws(self._predictive, count, limits, rng)
         return Scenarios(pd.DataFrame(rows, columns=self._assets).rename_axis("scenario"), mass_cut_off)
 
     def percentiles(self, levels: Sequence[float] = (0.01, 0.05, 0.2, 0.8, 0.95, 0.99)) -> pd.DataFrame:
         """Quantiles of one period's return, by asset and level, in the `model` and in the `sample`."""
         if not (len(levels) and all(0 < level < 1 for level in levels)):
             raise ZooError(f"levels must lie between 0 and 1, such as 0.05; got {levels}")
-        marginals = predictive.marginals(self._estimate)
+        marginals = predictive.marginals(self._predictive)
         columns = {
             "model": np.ravel([marginals.quantile(level) for level in levels], order="F"),
             "sample": np.nanquantile(self.spec._values, levels, axis=0).T.ravel(),
@@ -95,14 +112,15 @@ class FactorMixtureResult(Result["FactorMixture"]):
         )
 
     def component_probabilities(self) -> pd.DataFrame:
-        """Date by component, likeliest component first. At the mode, because labels can switch over draws."""
+        """Date by component, likeliest component first. At the highest mode, as labels differ between modes."""
         probability = self._mode.condition(self.spec._values).probability.T
         columns = [f"component_{number + 1}" for number in range(self.spec.components)]
         return pd.DataFrame(probability, self.spec.returns.index.rename("date"), columns)
 
     def missing_returns(self) -> pd.DataFrame:
         """Each missing return given its date's other returns: `mean`, `sd` and 90% interval, as decimals."""
-        cells = predictive.missing_cells(self._estimate[::4], self.spec._values)
+        draws = self._predictive if self._predictive is self._modes else self._predictive[::4]
+        cells = predictive.missing_cells(draws, self.spec._values)
         dates, assets = np.nonzero(np.isnan(self.spec._values))
         index = pd.MultiIndex.from_arrays(
             [self.spec.returns.index[dates], self._assets[assets]], names=["date", "asset"]
@@ -113,7 +131,7 @@ class FactorMixtureResult(Result["FactorMixture"]):
     def impute(self, *, seed: int | None = None) -> pd.DataFrame:
         """The excess returns, with their gaps filled by one joint draw from the conditional distribution."""
         rng, returns = np.random.default_rng(seed), self.spec.returns
-        parameters = self._estimate[rng.integers(len(self._estimate))]
+        parameters = self._predictive[rng.integers(len(self._predictive))]
         return pd.DataFrame(
             predictive.completed(parameters, self.spec._values, rng), returns.index, returns.columns
         )
@@ -131,7 +149,7 @@ class FactorMixtureResult(Result["FactorMixture"]):
                 f"these returns come {found:g} times a year, unlike the model's; give the same frequency"
             )
         values = np.array(returns.reindex(columns=self._assets), dtype=float, order="C")
-        return pd.Series(predictive.log_density(self._estimate, values), returns.index, name="log_score")
+        return pd.Series(predictive.log_density(self._predictive, values), returns.index, name="log_score")
 
     def study_sensitivity(
         self,
@@ -146,7 +164,7 @@ class FactorMixtureResult(Result["FactorMixture"]):
         `variants` maps names to changes of options or priors, such as `{"light_tails": {"degrees_of_freedom": 100}}`.
         """
         parallel = {"cores": cores, "executor": executor, "progress": "Variants" if progressbar else None}
-        baseline = self._mode, bool(self._group("mode")["converged"])
+        baseline = self._modes, bool(self._group("mode")["converged"])
         stack.set_group(
             self.idata, "variants", study.run(self.spec, baseline, self.settings, variants, parallel)
         )
@@ -170,8 +188,12 @@ class FactorMixtureResult(Result["FactorMixture"]):
             "components": self.component_probabilities().reset_index(),
             "missing": self.missing_returns().reset_index(),
         }
+        if allocation.holdable:
+            tables["holding"] = self.holding().reset_index()
         if allocation.classes and allocation.portfolios:
             tables |= {"class_weights": allocation.by_class(), "tilts": allocation.tilts()}
+        if self._sizes is not None:
+            tables["sizes"] = self._sizes
         if variants := self.sensitivity_study:
             tables["sensitivity"] = variants.summary().reset_index()
         return tables
@@ -182,7 +204,12 @@ class FactorMixtureResult(Result["FactorMixture"]):
     def key_quantities(self) -> xr.Dataset:
         """Each asset's `mean` and `sd`. With sampler `mode` there is one draw."""
         conclusions = {"mean": ["sign", "rank"], "sd": ["rank"]}
-        return xr.Dataset({n: self._posterior[n].assign_attrs(conclusions=conclusions[n]) for n in MOMENTS})
+        draws = self._posterior
+        if not self._has_draws:  # The one draw is the highest mode, which need not be the estimate.
+            draws = draws.assign(
+                {n: draws[n].copy(data=self.summary()[n].to_numpy()[None, None]) for n in MOMENTS}
+            )
+        return xr.Dataset({n: draws[n].assign_attrs(conclusions=conclusions[n]) for n in MOMENTS})
 
     def sample_posterior_predictive(self, draws: int = 200, *, seed: int | None = 0) -> Any:
         """Add replicated returns, with the real ones' gaps, to `idata`, and return it."""
@@ -218,9 +245,14 @@ class FactorMixtureResult(Result["FactorMixture"]):
         """The model's means and standard deviations against the sample's."""
         return plots.shrinkage(self.summary())
 
+    def plot_holding(self) -> Figure:
+        """The largest weights of `holding`, with intervals where there are draws."""
+        return plots.weights(self.holding(), "Weight")
+
     def plot_weights(self) -> Figure:
         """The largest tangency weights, with intervals where there are draws."""
-        return plots.weights(self._weights)
+        sides = {"tangency": "weight", "tangency_lower": "lower", "tangency_upper": "upper"}
+        return plots.weights(self._weights.rename(columns=sides), "Tangency weight")
 
     def plot_components(self) -> Figure:
         """The probability of each component on each date."""
@@ -249,18 +281,44 @@ class FactorMixtureResult(Result["FactorMixture"]):
         return next(self.spec._layout.parameters(self._group("mode")))
 
     @cached_property
-    def _estimate(self) -> list[Parameters]:
-        """The values of the parameters whose average is the distribution of returns."""
-        if self.settings["sampler"] not in CHAIN_SAMPLERS:
+    def _modes(self) -> list[Parameters]:
+        """The end of each search that the estimate averages."""
+        modes = stack.groups_of(self.idata).get("modes")
+        if modes is None:
             return [self._mode]
+        return repeated(list(self.spec._layout.parameters(modes)), modes["searches"].to_numpy().tolist())
+
+    @property
+    def _predicts_from_draws(self) -> bool:
+        return self.settings["sampler"] in CHAIN_SAMPLERS or (self.spec._averages and self._has_draws)
+
+    @cached_property
+    def _predictive(self) -> list[Parameters]:
+        """The values of the parameters whose average is the distribution of returns."""
+        if not self._predicts_from_draws:
+            return self._modes
         return list(self.spec._layout.parameters(self._thinned(_AVERAGED_DRAWS)))
 
     @cached_property
+    def _moments_of_draws(self) -> tuple[np.ndarray, np.ndarray]:
+        return predictive.mean_and_covariance(list(self.spec._layout.parameters(self._posterior)))
+
+    @cached_property
+    def _estimated_moments(self) -> tuple[np.ndarray, np.ndarray]:
+        if self.settings["sampler"] in CHAIN_SAMPLERS:
+            return self._moments_of_draws
+        return predictive.mean_and_covariance(self._modes)
+
+    @property
     def _mean_and_covariance(self) -> tuple[np.ndarray, np.ndarray]:
-        sampled = self.settings["sampler"] in CHAIN_SAMPLERS
-        return predictive.mean_and_covariance(
-            list(self.spec._layout.parameters(self._posterior)) if sampled else [self._mode]
-        )
+        """Of the predictive distribution. The approximation's draws would add only noise to its mean."""
+        mean, covariance = self._estimated_moments
+        return mean, self._moments_of_draws[1] if self._predicts_from_draws else covariance
+
+    @property
+    def _sizes(self) -> pd.DataFrame | None:
+        group = stack.groups_of(self.idata).get("sizes")
+        return None if group is None else group.to_dataframe().reset_index(drop=True)
 
     def _as_moments(
         self, mean: np.ndarray, covariance: np.ndarray, scenarios: Any = None
@@ -280,10 +338,20 @@ class FactorMixtureResult(Result["FactorMixture"]):
 
     @cached_property
     def _tangency_intervals(self) -> pd.DataFrame | None:
-        if self._has_draws and "tangency" in self._allocation.portfolios:
+        return self._intervals("tangency", 400)
+
+    @cached_property
+    def _holding_intervals(self) -> pd.DataFrame | None:
+        name = self._allocation.holdable
+        return self._tangency_intervals if name == "tangency" else self._intervals(name, 200)
+
+    def _intervals(self, name: str | None, draws: int) -> pd.DataFrame | None:
+        if self._has_draws and name in self._allocation.portfolios:
             with contextlib.suppress(portfolio.NoSuchPortfolio):
-                rule = partial(portfolio.tangency, bounds=self._allocation.bounds)
-                return portfolio.weight_intervals(self.moment_draws(400), rule)
+                rule = partial(
+                    portfolio.tangency, long_only=name != "tangency", bounds=self._allocation.bounds
+                )
+                return portfolio.weight_intervals(self.moment_draws(draws), rule)
         return None
 
     @property
@@ -308,8 +376,14 @@ class FactorMixtureResult(Result["FactorMixture"]):
     @cached_property
     def _diagnostics(self) -> Diagnostics:
         if self.settings["sampler"] not in CHAIN_SAMPLERS:
-            return verdict.judge_mode(self._group("mode"), self.key_quantities(), self.settings["sampler"])
+            modes = stack.groups_of(self.idata).get("modes")
+            return verdict.judge_search(
+                self._group("mode"), modes, self.key_quantities(), self.settings["sampler"]
+            )
         return super()._diagnostics
+
+    def _checks(self) -> list[Check]:
+        return checks.check(self.spec.returns, self._predictive)
 
     def _advice(self) -> str:
         if self.settings["sampler"] == "metropolis":
@@ -320,9 +394,14 @@ class FactorMixtureResult(Result["FactorMixture"]):
         return "What should I hold?", narrative.sections(self)
 
     def _headline(self) -> dict[str, Any]:
-        tangency = self._allocation.portfolios.get("tangency")
+        tangency, name = self._allocation.portfolios.get("tangency"), self._allocation.holdable
+        held = self._allocation.portfolios.get(name or "")
         return {
-            **{name: self.spec.options[name] for name in ("factors", "components", "degrees_of_freedom")},
+            "holding": held and {"portfolio": name, "mean": held.mean, "sd": held.sd, "sharpe": held.sharpe},
+            **{
+                name: self.spec.options[name]
+                for name in ("preset", "factors", "components", "degrees_of_freedom")
+            },
             "assets": len(self._assets),
             "parameters": self.spec.parameter_count,
             "log_likelihood": self._mode.condition(self.spec._values).log_density.sum(),

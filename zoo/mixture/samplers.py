@@ -7,14 +7,14 @@ from typing import Any
 from zoo.core.sampling import resolve_seed, whole_number
 from zoo.errors import ZooError, ZooWarning
 from zoo.mixture.mode import MOST_ITERATIONS
-from zoo.mixture.starts import EM_STARTS, SEARCHES
+from zoo.mixture.starts import EM_STARTS
 
 CHAIN_SAMPLERS = ("nuts", "metropolis")
 SAMPLERS = ("mode", "normal", *CHAIN_SAMPLERS)
 FIT_SETTINGS = {
     "sampler": "auto",
     "em_starts": EM_STARTS,
-    "searches": SEARCHES,
+    "searches": None,
     "max_iterations": MOST_ITERATIONS,
     "prior_curvature": True,
     "proposals": 50,
@@ -25,6 +25,15 @@ _MOST_PARAMETERS = 12_000
 _INDEPENDENT_DRAWS = {"draws": 250, "chains": 4}
 
 
+def check(sampler: str, options: Mapping[str, Any]) -> None:
+    """Before any work is done."""
+    if sampler not in ("auto", *SAMPLERS):
+        raise ZooError(f"there is no sampler {sampler!r}; choose from auto, {', '.join(SAMPLERS)}")
+    for name in ("em_starts", "searches", "max_iterations", "proposals"):
+        if options.get(name) is not None:
+            whole_number(name, options[name], 1)
+
+
 def choose_sampler(sampler: str, parameters: int) -> str:
     if sampler == "auto":
         if parameters <= _MOST_PARAMETERS_BY_DEFAULT:
@@ -33,8 +42,6 @@ def choose_sampler(sampler: str, parameters: int) -> str:
         text = f"With {parameters:,} parameters the fit is the mode alone, without intervals{remedy}."
         warnings.warn(text, ZooWarning, stacklevel=3)
         return "mode"
-    if sampler not in SAMPLERS:
-        raise ZooError(f"there is no sampler {sampler!r}; choose from auto, {', '.join(SAMPLERS)}")
     if sampler != "mode" and parameters > _MOST_PARAMETERS:
         raise ZooError(
             f"sampler {sampler} takes up to {_MOST_PARAMETERS:,} parameters, and this model has {parameters:,}; "

@@ -1,7 +1,7 @@
 """Choosing the factors, components and degrees of freedom by how well they predict dates left out."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -13,8 +13,11 @@ from zoo.core.parallel import map_tasks
 from zoo.core.sampling import resolve_seed, whole_number
 from zoo.data.words import several
 from zoo.errors import ZooError
+from zoo.mixture import predictive
+from zoo.mixture.mode import MOST_ITERATIONS
 from zoo.mixture.problem import Problem
-from zoo.mixture.starts import find_mode
+from zoo.mixture.searches import search
+from zoo.mixture.starts import EM_STARTS, SEARCHES
 
 if TYPE_CHECKING:
     from zoo.mixture.model import FactorMixture
@@ -23,11 +26,10 @@ if TYPE_CHECKING:
 def held_out_scores(
     spec: "FactorMixture", grid: Mapping[str, Any], folds: int, seed: int, parallel: Mapping[str, Any]
 ) -> pd.DataFrame:
-    """Dates are dealt to the folds in turn, so that a short history is in every training set."""
     returns, folds, seed = spec.returns.dropna(how="all"), whole_number("folds", folds, 2), resolve_seed(seed)
     if folds > len(returns):
         raise ZooError(f"{folds} folds are more than the {len(returns)} dates; ask for fewer")
-    held_out = [np.arange(len(returns)) % folds == fold for fold in range(folds)]
+    held_out = deal(len(returns), folds)
     for held in held_out:
         if len(thin := returns.columns[~(returns[~held].std() > 0)]):
             raise ZooError(f"one fold holds nearly all that is known of {several(thin)}; change folds")
@@ -41,23 +43,38 @@ def held_out_scores(
     problems = [replace(spec.with_options(**options)._problem, returns=values) for options in candidates]
 
     outcomes = iter(
-        map_tasks(partial(_score, seed=seed), list(itertools.product(problems, held_out)), **parallel)
+        map_tasks(
+            partial(_score, seed=seed, average=spec._averages),
+            list(itertools.product(problems, held_out)),
+            **parallel,
+        )
     )
     scores, converged = np.empty((len(problems), len(values))), np.ones(len(problems), dtype=bool)
     for candidate, held in itertools.product(range(len(problems)), held_out):
         scores[candidate, held], settled = next(outcomes)
         converged[candidate] &= settled
+    return score_table(candidates, scores, converged=converged)
+
+
+def deal(dates: int, folds: int) -> list[np.ndarray]:
+    """Each fold's dates. They are dealt in turn, so that a short history is in every training set."""
+    return [np.arange(dates) % folds == fold for fold in range(folds)]
+
+
+def score_table(candidates: Sequence[Mapping[str, Any]], scores: np.ndarray, **columns: Any) -> pd.DataFrame:
+    """From each candidate's score on each date: the best first, and each one's gap to it."""
     gaps = scores - scores[scores.mean(axis=1).argmax()]
     table = pd.DataFrame(candidates).assign(
         log_score=scores.mean(axis=1),
         difference=gaps.mean(axis=1),
-        difference_se=gaps.std(axis=1, ddof=1) / len(values) ** 0.5,
-        converged=converged,
+        difference_se=gaps.std(axis=1, ddof=1) / scores.shape[1] ** 0.5,
+        **columns,
     )
     return table.sort_values("log_score", ascending=False, ignore_index=True)
 
 
-def _score(task: tuple[Problem, np.ndarray], seed: int) -> tuple[np.ndarray, bool]:
+def _score(task: tuple[Problem, np.ndarray], seed: int, average: bool) -> tuple[np.ndarray, bool]:
     problem, held = task
-    mode = find_mode(replace(problem, returns=problem.returns[~held]), np.random.default_rng(seed))
-    return mode.parameters.condition(problem.returns[held]).log_density, mode.converged
+    settings = {"seed": seed, "em_starts": EM_STARTS, "searches": SEARCHES, "max_iterations": MOST_ITERATIONS}
+    found = search(replace(problem, returns=problem.returns[~held]), settings, average)
+    return predictive.log_density(found.estimate, problem.returns[held]), found.best.converged

@@ -24,9 +24,12 @@ def find_mode(
     iterations: int = MOST_ITERATIONS,
 ) -> Mode:
     """The paper searches from the likeliest EM run alone, which on real returns often ends at a low mode."""
-    modes = [
-        climb(problem, start, iterations) for start in starting_values(problem, rng, em_starts)[:searches]
-    ]
+    starts = starting_values(problem, rng, em_starts)[:searches]
+    return highest(problem, [climb(problem, start, iterations) for start in starts])
+
+
+def highest(problem: Problem, modes: list[Mode]) -> Mode:
+    """Of those that converged, if any did, with how far apart they are."""
     modes = [mode for mode in modes if mode.converged] or modes
     best = max(modes, key=lambda mode: mode.log_kernel)
     moments = np.array([problem.moments(mode.parameters) for mode in modes])
@@ -37,9 +40,11 @@ def find_mode(
     )
 
 
-def starting_values(problem: Problem, rng: np.random.Generator, em_starts: int) -> list[Parameters]:
+def starting_values(
+    problem: Problem, rng: np.random.Generator, em_starts: int, iterations: int = _NORMAL_ITERATIONS
+) -> list[Parameters]:
     """One for each run of EM, likeliest first."""
-    normal = _one_normal_component(problem)
+    normal = _one_normal_component(problem, iterations)
     if problem.components == 1:
         return [replace(normal, nu=problem.nu)]
     given = normal.condition(problem.returns)
@@ -54,7 +59,7 @@ def starting_values(problem: Problem, rng: np.random.Generator, em_starts: int) 
     ]
 
 
-def _one_normal_component(problem: Problem) -> Parameters:
+def _one_normal_component(problem: Problem, iterations: int) -> Parameters:
     sample = principal_components(problem.returns)
     vectors, spread = sample.leading(problem.factors)
     loadings = vectors * spread
@@ -66,7 +71,7 @@ def _one_normal_component(problem: Problem) -> Parameters:
         problem.noise_floor + sample.sd**2 * np.maximum(1 - np.sum(loadings**2, axis=1), 0.02),
         _NORMAL_NU,
     )
-    return climb(replace(problem, priors=()), start, _NORMAL_ITERATIONS).parameters
+    return climb(replace(problem, priors=()), start, iterations).parameters
 
 
 def _normal_mixture(

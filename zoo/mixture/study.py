@@ -3,7 +3,7 @@
 import contextlib
 import json
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -49,7 +49,7 @@ def paper_variants(spec: "FactorMixture") -> dict[str, dict[str, Any]]:
 
 def run(
     spec: "FactorMixture",
-    baseline: tuple[Parameters, bool],
+    baseline: tuple[Sequence[Parameters], bool],
     settings: Mapping[str, Any],
     variants: Variants | None,
     parallel: Mapping[str, Any],
@@ -61,7 +61,16 @@ def run(
             variants[OTHER_START] = {"seed": settings["seed"] + 1}
     if BASELINE in variants:
         raise ZooError(f"{BASELINE!r} is the name of the fit itself; give the variant another")
-    valid = ["factors", "components", "degrees_of_freedom", "noise_floor", "mean", "sd", "seed"]
+    valid = [
+        "factors",
+        "components",
+        "degrees_of_freedom",
+        "noise_floor",
+        "average_modes",
+        "mean",
+        "sd",
+        "seed",
+    ]
     if unknown := [name for changes in variants.values() for name in changes if name not in valid]:
         raise ZooError(f"a variant cannot change {unknown[0]!r}; it can change {', '.join(valid)}")
 
@@ -85,19 +94,20 @@ def _fit_variant(
                 **{name: value for name, value in changes.items() if name in spec.options}
             )
         spec = spec.with_priors(**{name: value for name, value in changes.items() if name in spec.priors})
-        mode = spec._find_mode({**settings, "seed": changes.get("seed", settings["seed"])})
+        found = spec._search({**settings, "seed": changes.get("seed", settings["seed"])})
     except (ZooError, np.linalg.LinAlgError) as error:
         return str(error)
-    return _described(spec, mode.parameters, mode.converged)
+    return _described(spec, found.estimate, found.best.converged)
 
 
-def _described(spec: "FactorMixture", mode: Parameters, converged: bool) -> xr.Dataset:
-    marginals, returns = predictive.marginals([mode]), spec.returns
+def _described(spec: "FactorMixture", estimate: Sequence[Parameters], converged: bool) -> xr.Dataset:
+    marginals, returns = predictive.marginals(estimate), spec.returns
+    mean, covariance = predictive.mean_and_covariance(estimate)
     tails = [marginals.tail(returns.min().to_numpy()), marginals.tail(returns.max().to_numpy(), side=1)]
     variables = {
-        "mean": (("asset",), mode.mean()),
-        "covariance": (("asset", "asset_2"), mode.covariance()),
-        "log_likelihood": ((), mode.condition(spec._values).log_density.sum()),
+        "mean": (("asset",), mean),
+        "covariance": (("asset", "asset_2"), covariance),
+        "log_likelihood": ((), predictive.log_density(estimate, spec._values).sum()),
         "rarest_return": ((), np.min(tails)),
         "converged": ((), converged),
     }
@@ -105,7 +115,7 @@ def _described(spec: "FactorMixture", mode: Parameters, converged: bool) -> xr.D
 
 
 class SensitivityStudy:
-    """Each variant's mode beside the baseline's. `failures` says why a variant could not be fitted."""
+    """Each variant's estimate beside the baseline's. `failures` says why a variant could not be fitted."""
 
     def __init__(self, group: xr.Dataset, spec: "FactorMixture") -> None:
         self._group, self._bounds = group, spec.options["weight_bounds"]

@@ -1,0 +1,120 @@
+"""The default numbers of factors and components: those that best predict dates left out.
+
+The choice rests on the returns alone. It uses no prior and no seed of the user's, so neither can move it.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from zoo.data.words import count
+from zoo.mixture import inputs, predictive
+from zoo.mixture.correlation import PrincipalComponents
+from zoo.mixture.mode import climb
+from zoo.mixture.problem import Problem
+from zoo.mixture.searches import Spread
+from zoo.mixture.selection import deal, score_table
+from zoo.mixture.starts import starting_values
+
+_FOLDS = 5
+_FEWEST_DATES = 30
+_MOST_FACTORS_AT_FIRST = 30
+_STEP = 1.5
+# A score settles long before the climb does, which crawls where there are factors to spare.
+_ITERATIONS = 150
+_EM_STARTS, _SEARCHES = 9, 3
+
+
+class Size(NamedTuple):
+    factors: int
+    components: int
+
+
+def check(
+    factors: Any,
+    components: Any,
+    preset: str,
+    returns: pd.DataFrame,
+    sample: PrincipalComponents,
+    dates: int,
+    notes: list[str],
+) -> tuple[int | None, int | None]:
+    """The numbers given, or under its preset the paper's. None is left for `choose`."""
+    if factors is not None or preset == "paper":
+        factors = inputs.choose_factors(factors, sample, dates, notes)
+        inputs.warn_of_short_histories(returns, factors, notes)
+    if components is not None or preset == "paper":
+        components = inputs.choose_components(components, factors or 1, dates, notes)
+    return factors, components
+
+
+def choose(
+    problem: Problem,
+    factors: int | None,
+    components: int | None,
+    sample: PrincipalComponents,
+    spread: Spread,
+    notes: list[str],
+) -> tuple[Size, pd.DataFrame | None]:
+    """The size, and a row for each one scored.
+
+    From the paper's factors and one component, each number not given steps on while the gain is beyond chance.
+    """
+    returns = problem.returns[~np.isnan(problem.returns).all(axis=1)]
+    (dates, assets), folds = returns.shape, deal(len(returns), _FOLDS)
+    most_factors = max(1, min(assets, dates // max(inputs.DATES_A_FACTOR, 2 * (components or 1))))
+    size = Size(
+        factors or min(sample.factors_needed(), most_factors, _MOST_FACTORS_AT_FIRST), components or 1
+    )
+    too_few = dates < _FEWEST_DATES or size.components * (size.factors + 1) > (~folds[0]).sum()
+    if too_few or not all((pd.DataFrame(returns[~held]).std() > 0).all() for held in folds):
+        notes.append(f"The returns are too few to score on dates left out, so the model has {_words(size)}.")
+        return size, None
+    scores: dict[Size, np.ndarray] = {}
+
+    def score(size: Size) -> np.ndarray:
+        if size not in scores:
+            sized = replace(problem, returns=returns, priors=(), **size._asdict())
+            parts = spread(partial(_score, sized), folds, f"Scoring {_words(size)}")
+            scores[size] = np.concatenate(parts)
+        return scores[size]
+
+    def walk(size: Size, name: str, step: Callable[[int], float], most: int) -> Size:
+        while (
+            further := size._replace(**{name: max(1, min(most, round(step(getattr(size, name)))))})
+        ) != size:
+            gains = -score(size) + score(further)
+            errors = 2 if further > size else 1  # Spare parameters make more modes, and climbs that crawl.
+            if not gains.mean() > errors * gains.std(ddof=1) / len(gains) ** 0.5:
+                break
+            size = further
+        return size
+
+    if factors is None:
+        fewer = walk(size, "factors", lambda number: number / _STEP, most_factors)
+        size = fewer if fewer != size else walk(size, "factors", lambda number: number * _STEP, most_factors)
+    if components is None:
+        size = walk(
+            size, "components", lambda number: number + 1, inputs.most_components(size.factors, dates)
+        )
+    if not scores:
+        return size, None
+    notes.append(f"The model has {_words(size)}, from {len(scores)} sizes scored on dates left out.")
+    table = score_table([tried._asdict() for tried in scores], np.array(list(scores.values())))
+    return size, table.assign(chosen=(table[list(Size._fields)] == size).all(axis=1))
+
+
+def _score(problem: Problem, held: np.ndarray) -> np.ndarray:
+    """Of an average of modes, as the fit will be."""
+    training = replace(problem, returns=problem.returns[~held])
+    starts = starting_values(training, np.random.default_rng(0), _EM_STARTS, _ITERATIONS)[:_SEARCHES]
+    ends = [climb(training, start, _ITERATIONS).parameters for start in starts]
+    return predictive.log_density(ends, problem.returns[held])
+
+
+def _words(size: Size) -> str:
+    return f"{count(size.factors, 'factor')} and {count(size.components, 'component')}"
