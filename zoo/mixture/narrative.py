@@ -86,7 +86,7 @@ def _holding(result: "FactorMixtureResult") -> list[str]:
         if expected.std() < 0.6 * error * (len(past) / result.spec._dates) ** 0.5:
             said.append(
                 f"Caution: that interval rests on the prior of the means, which counts once for each asset. The data "
-                f"alone give {mean:z.1f}% with a standard error of {error:.1f}; widen the prior `mean` to let them speak."
+                f"alone give {mean:z.1f}% with a standard error of {error:.1f}; consider a wider prior `mean`."
             )
     return said
 
@@ -153,7 +153,7 @@ def sections(result: "FactorMixtureResult") -> list[Section]:
         )
         found.insert(0, Section("What to hold", Picture(result.plot_holding(), caption + lines)))
     if result._sizes is not None:
-        caption = "The log score a date on dates left out. A step down in size had to gain a standard error, and a step up two."
+        caption = "The log score a date left out. A step down in size had to gain a standard error, and a step up two."
         found.append(Section("The model's size", Table(result._sizes, caption, digits=3)))
     return found
 
