@@ -11,7 +11,7 @@ import pandas as pd
 import zoo
 
 # Every data set has 10 assets, 360 months, 3 late starters, 3 factors and 2 components.
-SIZES = {"true size": {"factors": 3, "components": 2}, "default size": {}}
+SIZES = {"default size": {}, "true size": {"factors": 3, "components": 2}}
 PAIRS = np.triu_indices(10, 1)
 
 
@@ -27,6 +27,8 @@ def covered(seed: int, size: dict[str, int]) -> dict[str, float]:
     )
     return shares | {
         "correlation": np.mean((lower < true) & (true < upper)),
+        "size is true": (result.spec.factors, result.spec.components) == (3, 2),
+        "checks passed": result.model_checks()["passed"].all(),
         "converged": result.diagnostics().converged,
         "squared error of means": np.mean((table["mean"] - truth["mean"]) ** 2),
         "of sample means": np.mean((table["sample_mean"] - truth["mean"]) ** 2),
@@ -36,6 +38,6 @@ def covered(seed: int, size: dict[str, int]) -> dict[str, float]:
 if __name__ == "__main__":
     for name, size in SIZES.items():
         found = pd.DataFrame(
-            [covered(seed, size) for seed in range(int(sys.argv[1]) if sys.argv[1:] else 40)]
+            [covered(seed, size) for seed in range(int(sys.argv[1]) if sys.argv[1:] else 20)]
         )
         print(name, found.astype(float).agg(["mean", "sem"]).round(3).to_string(), sep="\n", flush=True)

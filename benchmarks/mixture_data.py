@@ -1,5 +1,6 @@
 """US stock portfolios, from Kenneth French's files in $ZOO_REFERENCE_DATA/french."""
 
+import functools
 import os
 import warnings
 from pathlib import Path
@@ -12,6 +13,24 @@ import zoo
 PAPER_END = "2015-11"
 _QUINTILES = ["Lo 20", "Qnt 2", "Qnt 3", "Qnt 4", "Hi 20"]
 _SORTS = {"size": "ME", "value": "BE-ME", "Beta": "BETA", "OP": "OP", "inv": "INV"}
+# Options and sampler. The normal approximation of each six-component mode takes seconds, and leaves the means alone.
+CASES: dict[str, tuple[dict[str, Any], str]] = {
+    "Default": ({}, "normal"),
+    "The paper's size, modes averaged": ({"preset": "paper", "average_modes": True}, "mode"),
+    "The paper's recipe": ({"preset": "paper"}, "mode"),
+}
+
+
+@functools.cache
+def us_fit(case: str, seed: int = 1) -> Any:
+    """One of `CASES`, on the paper's months."""
+    options, sampler = CASES[case]
+    spec = zoo.FactorMixture(us_portfolios().loc[:PAPER_END], excess=True, **options)
+    with warnings.catch_warnings():
+        warnings.simplefilter(
+            "ignore", zoo.ConvergenceWarning
+        )  # The paper's single mode depends on the seed.
+        return spec.fit(sampler=sampler, seed=seed, cores=1, progressbar=False)
 
 
 def us_portfolios() -> pd.DataFrame:

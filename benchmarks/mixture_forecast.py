@@ -11,8 +11,7 @@ from scipy import stats
 from sklearn.covariance import LedoitWolf
 from sklearn.mixture import GaussianMixture
 
-import zoo
-from benchmarks.mixture_data import PAPER_END, us_portfolios
+from benchmarks.mixture_data import CASES, PAPER_END, us_fit, us_portfolios
 from zoo import portfolio
 from zoo.portfolio import Moments
 
@@ -22,15 +21,9 @@ Forecast = tuple[str, Moments, np.ndarray]
 
 
 def mixtures(past: pd.DataFrame, later: pd.DataFrame) -> Iterator[Forecast]:
-    default = zoo.FactorMixture(past, excess=True)
-    scores = default.held_out_scores(
-        factors=[default.factors, 30], components=[1, 2, 6], folds=3, cores=1, progressbar=False
-    )
-    print(scores.round(2).to_string(index=False), flush=True)
-    chosen = default.with_options(**{name: int(scores[name][0]) for name in ("factors", "components")})
-    for name, spec, seed in [*[("default", default, seed) for seed in (1, 2, 3)], ("held-out", chosen, 1)]:
-        result = spec.fit(sampler="mode", seed=seed, progressbar=False)
-        label = f"Mixture, {name} (m {spec.factors}, g {spec.components}), seed {seed}"
+    for case in CASES:
+        result = us_fit(case)
+        label = f"{case} (m {result.spec.factors}, g {result.spec.components})"
         yield label, result.moments(), result.log_score(later).to_numpy()
 
 

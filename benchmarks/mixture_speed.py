@@ -95,7 +95,7 @@ def measure(case: str) -> dict[str, Any]:
         assets, factors=FACTORS, components=COMPONENTS, seed=1
     ).parameters.arrays
     start = time.process_time()
-    result = zoo.FactorMixture(returns, factors=FACTORS, components=COMPONENTS).fit(
+    result = zoo.FactorMixture(returns, preset="paper", factors=FACTORS, components=COMPONENTS).fit(
         sampler="mode", seed=1, progressbar=False
     )
     mode = {

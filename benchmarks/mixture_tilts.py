@@ -3,12 +3,9 @@
 Usage: ZOO_REFERENCE_DATA=... python -m benchmarks.mixture_tilts
 """
 
-import time
-
 import pandas as pd
 
-import zoo
-from benchmarks.mixture_data import PAPER_END, us_portfolios
+from benchmarks.mixture_data import CASES, PAPER_END, us_fit, us_portfolios
 from zoo import portfolio
 
 # Table 5, in percent of the US stock holding: the unconstrained column, and the long-only one for 8% a year.
@@ -51,11 +48,6 @@ if __name__ == "__main__":
     paper = pd.Series([weight for sort in TABLE_5.values() for weight in sort], returns.columns)
     describe("Table 5", paper, paper, pd.Series(LONG_ONLY))
     compare("Sample moments", portfolio.Moments(returns.mean(), returns.cov()), paper)
-    for factors, components, seed in [(None, 6, 1), (None, 6, 2), (None, 6, 3), (30, 6, 1), (None, 1, 1)]:
-        start = time.process_time()
-        spec = zoo.FactorMixture(returns, factors=factors, components=components, excess=True)
-        result = spec.fit(sampler="mode", seed=seed, progressbar=False)
-        print(f"\n{result.diagnostics()} {time.process_time() - start:.0f} s.")
-        mode = result.idata["mode"]
-        print({name: round(float(mode[name]), 1) for name in ("log_kernel", "height_spread", "mean_spread")})
-        compare(f"{spec.factors} factors, {spec.components} components, seed {seed}", result.moments(), paper)
+    for case in CASES:
+        result = us_fit(case)
+        compare(f"{case} (m {result.spec.factors}, g {result.spec.components})", result.moments(), paper)

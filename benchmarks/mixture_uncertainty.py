@@ -39,7 +39,7 @@ if __name__ == "__main__":
     returns = us_portfolios().loc[:PAPER_END, ASSETS]
     returns = returns.assign(**{name: returns[name].loc[start:] for name, start in STARTS.items()})
     components = int(sys.argv[1]) if sys.argv[1:] else 6
-    spec = zoo.FactorMixture(returns, factors=6, components=components, excess=True)
+    spec = zoo.FactorMixture(returns, preset="paper", factors=6, components=components, excess=True)
     print(f"{components} components, {spec.parameter_count} parameters")
     exact = None
     for name, options in SAMPLERS.items():

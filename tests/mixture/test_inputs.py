@@ -17,7 +17,7 @@ def test_the_papers_parameter_count():
 
 def test_the_rule_counts_eigenvalues_up_to_97_and_a_half_percent(simulated):
     values = np.linalg.eigvalsh(simulated.complete.corr())[::-1]
-    factors = zoo.FactorMixture(simulated.complete).factors
+    factors = zoo.FactorMixture(simulated.complete, preset="paper").factors
     assert values[: factors - 1].sum() < 0.975 * 6 <= values[:factors].sum()
 
 
@@ -30,10 +30,10 @@ def test_inconsistent_pairs_become_the_nearest_valid_correlation():
 
 
 def test_few_dates_mean_fewer_components_and_a_note_that_survives_new_priors(simulated):
-    short = zoo.FactorMixture(simulated.complete[:130]).with_priors(mean=None)
+    short = zoo.FactorMixture(simulated.complete[:130], preset="paper").with_priors(mean=None)
     assert short.components == 2
     assert any("too few for the paper's six" in note for note in short.notes)
-    assert zoo.FactorMixture(simulated.complete).components == 6
+    assert zoo.FactorMixture(simulated.complete, preset="paper").components == 6
 
 
 @pytest.mark.parametrize(
@@ -74,6 +74,7 @@ def test_assets_that_never_overlap_are_linked_by_others_or_refused(simulated):
     ("options", "cause"),
     [
         ({"factors": 7}, "7 factors are more than the 6 assets"),
+        ({"preset": "best"}, "robust or paper"),
         ({"factors": 1.5}, "whole number"),
         ({"components": 200}, "need at least"),
         ({"degrees_of_freedom": 2}, "above 2"),
@@ -98,7 +99,7 @@ def test_the_risk_free_rate_comes_off_once(simulated, tmp_path):
     total = simulated.returns.add(rate, axis=0)
     marked, _, _ = zoo.data.subtract_risk_free(total, rate.to_frame("RF"), excess=False)
     for arguments in [(total, rate), (total.assign(RF=rate),), (marked, rate)]:
-        spec = zoo.FactorMixture(*arguments, components=1)
+        spec = zoo.FactorMixture(*arguments, factors=2, components=1)
         np.testing.assert_allclose(spec.returns, simulated.returns, atol=1e-15)
     spec.fit(**QUICK).save(tmp_path / "fit.nc")
     np.testing.assert_allclose(zoo.load(tmp_path / "fit.nc").spec.returns, simulated.returns, atol=1e-15)

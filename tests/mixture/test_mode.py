@@ -108,15 +108,18 @@ def test_a_tight_prior_holds_and_a_bounded_one_binds(spec, normal):
     assert tight.summary().loc["Asset 3", "mean"] == pytest.approx(-3, abs=0.05)
     cap = normal.summary()["sd"].max() - 3
     priors = {"mean": Distribution("HalfNormal", sigma=5), "sd": Distribution("Uniform", lower=0, upper=cap)}
-    bounded = spec.with_priors(**priors).fit(seed=1, draws=50, progressbar=False)
+    bounded = spec.with_priors(**priors).fit(seed=1, draws=100, progressbar=False)
     assert bounded.diagnostics().converged
     assert cap - 0.01 < bounded.summary()["sd"].max() <= cap
     assert any("ignores the bounds" in finding for finding in bounded.findings())
 
 
-def test_the_highest_search_is_kept_and_the_spread_is_reported(simulated, normal):
-    spare = zoo.FactorMixture(simulated.complete[:60], factors=2, components=3)  # Too few dates for one mode.
-    first, best = (spare.fit(**QUICK, searches=searches) for searches in (1, 4))
+def test_the_paper_keeps_the_highest_search_and_the_spread_is_reported(simulated):
+    # Too few dates for one mode.
+    spare = zoo.FactorMixture(simulated.complete[:60], preset="paper", factors=2, components=3)
+    first = spare.fit(**QUICK, searches=1)
+    with pytest.warns(zoo.ConvergenceWarning, match="depends on the seed.*4 searches.*--average-modes"):
+        best = spare.fit(**QUICK)
     starts = starting_values(spare._problem, np.random.default_rng(1), 25)[:4]
     modes = [climb(spare._problem, start) for start in starts]
     heights = [mode.log_kernel for mode in modes]
@@ -125,8 +128,7 @@ def test_the_highest_search_is_kept_and_the_spread_is_reported(simulated, normal
     assert first.idata["mode"]["log_kernel"] == pytest.approx(heights[0], abs=1e-3)
     assert best.idata["mode"]["log_kernel"] == pytest.approx(max(heights), abs=1e-3)
     assert best.idata["mode"]["height_spread"] == pytest.approx(np.ptp(heights), abs=1e-3)
-    assert any("highest mode that 4 searches found" in finding for finding in best.findings())
-    assert not any("highest mode" in finding for finding in normal.findings())
+    np.testing.assert_allclose(best.moments().mean, modes[np.argmax(heights)].parameters.mean(), atol=1e-6)
 
 
 def test_a_search_cut_short_says_so(spec):

@@ -45,7 +45,7 @@ def test_the_command_writes_the_promised_tables(folder, normal):
 
 def test_the_report_has_every_figure_and_escapes_names(folder):
     page = (folder / "report.html").read_text()
-    assert page.count("<img") == 10
+    assert page.count("<img") == 11
     assert "<b>" not in page
 
 

@@ -30,13 +30,14 @@ def test_scenarios_report_the_mass_cut_off(normal):
 
 
 @pytest.mark.parametrize("position", [0, 1, -1])
-def test_a_missing_return_has_the_joint_density_over_the_marginal(normal, position):
-    table, returns = normal.missing_returns(), normal.spec.returns
+def test_a_missing_return_has_the_joint_density_over_the_marginal(spec, position):
+    point = spec.fit(sampler="mode", seed=1, searches=1, progressbar=False)
+    table, returns = point.missing_returns(), point.spec.returns
     (date, asset), row = table.index[position], table.iloc[position]
     grid = np.linspace(-1, 1, 20_001)
     rows = np.tile(returns.loc[date].to_numpy(), (len(grid), 1))
     rows[:, returns.columns.get_loc(asset)] = grid
-    density = np.exp(normal._mode.condition(rows).log_density - normal.log_score(returns)[date])
+    density = np.exp(point._mode.condition(rows).log_density - point.log_score(returns)[date])
     below = integrate.cumulative_trapezoid(density, grid, initial=0)
     mean = integrate.trapezoid(grid * density, grid)
     sd = integrate.trapezoid((grid - mean) ** 2 * density, grid) ** 0.5

@@ -14,7 +14,7 @@ OVER_DRAWS = ["chain", "draw"]
 
 @pytest.fixture(scope="module")
 def nuts(spec):
-    return spec.fit(sampler="nuts", seed=1, draws=250, tune=150, chains=2, cores=1, progressbar=False)
+    return spec.fit(sampler="nuts", seed=1, draws=350, tune=150, chains=2, cores=1, progressbar=False)
 
 
 @pytest.fixture(scope="module")

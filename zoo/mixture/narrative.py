@@ -153,7 +153,7 @@ def sections(result: "FactorMixtureResult") -> list[Section]:
         )
         found.insert(0, Section("What to hold", Picture(result.plot_holding(), caption + lines)))
     if result._sizes is not None:
-        caption = "The log score a date left out. A step down in size had to gain a standard error, and a step up two."
+        caption = "The log score a date left out. A step up in size had to gain two standard errors."
         found.append(Section("The model's size", Table(result._sizes, caption, digits=3)))
     return found
 

@@ -48,7 +48,9 @@ def check(
         factors = inputs.choose_factors(factors, sample, dates, notes)
         inputs.warn_of_short_histories(returns, factors, notes)
     if components is not None or preset == "paper":
-        components = inputs.choose_components(components, factors or 1, dates, notes)
+        components = inputs.choose_components(
+            components, factors or _first_factors(sample, dates), dates, notes
+        )
     return factors, components
 
 
@@ -62,14 +64,12 @@ def choose(
 ) -> tuple[Size, pd.DataFrame | None]:
     """The size, and a row for each one scored.
 
-    From the paper's factors and one component, each number not given steps on while the gain is beyond chance.
+    From the paper's factors and one component, each number not given steps on while that gains: up, beyond chance.
     """
     returns = problem.returns[~np.isnan(problem.returns).all(axis=1)]
     (dates, assets), folds = returns.shape, deal(len(returns), _FOLDS)
     most_factors = max(1, min(assets, dates // max(inputs.DATES_A_FACTOR, 2 * (components or 1))))
-    size = Size(
-        factors or min(sample.factors_needed(), most_factors, _MOST_FACTORS_AT_FIRST), components or 1
-    )
+    size = Size(factors or min(_first_factors(sample, dates), most_factors), components or 1)
     too_few = dates < _FEWEST_DATES or size.components * (size.factors + 1) > (~folds[0]).sum()
     if too_few or not all((pd.DataFrame(returns[~held]).std() > 0).all() for held in folds):
         notes.append(f"The returns are too few to score on dates left out, so the model has {_words(size)}.")
@@ -88,7 +88,7 @@ def choose(
             further := size._replace(**{name: max(1, min(most, round(step(getattr(size, name)))))})
         ) != size:
             gains = -score(size) + score(further)
-            errors = 2 if further > size else 1  # Spare parameters make more modes, and climbs that crawl.
+            errors = 2 if further > size else 0  # Spare parameters make more modes, and climbs that crawl.
             if not gains.mean() > errors * gains.std(ddof=1) / len(gains) ** 0.5:
                 break
             size = further
@@ -105,7 +105,13 @@ def choose(
         return size, None
     notes.append(f"The model has {_words(size)}, from {len(scores)} sizes scored on dates left out.")
     table = score_table([tried._asdict() for tried in scores], np.array(list(scores.values())))
-    return size, table.assign(chosen=(table[list(Size._fields)] == size).all(axis=1))
+    return size, table.assign(
+        chosen=(table["factors"] == size.factors) & (table["components"] == size.components)
+    )
+
+
+def _first_factors(sample: PrincipalComponents, dates: int) -> int:
+    return max(1, min(sample.factors_needed(), dates // inputs.DATES_A_FACTOR, _MOST_FACTORS_AT_FIRST))
 
 
 def _score(problem: Problem, held: np.ndarray) -> np.ndarray:
