@@ -9,6 +9,7 @@ from scipy import stats
 
 import zoo
 from benchmarks.mixture_data import PAPER_END, us_portfolios
+from tests.contract.models import SAVED
 from zoo import portfolio
 from zoo.core import stack
 from zoo.mixture.predictive import mean_and_covariance
@@ -117,3 +118,8 @@ def test_default_weights_on_real_portfolios_do_not_depend_on_the_seed(reference_
     first, second = (portfolio.tangency(fit.moments()).weights for fit in fits)
     assert first.corr(second) > 0.98
     assert all(fit.diagnostics().converged for fit in fits)
+
+
+def test_a_released_result_opens_as_the_papers_model():
+    options = zoo.load(SAVED / "mixture.nc").spec.options
+    assert (options["preset"], options["average_modes"]) == ("paper", False)

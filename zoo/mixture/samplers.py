@@ -30,8 +30,10 @@ def check(sampler: str, options: Mapping[str, Any]) -> None:
     if sampler not in ("auto", *SAMPLERS):
         raise ZooError(f"there is no sampler {sampler!r}; choose from auto, {', '.join(SAMPLERS)}")
     for name in ("em_starts", "searches", "max_iterations", "proposals"):
-        if options.get(name) is not None:
+        if options.get(name, FIT_SETTINGS[name]) is not FIT_SETTINGS[name]:
             whole_number(name, options[name], 1)
+    if sampler not in CHAIN_SAMPLERS:
+        settings_without_chains(sampler, options)
 
 
 def choose_sampler(sampler: str, parameters: int) -> str:
