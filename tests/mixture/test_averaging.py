@@ -30,14 +30,14 @@ def averaged(spare):
 
 
 def test_the_default_size_is_the_true_one_and_is_saved(tmp_path):
-    returns = zoo.simulate_mixture(8, 900, factors=2, components=2, seed=3).returns
+    returns = zoo.simulate_mixture(factors=3, components=2, seed=1).returns
     result = zoo.FactorMixture(returns).with_priors(sd=None).fit(seed=1, **QUICK)
-    assert (result.spec.factors, result.spec.components) == (2, 2)
+    assert (result.spec.factors, result.spec.components) == (3, 2)
     result.save(tmp_path / "fit.nc")
     loaded = zoo.load(tmp_path / "fit.nc")
     assert loaded.spec.options == result.spec.options
-    assert loaded.tables()["sizes"].query("chosen")[["factors", "components"]].to_numpy().tolist() == [[2, 2]]
-    assert result.spec.with_options(components=1).factors == 2
+    assert loaded.tables()["sizes"].query("chosen")[["factors", "components"]].to_numpy().tolist() == [[3, 2]]
+    assert result.spec.with_options(components=1).factors == 3
     paper = result.spec.with_options(preset="paper")
     assert (paper.components, paper.options["average_modes"]) == (6, False)
 
