@@ -4,6 +4,7 @@ Usage: python -m benchmarks.mixture_coverage [DATA_SETS]
 """
 
 import sys
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,15 @@ import pandas as pd
 import zoo
 
 # Every data set has 10 assets, 360 months, 3 late starters, 3 factors and 2 components.
-SIZES = {"default size": {}, "true size": {"factors": 3, "components": 2}}
+SIZES: dict[str, dict[str, Any]] = {
+    "default": {},
+    "one mode, true size": {"preset": "paper", "factors": 3, "components": 2},
+    "the paper's recipe": {"preset": "paper"},
+}
 PAIRS = np.triu_indices(10, 1)
 
 
-def covered(seed: int, size: dict[str, int]) -> dict[str, float]:
+def covered(seed: int, size: dict[str, Any]) -> dict[str, float]:
     simulated = zoo.simulate_mixture(seed=seed)
     result = zoo.FactorMixture(simulated.returns, **size).fit(seed=seed, draws=100, progressbar=False)
     table, truth = result.summary(), simulated.truth.set_index("asset")
