@@ -31,7 +31,7 @@ class TimeVaryingAlpha(AlphaSpecification[TimeVaryingAlphaResult]):
     _result_type = TimeVaryingAlphaResult
     _drifting = True
     _prior_groups = ("drift_loadings",)
-    _default_draws, _default_tune = 400, 50
+    _default_draws, _default_tune = 800, 50  # Drifts near zero have about a quarter as many effective draws.
 
     def with_priors(self, **priors: Any) -> Self:
         return super().with_priors(**spread_drift(priors, self._histories.regressors))
