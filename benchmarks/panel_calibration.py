@@ -82,7 +82,9 @@ def ranks(template: Any, sweeps: int, order: tuple[int, Point]) -> dict[str, flo
 def calibrate(design: str, size: int) -> None:
     lengths, chance, sweeps = DESIGNS[design]
     template = tiny_panel(lengths, MODERATE_PRIORS | {"break_probability": chance})
-    truths = prior_points(build_model(template._observations, template.priors, observed=False), seed=1)
+    truths = prior_points(
+        build_model(template._observations, template.priors, template._parts, observed=False), seed=1
+    )
     table = pd.DataFrame(map_tasks(partial(ranks, template, sweeps), list(enumerate(islice(truths, size)))))
     figure, panels = new_figure(3, 4, height=4.6, width=9.5, sharex=True, sharey=True)
     for axes, (name, column) in zip(panels, table.items(), strict=False):

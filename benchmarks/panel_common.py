@@ -9,6 +9,9 @@ import xarray as xr
 
 import zoo
 from zoo.core.diagnostics import mixing_table
+from zoo.core.sampling import Chain
+from zoo.core.stack import make_idata
+from zoo.panel import PanelResult
 
 FUNDS, OBSERVATIONS = 5136, 396_820
 MODES = [-1.75, 1.5, 6.0]
@@ -20,6 +23,13 @@ def workload(funds: int = FUNDS) -> Any:
     return zoo.simulate_panel(
         funds, 480, skill_groups=MODES, skill_shares=(0.2, 0.6, 0.2), mean_history=history, seed=1
     )
+
+
+def one_chain(spec: Any, seed: int, *, draws: int, tune: int, sweeps: int) -> PanelResult:
+    """`fit` without its verdict, which would take a quarter of so short a run."""
+    settings = {"seed": seed, "sampler": "collapsed", "sweeps": sweeps, "checkpoint": None}
+    sampled = spec._sample_chain(Chain(0, seed, draws, tune, settings=settings))
+    return PanelResult(spec, make_idata(spec._join_chains([sampled], draws)), settings)
 
 
 def cpu_seconds() -> float:

@@ -15,10 +15,13 @@ import xarray as xr
 import custom_steps as cs
 import zoo
 from custom_steps.base import Point
+from custom_steps.regimes.panel import ErrorParts, normal_errors
 from zoo.core.diagnostics import mixing_table
+from zoo.panel.comovement import exposures
 from zoo.panel.graph import build_model
+from zoo.panel.parts import TAIL_LEVELS
 from zoo.panel.sampler import sweep_steps
-from zoo.priors import DirichletProcess, Distribution
+from zoo.priors import DirichletProcess, Distribution, Parametric
 
 MODERATE_PRIORS = {
     "alpha": DirichletProcess(mean=1, shrinkage=0.5, degrees=8, variance=1),
@@ -28,14 +31,100 @@ MODERATE_PRIORS = {
 }
 
 
+ROBUST = {
+    "skewed": (
+        {"errors": "skewed", "common_volatility": True, "date_effect": True, "residual_factors": 1},
+        {
+            "tail_weights": Distribution("Dirichlet", a=[6, 2, 0.7, 0.3]),
+            "skew_mean": Distribution("Normal", mu=-0.05, sigma=0.1),
+            "skew_spread": Distribution("Gamma", alpha=6, beta=50),
+            "volatility_spread": Distribution("Gamma", alpha=8, beta=10),
+            "common_factors": Parametric(volatility=1, degrees=8),
+        },
+    ),
+    "student": (
+        {"errors": "student", "common_volatility": True, "date_effect": True},
+        {
+            "excess_degrees": Distribution("Gamma", alpha=3, beta=1),
+            "volatility_persistence": Distribution("Uniform", lower=0.1, upper=0.9),
+            "volatility_spread": Distribution("HalfNormal", sigma=0.5),
+            "common_factors": Parametric(volatility=1, degrees=8),
+        },
+    ),
+}
+
+
 def tiny_panel(lengths: list[int], priors: Mapping[str, Any], **options: Any) -> Any:
     """A specification with one factor, whose returns are there only to give it its shape."""
     noise = np.random.default_rng(0).normal(0, 0.01, size=(max(lengths), len(lengths) + 1))
     funds = pd.DataFrame(noise[:, 1:]).where(np.arange(max(lengths))[:, None] < lengths).add_prefix("fund_")
     factor = pd.DataFrame({"market": noise[:, 0]})
     return zoo.ChangePointPanel(
-        funds, factor, min_observations=2, periods_per_year=1, priors=priors, **options
+        funds, factor, min_observations=2, periods_per_year=1, priors=priors, **{"preset": "paper"} | options
     )
+
+
+def tiny_robust_panel(errors: str, priors: Mapping[str, Any]) -> Any:
+    """One return has a regressor of its own, unlike the others of its date."""
+    options, of_errors = ROBUST[errors]
+    spec = tiny_panel([7, 4, 5], {**priors, **of_errors}, **options)
+    spec._observations.design[8, 1] += 2
+    return spec
+
+
+def error_parts(point: Point, data: Any) -> ErrorParts:
+    found = {name: point[name] for name in ErrorParts._fields if name in point}
+    if "common_factors" in point:
+        found |= {"factors": point["common_factors"], "fixed_loadings": exposures(data)[:, None]}
+    if "tail_class" in point:
+        found |= {"tail_levels": TAIL_LEVELS, "skew_unit": data.residual_sd}
+    return normal_errors(data.fund, data.date)._replace(**found)
+
+
+def mean_and_sd(point: Point, data: Any) -> tuple[np.ndarray, np.ndarray]:
+    path, (shift, multiple) = point.get("regime", data.fund), error_parts(point, data).moments()
+    mean = point["alpha"][path] + point["beta_market"][path] * data.design[:, 1] + shift
+    return mean, np.exp(point["variance_log__"][path] / 2) * np.sqrt(multiple)
+
+
+def describe_errors(point: Point, data: Any) -> dict[str, float]:
+    parts, found = error_parts(point, data), {}
+    alpha, variance = point["alpha"][0], point["variance_log__"][0]
+    if "common_factors" in point:
+        effect = parts.factors[:, 0]
+        found |= {
+            "date effect": effect.mean(),
+            "date effect's size": np.abs(effect).mean(),
+            "date effect by alpha": np.tanh(effect.mean()) * np.tanh(alpha - 1),
+            "date effect on the factor": np.abs(effect @ data.design[: len(effect), 1]),
+        }
+    if "loadings" in point:
+        found |= {
+            "loadings' size": np.abs(parts.loadings).mean(),
+            "factor's size": np.abs(parts.factors[:, 1]).mean(),
+            "factor by alpha": np.tanh(parts.loadings[0, 0] * parts.factors[:, 1].mean())
+            * np.tanh(alpha - 1),
+        }
+    if "log_volatility" in point:
+        path = parts.log_volatility
+        found |= {
+            "log volatility": path.mean(),
+            "log volatility's size": np.abs(path).mean(),
+            "log volatility's steps": np.abs(np.diff(path)).mean(),
+            "log volatility by variance": np.tanh(path.mean()) * np.tanh(variance - 1.4),
+        }
+    if "tail_class" in point:
+        found |= {
+            "tail class": parts.tail_class.mean(),
+            "calm share": parts.tail_weights[:, 0].mean(),
+            "wildest share": parts.tail_weights[:, -1].mean(),
+            "skew": parts.skew.mean(),
+            "skew's size": np.abs(parts.skew).mean(),
+        }
+    if "student_weights" in point:
+        found["log weights' size"] = np.abs(np.log(parts.student_weights)).mean()
+    scalars = ("skew_", "volatility_", "excess_degrees")
+    return found | {name: np.tanh(value / 2) for name, value in point.items() if name.startswith(scalars)}
 
 
 def prior_points(model: pm.Model, seed: int) -> Iterator[Point]:
@@ -54,7 +143,7 @@ def describe(point: Point, data: Any) -> dict[str, float]:
     """Label-free functions of the parameters and returns, with light tails."""
     path = point.get("regime", data.fund)
     used, alpha, variance = np.unique(path), point["alpha"][path], point["variance_log__"][path]
-    residuals = point["returns"] - alpha - point["beta_market"][path] * data.design[:, 1]
+    mean, sd = mean_and_sd(point, data)
     found = {
         "regimes": len(used),
         "first regime's length": np.sum(path == 0),
@@ -64,7 +153,7 @@ def describe(point: Point, data: Any) -> dict[str, float]:
         "last slot's alpha": point["alpha"][-1],
         "beta's size": np.abs(point["beta_market"][path]).mean(),
         "log variance": variance.mean(),
-        "squared residuals": np.mean(residuals**2 / np.exp(variance)),
+        "squared residuals": np.mean(((point["returns"] - mean) / sd) ** 2),
     }
     if (odds := point.get("break_probability_logodds__")) is not None:
         found["break probability"] = np.mean(1 / (1 + np.exp(-odds)))
@@ -80,7 +169,7 @@ def describe(point: Point, data: Any) -> dict[str, float]:
             found |= {f"{name} atom {j}": part for j, part in enumerate(atom)}
         if f"{name}_concentration_log__" in point:
             found[f"{name} concentration"] = np.tanh(point[f"{name}_concentration_log__"] / 2)
-    return found
+    return found | describe_errors(point, data)
 
 
 def geweke(
@@ -88,7 +177,7 @@ def geweke(
 ) -> pd.Series:
     """The z-score of each function's mean, between the chain and forward draws."""
     data, rng = spec._observations, np.random.default_rng(seed)
-    model = build_model(data, spec.priors, observed=False)
+    model = build_model(data, spec.priors, spec._parts, observed=False)
     steps = sweep_steps(model, data, list(spec.priors), sampler, threads=1)
     if alter:
         alter(steps)
@@ -98,9 +187,7 @@ def geweke(
     for _ in range(sweeps):
         point, _ = sweep.step(point)
         rows.append(describe(point, data))
-        path = point.get("regime", data.fund)
-        mean = point["alpha"][path] + point["beta_market"][path] * data.design[:, 1]
-        point["returns"] = rng.normal(mean, np.exp(point["variance_log__"][path] / 2))
+        point["returns"] = rng.normal(*mean_and_sd(point, data))
     chain = pd.DataFrame(rows, dtype=float)
     draws = xr.Dataset({name: (("chain", "draw"), column.to_numpy()[None]) for name, column in chain.items()})
     error = np.sqrt(chain.var() / mixing_table(draws)["ess"] + forward.var() / len(forward))
@@ -109,8 +196,19 @@ def geweke(
 
 if __name__ == "__main__":
     length = int(sys.argv[1]) if len(sys.argv) > 1 else 60_000
-    panel = tiny_panel([7, 4, 5], MODERATE_PRIORS)
-    scores = pd.DataFrame(
-        {sampler: geweke(panel, sampler, length, seed=1) for sampler in ("collapsed", "paper")}
+    panels = {"normal": tiny_panel([7, 4, 5], MODERATE_PRIORS)}
+    panels |= {errors: tiny_robust_panel(errors, MODERATE_PRIORS) for errors in ROBUST}
+    runs = [
+        ("skewed", "collapsed"),
+        ("skewed", "paper"),
+        ("student", "collapsed"),
+        ("normal", "collapsed"),
+        ("normal", "paper"),
+    ]
+    scores = pd.DataFrame({run: geweke(panels[run[0]], run[1], length, seed=1) for run in runs})
+    print(
+        scores.round(2).to_string(),
+        f"Largest |z| in {length:,} sweeps:",
+        scores.abs().max().round(2),
+        sep="\n",
     )
-    print(scores.round(2), f"Largest |z| in {length:,} sweeps:", scores.abs().max().round(2), sep="\n")

@@ -1,17 +1,17 @@
 """Does the panel find the truth? `python -m benchmarks.panel_recovery [PANELS]`.
 
-Default priors, on simulated panels of 300 funds and up to 240 months, with three skill groups or one.
+Both presets with default priors, on simulated panels of 300 funds and up to 240 months, with three skill groups or one.
 """
 
 import sys
-import warnings
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import zoo
-from benchmarks.panel_common import MODES, rmse, with_truth
+from benchmarks.panel_common import MODES, one_chain, rmse, with_truth
 from zoo.core.parallel import map_tasks
 
 WINDOW = 36
@@ -33,17 +33,16 @@ def ols_alphas(returns: pd.Series, factors: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"constant": np.linalg.lstsq(x, y)[0][0], "rolling": rolling})
 
 
-def replicate(order: tuple[str, int]) -> dict[str, Any]:
-    groups, seed = order
+def replicate(order: tuple[str, str, int]) -> dict[str, Any]:
+    groups, preset, seed = order
     simulated = zoo.simulate_panel(300, 240, **GROUPS[groups], seed=seed)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", zoo.ConvergenceWarning)  # Enough for averages over funds.
-        spec = zoo.ChangePointPanel(simulated.funds, simulated.factors)
-        result = spec.fit(seed=seed, chains=2, draws=200, tune=40, sweeps=5, progressbar=False)
+    spec = zoo.ChangePointPanel(simulated.funds, simulated.factors, preset=preset)
+    result = one_chain(spec, seed, draws=200, tune=50, sweeps=3)  # Enough for averages over funds.
     paths, clusters = with_truth(result, simulated), result.clusters().loc["alpha"]
     ols = pd.concat([ols_alphas(simulated.funds[fund], simulated.factors) for fund in simulated.funds])
     return {
         "groups": groups,
+        "preset": preset,
         "seed": seed,
         "coverage": paths["truth"].between(paths["alpha_lower"], paths["alpha_upper"]).mean(),
         "error": rmse(paths["alpha"] - paths["truth"]),
@@ -53,7 +52,11 @@ def replicate(order: tuple[str, int]) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    seeds = range(1, 1 + int(sys.argv[1]) if len(sys.argv) > 1 else 6)
-    table = pd.DataFrame(map_tasks(replicate, [(groups, seed) for groups in GROUPS for seed in seeds]))
+    seeds = range(1, 1 + int(sys.argv[1]) if len(sys.argv) > 1 else 4)
+    table = pd.DataFrame(map_tasks(replicate, list(product(GROUPS, ["paper", "robust"], seeds))))
     print(table.round(3).to_string(index=False), end="\n\n")
-    print(table.groupby("groups")[["coverage", "error", "constant OLS", "rolling OLS"]].mean().round(3))
+    print(
+        table.groupby(["groups", "preset"])[["coverage", "error", "constant OLS", "rolling OLS"]]
+        .mean()
+        .round(3)
+    )

@@ -10,7 +10,7 @@ from benchmarks.panel_common import workload
 if __name__ == "__main__":
     warnings.simplefilter("ignore", zoo.ConvergenceWarning)  # Enough for a total.
     simulated = workload(1000)
-    default = zoo.ChangePointPanel(simulated.funds, simulated.factors)
+    default = zoo.ChangePointPanel(simulated.funds, simulated.factors, preset="paper")
     informative = default.with_priors(**default.default_variants()["informative_variance"])
     totals = {}
     for name, spec in {"default": default, "informative_variance": informative}.items():

@@ -108,7 +108,7 @@ def main() -> None:
     small, simulated = workload(50), workload()
     for sampler in ("collapsed", "paper"):  # So that no fit below pays for compilation.
         timed(zoo.ChangePointPanel(small.funds, small.factors), sampler=sampler, draws=2, tune=0, chains=1)
-    spec = zoo.ChangePointPanel(simulated.funds, simulated.factors)
+    spec = zoo.ChangePointPanel(simulated.funds, simulated.factors, preset="paper")
     result, seconds = default_fit(spec)
     ours = efficiency(result, seconds)
     show("Slowest quantities", result.diagnostics().table.nsmallest(5, "ess"))

@@ -1,4 +1,4 @@
-"""The cost of one default sweep, and how it grows: `python -m benchmarks.panel_sweep [FUNDS ...]`.
+"""The cost of one sweep of the paper's model, and how it grows: `python -m benchmarks.panel_sweep [FUNDS ...]`.
 
 Each size runs in a new process, and is timed after 120 sweeps from a dispersed start. Needs Linux.
 """
@@ -24,19 +24,30 @@ from zoo.panel.sampler import dispersed_start, sweep_steps
 SWEEPS, REPEATS = 12, 5
 
 
-def warmed_up(funds: int) -> tuple[Any, list[Any], dict[str, np.ndarray]]:
-    simulated = workload(funds)
-    spec, rng = zoo.ChangePointPanel(simulated.funds, simulated.factors), np.random.default_rng(1)
+def warmed_up(spec: Any, sweeps: int) -> tuple[list[Any], dict[str, np.ndarray]]:
+    rng = np.random.default_rng(1)
     start = dispersed_start(spec.model, spec._observations, spec.priors, rng)
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
         point = make_initial_point_fn(model=spec.model, overrides=start)(1)
     steps = sweep_steps(spec.model, spec._observations, list(spec.priors), "collapsed", threads=1)
-    return spec, steps, cs.Sweeps(steps, 120, model=spec.model, rng=rng).step(point)[0]
+    return steps, cs.Sweeps(steps, sweeps, model=spec.model, rng=rng).step(point)[0]
+
+
+def timed(update: Any, name: str, spent: Counter[str], unit: float) -> Any:
+    def run(workspace: Any) -> Any:
+        began = time.process_time()
+        statistics = update(workspace)
+        spent[name] += unit * (time.process_time() - began)
+        return statistics
+
+    return run
 
 
 def measure(funds: int) -> dict[str, float]:
     """Nanoseconds an observation for a sweep, with its share of what is done once a draw."""
-    spec, steps, point = warmed_up(funds)
+    simulated = workload(funds)
+    spec = zoo.ChangePointPanel(simulated.funds, simulated.factors, preset="paper")
+    steps, point = warmed_up(spec, 120)
     observations, spent = len(spec._observations.response), Counter[str]()
     sweeps = cs.Sweeps(steps, SWEEPS, redraw_unused=False, model=spec.model)
 
@@ -48,20 +59,11 @@ def measure(funds: int) -> dict[str, float]:
         alphas = sweeps.step(point)[0]["alpha"]
         return (time.perf_counter() - began) / SWEEPS, alphas
 
-    def timed(update: Any, name: str) -> Any:
-        def run(workspace: Any) -> Any:
-            began = time.process_time()
-            statistics = update(workspace)
-            spent[name] += 1e9 * (time.process_time() - began) / SWEEPS / REPEATS / observations
-            return statistics
-
-        return run
-
     first = draw(1)[0]  # A chain's first draw also finds the running sums and the hints for splits.
     one, two = ([draw(threads) for _ in range(REPEATS)] for threads in (1, 2))
     assert np.array_equal(one[0][1], two[0][1]), "the draws depend on the number of threads"
     for step in steps:
-        step.update = timed(step.update, step.name)
+        step.update = timed(step.update, step.name, spent, 1e9 / SWEEPS / REPEATS / observations)
     for _ in range(REPEATS):
         draw(1)
     seconds, threaded = (float(np.median([run[0] for run in runs])) for runs in (one, two))

@@ -26,6 +26,17 @@ _HOMES: dict[str, str] = {
     "ScaleAtoms": "dirichlet.atoms",
     "SplitMergeStep": "regimes.split_merge",
     "Sweeps": "sweeps",
+    # Fat tails, and what a panel's series share
+    "CommonFactors": "factors.distributions",
+    "CommonFactorStep": "factors.common",
+    "DateVolatilityStep": "factors.volatility",
+    "FactorShiftStep": "factors.common",
+    "LogVolatility": "factors.distributions",
+    "PanelRegression": "regimes.panel",
+    "StudentWeights": "regimes.panel",
+    "StudentWeightStep": "regimes.tails",
+    "TailClass": "regimes.panel",
+    "TailClassStep": "regimes.tails",
     # Simplex regressions
     "RegimeEnds": "regime_ends",
     "SimplexBreakStep": "simplex_breaks",

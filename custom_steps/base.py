@@ -36,7 +36,7 @@ class PointReader:
         self._computed: list[int] = []
         variables = set(model.basic_RVs) | set(model.value_vars)
         for position, graph in enumerate(graphs):
-            core = _without_broadcast(graph)
+            core = without_broadcast(graph)
             if graph in model.free_RVs and model.rvs_to_transforms[graph] is None:
                 self._names[position] = model.rvs_to_values[graph].name
             elif graph in model.free_RVs and type(model.rvs_to_transforms[graph]) in _BACKWARD:
@@ -65,7 +65,7 @@ class PointReader:
         return [values[position] for position in range(self._size)]
 
 
-def _without_broadcast(graph: Variable) -> Variable:
+def without_broadcast(graph: Variable) -> Variable:
     op = graph.owner.op if graph.owner else None
     if isinstance(op, pt.elemwise.DimShuffle) and op.is_left_expand_dims:
         return graph.owner.inputs[0]

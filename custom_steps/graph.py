@@ -21,6 +21,14 @@ def require(variable: Variable, distribution: Any, needed_by: str) -> None:
         raise ValueError(f"{needed_by} needs {variable} to be a custom_steps.{distribution.__name__}")
 
 
+def require_plain(model: pm.Model, variable: Variable, family: str, needed_by: str) -> None:
+    """One of PyMC's own distributions, such as `normal`, with no transform."""
+    if getattr(variable.owner.op, "name", None) != family or model.rvs_to_transforms[variable] is not None:
+        raise ValueError(
+            f"{needed_by} needs {variable} to be a pm.{family.title()} with default_transform=None"
+        )
+
+
 def dependents(model: pm.Model, variable: Variable) -> list[Variable]:
     """The random variables and potentials whose density involves `variable`."""
     return [

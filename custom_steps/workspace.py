@@ -38,6 +38,10 @@ class Workspace(dict[str, np.ndarray]):
             held = self._memo[name] = sources, compute()
         return held[1]
 
+    def held(self, name: Any) -> Any:
+        """What was last derived under `name`, or None."""
+        return self._memo.get(name, (None, None))[1]
+
     def flush(self, name: str) -> None:
         if name in self.pending:
             field, slots, values = self.pending.pop(name)

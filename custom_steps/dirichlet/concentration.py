@@ -1,7 +1,6 @@
 """The step for a Dirichlet process's concentration."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from custom_steps.base import PointReader
 from custom_steps.dirichlet.mixture import Mixture
 from custom_steps.dirichlet.partition import ChineseRestaurant, LogLogistic
 from custom_steps.graph import dependents, is_a, parameters, refuse_other_dependents
+from custom_steps.kernels.slices import slice_step
 from custom_steps.sweeps import InPlaceStep
 from custom_steps.workspace import Workspace
 
@@ -27,22 +27,6 @@ def log_partition_likelihood(concentration: float, clusters: int, units: int) ->
     return (
         clusters * math.log(concentration) + math.lgamma(concentration) - math.lgamma(concentration + units)
     )
-
-
-def _slice_sample(rng: np.random.Generator, log_density: Callable[[float], float], start: float) -> float:
-    """Neal's slice sampler, stepping out. Nothing is tuned, so the chain has no state beyond its point."""
-    level = log_density(start) - rng.standard_exponential()
-    if not math.isfinite(level):
-        raise ValueError("the concentration starts at a value that its prior rules out")
-    left = start - _SLICE_WIDTH * rng.random()
-    right = left + _SLICE_WIDTH
-    while log_density(left) > level:
-        left -= _SLICE_WIDTH
-    while log_density(right) > level:
-        right += _SLICE_WIDTH
-    while not log_density(point := left + (right - left) * rng.random()) >= level:
-        left, right = (point, right) if point < start else (left, point)
-    return point
 
 
 class ConcentrationStep(InPlaceStep):
@@ -90,5 +74,7 @@ class ConcentrationStep(InPlaceStep):
                 concentration, prior = float(self._concentration(point)[0]), float(self._prior(point)[0])
             return prior + sum(log_partition_likelihood(concentration, *count) for count in counts)
 
-        point[self._value] = np.array(_slice_sample(self.rng, log_density, float(point[self._value])))
+        point[self._value] = np.array(
+            slice_step(self.rng, log_density, float(point[self._value]), _SLICE_WIDTH)
+        )
         return {}

@@ -60,9 +60,9 @@ class Mixture:
         )
         self.children = dependents(model, values)
         self.regression = None
-        if len(self.children) == 1 and is_plain_regression(model, self.children[0]):
-            self.regression = RegressionView(model, self.children[0])
-            self.position = regression_parameters(self.children[0]).index(values)
+        plain = len(self.children) == 1 and is_plain_regression(model, self.children[0])
+        if plain and values in (own := regression_parameters(self.children[0])):
+            self.regression, self.position = RegressionView(model, self.children[0]), own.index(values)
 
     @property
     def has_restaurant(self) -> bool:

@@ -92,6 +92,7 @@ def draw_regression_starts(
     end: int,
     columns: np.ndarray,
     response: np.ndarray,
+    weights: np.ndarray,
     noise_floor: float,
     first_observation: np.ndarray,
     first: np.ndarray,
@@ -103,7 +104,7 @@ def draw_regression_starts(
     starts: np.ndarray,
     counts: np.ndarray,
 ) -> None:
-    """`draw_starts` for series `begin:end` of a normal regression, whose regressors are the rows of `columns`."""
+    """`draw_starts` for series `begin:end` of a weighted regression, whose regressors are the rows of `columns`."""
     longest = cells = 0
     for i in range(begin, end):
         length = first_observation[i + 1] - first_observation[i]
@@ -115,7 +116,7 @@ def draw_regression_starts(
             starts[first[i]], counts[i] = 0, 1
             continue
         table = buffer[: regimes * (right - left)].reshape(regimes, right - left)
-        y = response[left:right]
+        y, w = response[left:right], weights[left:right]
         for m in range(regimes):
             row, r = table[m], first[i] + m
             for t in range(len(row)):
@@ -126,7 +127,7 @@ def draw_regression_starts(
                     row[t] -= slope * x[t]
             half_precision, constant = 0.5 / variances[r], -0.5 * math.log(variances[r])
             for t in range(len(row)):
-                value = constant - half_precision * (row[t] * row[t] + noise_floor)
+                value = constant - half_precision * w[t] * (row[t] * row[t] + noise_floor)
                 row[t] = value if value > LOWEST_LOG_LIKELIHOOD else LOWEST_LOG_LIKELIHOOD
         counts[i] = draw_starts(
             rng, table, break_probability[i], last_absorbs[i], keep_count, scratch, starts[first[i] :]

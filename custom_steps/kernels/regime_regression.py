@@ -11,26 +11,86 @@ import numpy as np
 from custom_steps.kernels.vector_math import inlined, kernel
 
 
-@kernel
-def running_sums(
-    columns: np.ndarray, response: np.ndarray, noise_floor: float, first_observation: np.ndarray
-) -> np.ndarray:
-    """Row `t + i` is the gram of series i's observations before t. Each series starts again from zero."""
-    p, series = len(columns), len(first_observation) - 1
-    sums = np.zeros((len(response) + series, (p + 1) * (p + 2) // 2))
-    row = np.empty(p + 1)
-    for i in range(series):
-        for t in range(first_observation[i], first_observation[i + 1]):
+@inlined
+def _fill_sized(
+    p: int,
+    columns: np.ndarray,
+    response: np.ndarray,
+    weights: np.ndarray,
+    noise_floor: float,
+    first_observation: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    for i in range(len(first_observation) - 1):
+        for cell in range((p + 1) * (p + 2) // 2):
+            sums[first_observation[i] + i, cell] = 0.0
+        for t in range(np.uint64(first_observation[i]), np.uint64(first_observation[i + 1])):
+            before, after, cell = sums[t + np.uint64(i)], sums[t + np.uint64(i + 1)], 0
             for a in range(p):
-                row[a] = columns[a, t]
-            row[p] = response[t]
-            cell = 0
-            for a in range(p + 1):
+                weighted = weights[t] * columns[a, t]
                 for b in range(a + 1):
-                    sums[t + i + 1, cell] = sums[t + i, cell] + row[a] * row[b]
+                    after[cell] = before[cell] + weighted * columns[b, t]
                     cell += 1
-            sums[t + i + 1, cell - 1] += noise_floor
+            weighted = weights[t] * response[t]
+            for b in range(p):
+                after[cell + b] = before[cell + b] + weighted * columns[b, t]
+            after[cell + p] = before[cell + p] + weighted * response[t] + weights[t] * noise_floor
+
+
+@kernel
+def fill_running_sums(
+    columns: np.ndarray,
+    response: np.ndarray,
+    weights: np.ndarray,
+    noise_floor: float,
+    first_observation: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    # Told the size of the three- and four-factor models, the compiler unrolls their loops.
+    if len(columns) == 4:
+        _fill_sized(4, columns, response, weights, noise_floor, first_observation, sums)
+    elif len(columns) == 5:
+        _fill_sized(5, columns, response, weights, noise_floor, first_observation, sums)
+    else:
+        _fill_sized(len(columns), columns, response, weights, noise_floor, first_observation, sums)
+
+
+def running_sums(
+    columns: np.ndarray,
+    response: np.ndarray,
+    noise_floor: float,
+    first_observation: np.ndarray,
+    weights: np.ndarray | None = None,
+    out: np.ndarray | None = None,
+) -> np.ndarray:
+    """Row `t + i` is the weighted gram of series i's observations before t. Each series starts again from zero."""
+    p, rows = len(columns), len(response) + len(first_observation) - 1
+    # NumPy's array gets huge pages, which numba's own does not, and its rows are read at random.
+    sums = np.empty((rows, (p + 1) * (p + 2) // 2)) if out is None else out
+    weights = np.ones(len(response)) if weights is None else weights
+    fill_running_sums(columns, response, weights, noise_floor, first_observation, sums)
     return sums
+
+
+@kernel
+def residuals(
+    columns: np.ndarray,
+    response: np.ndarray,
+    starts: np.ndarray,
+    coefficients: np.ndarray,
+    variances: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each observation's residual and precision in its regime. `starts` ends with the number of observations."""
+    found, precisions = response.copy(), np.empty(len(response))
+    for r in range(len(variances)):
+        own, weights, weight = found[starts[r] : starts[r + 1]], precisions[starts[r] :], 1 / variances[r]
+        for t in range(len(own)):
+            weights[t] = weight
+        for j in range(len(columns)):
+            x, slope = columns[j, starts[r] :], coefficients[r, j]
+            for t in range(len(own)):
+                own[t] -= slope * x[t]
+    return found, precisions
 
 
 @inlined

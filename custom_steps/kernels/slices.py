@@ -1,10 +1,29 @@
-"""Slice sampling of many independent targets at once."""
+"""Slice sampling of one target, or of many independent ones at once."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 LogDensity = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+def slice_step(
+    rng: np.random.Generator, log_density: Callable[[float], float], start: float, width: float
+) -> float:
+    """Neal's slice sampler, stepping out. Nothing is tuned, so the chain has no state beyond its point."""
+    level = log_density(start) - rng.standard_exponential()
+    if not math.isfinite(level):
+        raise ValueError("a variable starts at a value that its prior rules out")
+    left = start - width * rng.random()
+    right = left + width
+    while log_density(left) > level:
+        left -= width
+    while log_density(right) > level:
+        right += width
+    while not log_density(point := left + (right - left) * rng.random()) >= level:
+        left, right = (point, right) if point < start else (left, point)
+    return point
 
 
 def slice_sweep(

@@ -63,7 +63,7 @@ class RegimePath(Discrete):
         return check_parameters(density, chance >= 0, chance <= 1, msg="0 <= break_probability <= 1")
 
 
-class _RegimeRegressionRV(WholeVariable):
+class RegimeRegressionRV(WholeVariable):
     name, signature, dtype = "regime_regression", "(n),(p,m),(m),(p,n),()->(n)", "float64"
 
     @staticmethod
@@ -76,6 +76,15 @@ class _RegimeRegressionRV(WholeVariable):
         return [parameters[0].shape[0]]
 
 
+def regression_inputs(
+    path: Any, coefficients: Sequence[Any], variance: Any, design: np.ndarray, noise_floor: float
+) -> list[Any]:
+    columns = np.ascontiguousarray(np.transpose(design), dtype=float)
+    if len(columns) != len(coefficients):
+        raise ValueError(f"the design has {len(columns)} columns, for {len(coefficients)} coefficients")
+    return [*integers(path), *floats(pt.stack(list(coefficients)), variance, columns, noise_floor)]
+
+
 class RegimeRegression(Continuous):
     """Normal observations around `design[t] @ coefficients[path[t]]`, with `variance[path[t]]`.
 
@@ -83,7 +92,7 @@ class RegimeRegression(Continuous):
     residual: without it, a stretch that is fitted exactly has an unbounded likelihood.
     """
 
-    rv_op = _RegimeRegressionRV()
+    rv_op = RegimeRegressionRV()
 
     @classmethod
     def dist(
@@ -95,11 +104,7 @@ class RegimeRegression(Continuous):
         noise_floor: float = 0.0,
         **options: Any,
     ) -> Any:
-        columns = np.ascontiguousarray(np.transpose(design), dtype=float)
-        if len(columns) != len(coefficients):
-            raise ValueError(f"the design has {len(columns)} columns, for {len(coefficients)} coefficients")
-        stacked = pt.stack(list(coefficients))
-        return super().dist([*integers(path), *floats(stacked, variance, columns, noise_floor)], **options)
+        return super().dist(regression_inputs(path, coefficients, variance, design, noise_floor), **options)
 
     def support_point(
         rv: Any, size: Any, path: Any, coefficients: Any, variance: Any, columns: Any, floor: Any

@@ -80,7 +80,7 @@ class FFBSStep(InPlaceStep):
                 mixture.redraw_unused(point, self.rng, unused)
             data = (
                 regression.columns,
-                regression.response(point),
+                *regression.weighted(point),
                 regression.noise_floor,
                 path.first_observation,
             )

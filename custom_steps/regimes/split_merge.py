@@ -61,7 +61,8 @@ class SplitMergeStep(InPlaceStep):
         starts[rows] = regimes.starts[:-1] - path.first_observation[regimes.series]
         labels[rows] = clusters.labels
         values[rows] = np.column_stack([*hierarchy.read(point, regimes.slots), np.full(len(rows), np.nan)])
-        guides = point.derive(("guides", hierarchy.name), [sums], lambda: self._guides(sums))
+        response = hierarchy.response(point)
+        guides = point.derive(("guides", hierarchy.name), [response], lambda: self._guides(response))
         series = self.moves, sums, *guides, path.first_observation, path.break_probability(point)
         accepted = self.blocks.run(
             regime_splits.split_and_merge,
@@ -92,11 +93,14 @@ class SplitMergeStep(InPlaceStep):
             row[: len(sizes)] = masses[:-1] / masses.sum()
         return shares
 
-    def _guides(self, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _guides(self, response: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Hints of where the breaks are, and each series' variance without breaks. They only shape proposals."""
-        path = self.hierarchy.path
+        path, columns = self.hierarchy.path, self.hierarchy.columns
+        sums = regime_regression.running_sums(
+            columns, response, self.hierarchy.noise_floor, path.first_observation
+        )
         grams = regime_regression.grams_between(sums, path.first_observation, np.arange(len(path.lengths)))
-        p = len(self.hierarchy.columns)
+        p = len(columns)
         full = regime_regression.unpack(grams)
         coefficients = np.einsum(
             "iab,ib->ia", np.linalg.pinv(full[:, :p, :p], hermitian=True), full[:, p, :p]

@@ -7,11 +7,14 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.basic import Constant, Variable
+from pytensor.graph.traversal import ancestors
 
 from custom_steps.base import PointReader
 from custom_steps.graph import is_a, parameters, require
 from custom_steps.kernels import regime_paths, regime_regression
 from custom_steps.regimes.distributions import RegimePath, RegimeRegression
+from custom_steps.regimes.errors import ErrorView
+from custom_steps.regimes.panel import PanelRegression
 from custom_steps.workspace import Field, Workspace
 
 
@@ -111,19 +114,23 @@ def is_plain_regression(model: pm.Model, variable: Variable) -> bool:
     if not is_a(variable, RegimeRegression):
         return False
     found = regression_parameters(variable)
-    return len(set(found)) == len(found) and set(found) <= set(model.free_RVs)
+    # The errors' parts must stay as they are while the path and the regimes change.
+    others = set(ancestors(parameters(variable)[5:], blockers=model.basic_RVs)) & set(model.free_RVs)
+    distinct = len(set(found)) == len(found) and not others & {parameters(variable)[0], *found}
+    return distinct and set(found) <= set(model.free_RVs)
 
 
 class RegressionView:
     def __init__(self, model: pm.Model, regression: Variable) -> None:
         if not is_plain_regression(model, regression):
             raise ValueError(f"{regression} must be a RegimeRegression whose parameters are free variables")
-        path, _, _, columns, floor = parameters(regression)
+        path, _, _, columns, floor, *_ = parameters(regression)
         self.name = regression.name
         self.path = PathView(model, path)
         self.variables = regression_parameters(regression)
         self.fields = [Field(model, variable) for variable in self.variables]
         self.columns, self.noise_floor = columns.data, float(floor.data)
+        self._errors = ErrorView(model, regression) if is_a(regression, PanelRegression) else None
         observed = regression in model.observed_RVs
         self._response = PointReader(model, [model.rvs_to_values[regression] if observed else regression])
 
@@ -131,13 +138,27 @@ class RegressionView:
         (found,) = self._response(point)
         return point.derive(("response", self.name), [found], lambda: np.array(found, dtype=float))
 
-    def running_sums(self, point: Workspace) -> np.ndarray:
+    def weighted(self, point: Workspace) -> tuple[np.ndarray, np.ndarray]:
+        """Given all else, the regimes are weighted regressions: of this response, with these weights."""
         response = self.response(point)
-        arguments = self.columns, response, self.noise_floor, self.path.first_observation
-        # NumPy's copy gets huge pages, which numba's own array does not, and its rows are read at random.
-        return point.derive(
-            ("sums", self.name), [response], lambda: regime_regression.running_sums(*arguments).copy()
-        )
+        if self._errors is None:
+            return response, point.derive(("weights", self.name), [], lambda: np.ones(len(response)))
+        terms = response, self._errors.common(point), self._errors.tails(point)[0]
+        adjusted = point.derive(("adjusted", self.name), terms, lambda: terms[0] - terms[1] - terms[2])
+        return adjusted, self._errors.weights(point)
+
+    def running_sums(self, point: Workspace) -> np.ndarray:
+        (response, weights), first = self.weighted(point), self.path.first_observation
+
+        def compute() -> np.ndarray:
+            # The old sums' memory is used again, under a new view, so that what derives from them sees the change.
+            old = point.held(("sums", self.name))
+            out = None if old is None else old.view()
+            return regime_regression.running_sums(
+                self.columns, response, self.noise_floor, first, weights, out
+            )
+
+        return point.derive(("sums", self.name), [response, weights], compute)
 
     def grams(self, point: Workspace) -> np.ndarray:
         sums, regimes = self.running_sums(point), self.path.regimes(point)
@@ -157,3 +178,36 @@ class RegressionView:
     ) -> None:
         for field, values in zip(self.fields, [*coefficients.T, variances], strict=True):
             field.write(point, values, slots)
+
+
+class PanelView(RegressionView):
+    """A `PanelRegression`, for the steps that update its errors."""
+
+    def __init__(self, model: pm.Model, regression: Variable, needed_by: str) -> None:
+        require(regression, PanelRegression, needed_by)
+        super().__init__(model, regression)
+        assert self._errors is not None
+        self.errors = self._errors
+
+    def residuals(self, point: Workspace) -> tuple[np.ndarray, np.ndarray]:
+        """Each observation less its regime's regression, and its regime's precision."""
+        regimes, response = self.path.regimes(point), self.response(point)
+        values, last = self.read(point, regimes.slots), point.held(("values", self.name))
+        # Regime values are written in place, so only comparing them shows a change.
+        if last is not None and all(map(np.array_equal, values, last)):
+            values = last
+        point.derive(("values", self.name), [values], lambda: values)
+        return point.derive(
+            ("residuals", self.name),
+            [regimes, response, values],
+            lambda: regime_regression.residuals(self.columns, response, regimes.starts, *values),
+        )
+
+    def squared_errors(self, point: Workspace) -> np.ndarray:
+        """Over the variance of their regime and tail class."""
+        (residuals, precisions), (means, of_class) = self.residuals(point), self.errors.tails(point)
+        return (
+            (np.square(residuals - self.errors.common(point) - means) + self.noise_floor)
+            * precisions
+            * of_class
+        )

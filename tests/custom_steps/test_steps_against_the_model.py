@@ -138,7 +138,7 @@ def any_concentration(rate=2.0):
     return seated(pm.Gamma("concentration", 2, rate))
 
 
-def flow_errors(build, *changed):
+def flow_errors(build, *changed, draws=1000):
     """With `changed`, the steps are built on a model that differs from the one that judges them."""
     with pm.Model() as model:
         steps, proposals = build()
@@ -148,7 +148,7 @@ def flow_errors(build, *changed):
     rng, logp = np.random.default_rng(1), model.compile_logp(mode="FAST_COMPILE")
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
         point, flows = model.initial_point(), []
-    for _ in range(1100):
+    for _ in range(100 + draws):
         for step in steps:
             step.rng = rng
             point, _ = step.step(point)

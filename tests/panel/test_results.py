@@ -10,6 +10,7 @@ from scipy import integrate
 
 import zoo
 from tests.custom_steps.chain_checks import LIMIT, errors_from
+from zoo.core.stack import groups_of, make_idata
 from zoo.panel.concentration import bayes_factor, u_density
 from zoo.priors import Fixed, Parametric
 
@@ -88,8 +89,10 @@ def test_forecasts_decay_from_the_fund_to_the_population(panel, quick_fit):
 
 def test_replicated_returns_agree_with_pymcs_own(result):
     ours = result.sample_posterior_predictive(20).posterior_predictive["returns"].values.reshape(20, -1)
+    # Left out of the draws, the tail classes are drawn anew, as in our replicates.
+    draws = make_idata({"posterior": groups_of(result.model_draws(20))["posterior"].drop_vars("tail_class")})
     theirs = pm.sample_posterior_predictive(
-        result.model_draws(20), result.spec.model, random_seed=1, progressbar=False
+        draws, result.spec.model, random_seed=1, progressbar=False
     ).posterior_predictive["returns"]
     observed = result.idata.observed_data["returns"].values
     misses = [np.log(np.abs(part - observed)).ravel() for part in (ours, theirs.values.reshape(20, -1))]

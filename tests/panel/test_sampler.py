@@ -9,7 +9,8 @@ from scipy import stats
 
 import custom_steps as cs
 import zoo
-from benchmarks.panel_geweke import MODERATE_PRIORS, geweke, tiny_panel
+from benchmarks.panel_geweke import MODERATE_PRIORS, geweke, tiny_panel, tiny_robust_panel
+from custom_steps.kernels import common_factors
 from tests.custom_steps.chain_checks import LIMIT, errors_from
 from zoo.core.stack import groups_of
 from zoo.panel.sampler import sweep_steps
@@ -41,11 +42,27 @@ def test_that_check_catches_a_step_with_the_wrong_odds_of_a_break():
     assert geweke(tiny_panel([7, 4, 5], OTHER_PRIORS), "collapsed", 1500, 1, alter).abs().max() > LIMIT
 
 
+@pytest.mark.parametrize(
+    ("errors", "sampler", "priors"),
+    [("skewed", "collapsed", MODERATE_PRIORS), ("student", "paper", OTHER_PRIORS)],
+)
+def test_so_do_sweeps_with_fat_tails_and_shared_parts(errors, sampler, priors):
+    assert geweke(tiny_robust_panel(errors, priors), sampler, 1200, seed=1).abs().max() < LIMIT
+
+
+def test_that_check_catches_a_shift_that_forgets_the_coefficients(monkeypatch):
+    right = common_factors.slide
+    monkeypatch.setattr(
+        common_factors, "slide", lambda *given: right(*given[:4], given[4].copy(), *given[5:])
+    )
+    assert geweke(tiny_robust_panel("skewed", OTHER_PRIORS), "collapsed", 600, seed=1).abs().max() > LIMIT
+
+
 def test_without_breaks_or_factors_alpha_matches_quadrature(panel, quick_fit):
     """This also holds the units: priors and results in percent a year, returns in decimals a month."""
     fund, variance = panel.funds.iloc[:, :1], Fixed(scale=3000, degrees=4)
     spec = zoo.ChangePointPanel(
-        fund, breaks=False, priors={"alpha": Fixed(mean=1, sd=4), "variance": variance}
+        fund, preset="paper", breaks=False, priors={"alpha": Fixed(mean=1, sd=4), "variance": variance}
     )
     draws = quick_fit(spec, draws=2000, chains=1).idata.posterior["alpha_latest"].values.ravel()
     grid, returns = np.linspace(-30, 30, 2001), 1200 * fund.to_numpy()
@@ -86,7 +103,7 @@ def test_threads_across_funds_do_not_change_the_draws(quick_fit, monkeypatch):
 
 
 def test_a_pickled_step_goes_on_as_the_original_does():
-    spec = tiny_panel([7, 4, 5], MODERATE_PRIORS)
+    spec = tiny_robust_panel("skewed", MODERATE_PRIORS)
     steps = sweep_steps(spec.model, spec._observations, list(spec.priors), "collapsed", threads=1)
     sweeps = cs.Sweeps(steps, 3, model=spec.model, rng=1)
     point, _ = sweeps.step(spec.model.initial_point())
@@ -96,7 +113,7 @@ def test_a_pickled_step_goes_on_as_the_original_does():
 
 @pytest.mark.parametrize("context", ["spawn", "forkserver"])
 def test_plain_pm_sample_sends_the_steps_to_new_processes(context):
-    spec = tiny_panel([7, 4, 5], OTHER_PRIORS)
+    spec = tiny_panel([7, 4, 5], OTHER_PRIORS, preset="robust" if context == "spawn" else "paper")
 
     def sample(**where):
         steps = sweep_steps(spec.model, spec._observations, list(spec.priors), "collapsed", threads=1)

@@ -14,6 +14,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+def _part(text: str, metavar: str | None, *names: str) -> Any:
+    panel = "Parts of the model, in place of the preset's"
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
 @shared_options()
 def command(
     run: Run,
@@ -21,6 +26,26 @@ def command(
     factors: Annotated[
         list[str] | None, typer.Option(metavar="FILE...", help="Files of factor returns; RF is subtracted.")
     ] = None,
+    preset: Annotated[
+        str, typer.Option(metavar="robust|paper", help="`paper` takes errors as normal and independent.")
+    ] = "robust",
+    errors: Annotated[str | None, _part("The errors' distribution.", "skewed|student|normal")] = None,
+    common_volatility: Annotated[
+        bool | None, _part("A volatility for each date.", None, "--common-volatility/--no-common-volatility")
+    ] = None,
+    date_effect: Annotated[
+        bool | None, _part("A residual that all funds share.", None, "--date-effect/--no-date-effect")
+    ] = None,
+    residual_factors: Annotated[int | None, _part("Latent factors; by default the data choose.", "N")] = None,
+    lags: Annotated[
+        int, typer.Option(metavar="N", help="Earlier periods' factors, for smoothed returns.")
+    ] = 0,
+    hurdle: Annotated[
+        float, typer.Option(metavar="PERCENT", help="The alpha a year above which a fund is skilled.")
+    ] = 1.0,
+    placebo: Annotated[
+        int, typer.Option(metavar="N", min=0, help="Also fit N copies of these funds with no alpha.")
+    ] = 0,
     excess: Excess = False,
     risk_free: RiskFree = None,
     total_returns: TotalReturns = None,
@@ -46,6 +71,13 @@ def command(
     from zoo.panel import checkpoint
 
     options = {
+        "preset": preset,
+        "errors": errors,
+        "common_volatility": common_volatility,
+        "date_effect": date_effect,
+        "residual_factors": residual_factors,
+        "lags": lags,
+        "hurdle": hurdle,
         "breaks": not no_breaks,
         "min_observations": min_observations,
         "periods_per_year": periods_per_year,
@@ -56,8 +88,15 @@ def command(
         spec = _with_events(spec, events)
     folder = run.out / "checkpoint"
     result = spec.fit(sampler=sampler, sweeps=sweeps, checkpoint=folder, resume=resume, **run.sampling)
+    whole = result.idata.posterior["total_regimes"].shape == (
+        result.settings["chains"],
+        result.settings["draws"],
+    )
+    if placebo and whole:
+        result.write(run.out)  # The placebos take longer than the fit, which must outlive a Ctrl-C.
+        result.placebo(placebo, **run.parallel)
     run.finish(result)
-    if result.idata.posterior["total_regimes"].shape == (result.settings["chains"], result.settings["draws"]):
+    if whole:
         checkpoint.remove(folder, result.settings["seed"])
     else:
         run.say("To finish this fit, give the same command with --resume.")

@@ -1,9 +1,11 @@
 """The specification of the change-point panel."""
 
+import copy
 import math
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import pymc as pm
 import pytensor
@@ -17,14 +19,17 @@ from zoo.data import as_returns
 from zoo.data.gate import TotalReturns, plain_choices, rate_table
 from zoo.errors import ZooError
 from zoo.panel import checkpoint as checkpoints
+from zoo.panel import luck, placebo
 from zoo.panel import priors as panel_priors
 from zoo.panel.chains import run_chain
 from zoo.panel.graph import build_model
 from zoo.panel.observations import stack_observations
+from zoo.panel.parts import PART_NAMES, choose_parts
 from zoo.panel.paths import summarise_paths
 from zoo.panel.recording import as_groups
 from zoo.panel.results import PanelResult
 from zoo.panel.sampler import SAMPLERS
+from zoo.panel.twins import count_copies_once
 
 # By the most observations. A larger panel has more quantities to mix, and its draws are dearer to keep.
 _DEFAULT_SIZES = {
@@ -41,11 +46,20 @@ class ChangePointPanel(Specification[PanelResult]):
     comes off the funds unless `excess` says that this is done, and off the factors that are `total_returns`
     (see docs/input-files.md). With `breaks=False` each fund has one regime, for comparison.
     `events`, such as manager changes, are only marked in plots: `{fund: {date: label}}`.
-    The priors are `alpha`, `beta_<factor>` (or `beta` for all), `variance` and `break_probability`.
+    A fund counts as skilled if its alpha is above `hurdle`, in percent a year. That changes no draw.
+
+    `preset="robust"` allows for fat tails, skewness, turbulent dates and residuals that funds share, as far as the
+    number of funds permits. `preset="paper"` is the published model. `errors`, `common_volatility`, `date_effect` and
+    `residual_factors` each override the preset, and `options` shows what it chose. `residual_factors=0` also turns
+    the date effect off, unless that is asked for. `lags` adds earlier periods' factors, for smoothed returns.
+
+    The priors are `alpha`, `beta_<factor>` (or `beta` for all), `variance`, `break_probability`, and those of the
+    errors' parts, which `priors` lists.
     """
 
     _result_type = PanelResult
     _prior_groups = ("beta",)
+    _options_of_format_1: ClassVar[Mapping[str, Any]] = {"preset": "paper"}
     _fit_settings: ClassVar[Mapping[str, Any]] = dict.fromkeys(
         ["sampler", "sweeps", "checkpoint", "checkpoint_seconds", "resume"]
     )
@@ -55,6 +69,13 @@ class ChangePointPanel(Specification[PanelResult]):
         funds: Any,
         factors: Any = None,
         *,
+        preset: Literal["robust", "paper"] = "robust",
+        errors: Literal["skewed", "student", "normal"] | None = None,
+        common_volatility: bool | None = None,
+        date_effect: bool | None = None,
+        residual_factors: int | None = None,
+        lags: int = 0,
+        hurdle: float = luck.HURDLE,
         risk_free: Any = None,
         total_returns: TotalReturns = None,
         excess: bool = False,
@@ -74,25 +95,46 @@ class ChangePointPanel(Specification[PanelResult]):
             "total_returns": plain_choices(total_returns),
             "min_observations": whole_number("min_observations", min_observations, 2),
             "periods_per_year": periods_per_year,
+            "lags": whole_number("lags", lags, 0),
         }
         self._observations = stack_observations(funds, factors, rate, **reading, notes=notes)
-        names = self._observations.factors
+        if preset == "robust":
+            self._observations = count_copies_once(self._observations, notes)
+        self._asked = dict(
+            zip(PART_NAMES, [errors, common_volatility, date_effect, residual_factors], strict=True)
+        )
+        self._parts, names = choose_parts(self._observations, preset, self._asked), self._observations.factors
+        events = self._observations.checked_events(events or {})
         super().__init__(
             data={"funds": funds, "factors": factors, "risk_free": rate},
-            options={**reading, "breaks": breaks, "events": self._observations.checked_events(events or {})},
-            defaults=panel_priors.default_slots(names, breaks),
+            options={
+                "preset": preset,
+                **asdict(self._parts),
+                **reading,
+                "breaks": breaks,
+                "hurdle": luck.checked_hurdle(hurdle),
+                "events": events,
+            },
+            defaults=panel_priors.default_slots(names, breaks, self._parts),
             priors=panel_priors.spread_beta(dict(priors or {}), names),
             notes=notes,
         )
 
     def with_priors(self, **priors: Any) -> Self:
-        return super().with_priors(**panel_priors.spread_beta(priors, self._observations.factors))
+        swapped = panel_priors.spread_beta(priors, self._observations.factors)
+        changed = self._rebuild(self._options, self._chosen | swapped)
+        changed._asked = self._asked
+        return changed
 
     def with_options(self, **options: Any) -> Self:
-        if not options.get("breaks", True):
-            kept = {name: prior for name, prior in self._chosen.items() if name != "break_probability"}
-            return Specification.with_options(self._rebuild(self._options, kept), **options)  # type: ignore[return-value]
-        return super().with_options(**options)
+        """A new `preset` chooses every part anew. The priors of a part that goes, go with it."""
+        plain = copy.copy(self)
+        plain._options, plain._chosen = self._options | self._asked, {}
+        if "preset" in options:
+            plain._options |= dict.fromkeys(PART_NAMES)
+        changed = Specification.with_options(plain, **options)
+        kept = {name: prior for name, prior in self._chosen.items() if name in changed.priors}
+        return changed.with_priors(**kept) if kept else changed  # type: ignore[return-value]
 
     def fit(
         self,
@@ -118,6 +160,9 @@ class ChangePointPanel(Specification[PanelResult]):
             raise ZooError(f"the panel chooses {fixed[0]} itself; to choose it, call pm.sample on spec.model")
         size = len(self._observations.response)
         sizes: dict[str, Any] = next(sizes for most, sizes in _DEFAULT_SIZES.items() if size <= most)
+        if self._parts.factors and size <= 150_000:
+            # What funds share no longer passes for breaks, and fewer regimes mix sooner.
+            sizes = sizes | {"tune": 60, "sweeps": min(sizes["sweeps"], 5)}
         if resume and checkpoint is not None:
             saved = checkpoints.read_description(Path(checkpoint))
             sizes = {name: saved.get(name) for name in ("draws", "tune", "sweeps", "chains", "seed")}
@@ -156,7 +201,18 @@ class ChangePointPanel(Specification[PanelResult]):
         return panel_priors.complete(name, value)
 
     def _build_model(self) -> pm.Model:
-        return build_model(self._observations, self.priors)
+        return build_model(self._observations, self.priors, self._parts)
+
+    def _fit_placebo(self, chain: Chain) -> dict[str, float]:
+        """One chain of this model on a placebo of its own, and what it finds."""
+        other = copy.copy(self)
+        data = other._observations = placebo.without_skill(self._observations, chain.generator(2))
+        draws = other._sample_chain(chain)
+        if len(draws) < chain.draws:  # `pm.sample` swallows Ctrl-C.
+            raise KeyboardInterrupt
+        return placebo.measure(
+            as_groups([draws], data, self.priors)["posterior"], data, self._options["hurdle"]
+        )
 
     def _prepare(self, chains: list[Chain]) -> list[Chain]:
         chain, settings = chains[0], chains[0].settings
@@ -165,6 +221,7 @@ class ChangePointPanel(Specification[PanelResult]):
             description = {
                 "data": checkpoints.digest(self._observations),
                 "priors": to_plain(dict(self.priors)),
+                "options": to_plain(asdict(self._parts)),
                 "version": zoo.__version__,
                 **{"seed": chain.seed, "draws": chain.draws, "tune": chain.tune, "chains": len(chains)},
                 **{name: settings[name] for name in ("sampler", "sweeps")},
@@ -179,7 +236,7 @@ class ChangePointPanel(Specification[PanelResult]):
     def _join_chains(self, chains: list[Any], draws: int) -> Groups:
         length, kept = sampling.common_length([len(chain) for chain in chains], draws)
         groups = as_groups([chains[number][:length] for number in kept], self._observations, self.priors)
-        return groups | {"paths": summarise_paths(groups, self._observations)}
+        return groups | {"paths": summarise_paths(groups, self._observations, self.priors)}
 
     def _finish(self, groups: Groups, settings: dict[str, Any]) -> PanelResult:
         return super()._finish(

@@ -1,4 +1,4 @@
-"""The panel's findings and report, in words."""
+"""The panel's findings, in words."""
 
 from typing import TYPE_CHECKING
 
@@ -6,49 +6,23 @@ import numpy as np
 import pandas as pd
 
 from zoo.core import calendar
-from zoo.data.words import chance, count
-from zoo.panel import plots
-from zoo.report import Picture, Section, Table
+from zoo.data.words import chance, count, several
+from zoo.panel.luck import RATE, SURE
+from zoo.panel.parts import FEWEST_FOR_VOLATILITY, Parts, funds_a_date
+from zoo.panel.twins import near_twins
 
 if TYPE_CHECKING:
     from zoo.panel.results import PanelResult
 
-_SURE = 0.95
-_HEADERS = {
-    "fund": "Fund",
-    "alpha": "Alpha now",
-    "alpha_lower": "5%",
-    "alpha_upper": "95%",
-    "probability_positive": "P(>0) now",
-    "probability_positive_ahead": "In a year",
-    "alpha_average": "Average alpha",
-    "regimes": "Regimes",
-    "end": "Last return",
-}
+_CORRELATED, _FAT_TAILED = ("residual_correlation", "residual_factors"), ("tails", "skewness")
 
 
 def findings(result: "PanelResult") -> list[str]:
-    data, table = result._data, result.summary()
-    best, name, single = table.iloc[0], table.index[0], len(table) == 1
-    found = []
-    if not single:
-        skilled, unskilled = (
-            (table["probability_positive"] >= _SURE).sum(),
-            (table["probability_positive"] <= 1 - _SURE).sum(),
-        )
-        found.append(
-            f"Of {count(len(table), 'fund')}, {skilled:,} had a positive alpha at their last return and {unskilled:,} "
-            f"a negative one, with at least {_SURE:.0%} probability. The data leave the other "
-            f"{len(table) - skilled - unskilled:,} undecided."
-        )
-    subject = f"The alpha of {name}" if single else f"The highest alpha, that of {name},"
-    found.append(
-        f"{subject} was {best['alpha']:z.1f}% a year on "
-        f"{calendar.iso(best['end'])} (90% interval {best['alpha_lower']:z.1f} to {best['alpha_upper']:z.1f}). The "
-        f"chance that it was positive is {chance(best['probability_positive'])}, and a year later "
-        f"{chance(best['probability_positive_ahead'])}."
-    )
-    found.append(_best_spell(result))
+    data = result._data
+    table = result.summary().drop(index=list(data.copies))
+    single = len(table) == 1
+    found = [*_broken_assumptions(result), *([_one_fund(table)] if single else _among_funds(result, table))]
+    found += [*(result._placebo.findings() if result._placebo else []), _best_spell(result)]
     if result.spec.options["breaks"]:
         regimes = table["regimes"].sum()
         found.append(
@@ -57,28 +31,134 @@ def findings(result: "PanelResult") -> list[str]:
             "volatility, and need not be one in skill."
         )
     if "alpha" in result._processes:
-        found.append(_skill_groups(result.clusters().loc["alpha"]))
+        found.append(_skill_groups(result.clusters().loc["alpha"], _alpha_error(result)))
+    found.append(_model(result))
     if not data.factors:
         found.append("There are no factors, so alpha here is simply the mean return.")
+    if twins := near_twins(data):
+        found.append(
+            f"Some funds have all but the same residuals, as share classes do: {several(twins, 3)}. "
+            "They count as more evidence than they are, so keep one of each."
+        )
     return found + _exact_fits(result)
 
 
+def _broken_assumptions(result: "PanelResult") -> list[str]:
+    """These come first, since they undo what follows."""
+    checks, parts = result.model_checks(), result.spec._parts
+    failed, faults = checks.index[~checks["passed"]], []
+    if failed.isin(_CORRELATED).any() and not parts.factors:
+        faults.append("correlated across funds, so luck can pass for skill")
+    if failed.isin(_FAT_TAILED).any() and parts.errors != "skewed":
+        faults.append("fat-tailed or skewed, so outliers can pass for breaks and crashes go unpriced")
+    if not faults:
+        return []
+    return [
+        f"Warning: against this model's assumptions, the residuals are {'; and '.join(faults)}. "
+        'Before you act on what follows, fit preset="robust" (--preset robust) with its own parts.'
+    ]
+
+
+def _one_fund(table: pd.DataFrame) -> str:
+    row = table.iloc[0]
+    return (
+        f"The alpha of {table.index[0]} was {row['alpha']:z.1f}% a year on {calendar.iso(row['end'])} "
+        f"(90% interval {_between(row, 'alpha')}). The chance that it was positive is "
+        f"{chance(row['probability_positive'])}, and a year later {chance(row['probability_positive_ahead'])}."
+    )
+
+
+def _among_funds(result: "PanelResult", table: pd.DataFrame) -> list[str]:
+    hurdle, shares = result.spec.options["hurdle"], result.skill_shares()
+    living, dead = table[table["alive"]], table[~table["alive"]]
+    listed, own = (
+        living[living["q_value"] <= RATE].sort_values("q_value", kind="stable"),
+        shares.loc["living"],
+    )
+    meaning = f"an alpha above {hurdle:g}% a year, with {RATE:.0%} of such calls expected to be false"
+    found = [
+        f"Of {count(len(living), 'living fund')}, {len(listed) or 'none'} can be called skilled ({meaning})"
+        + (f": {several(listed.index)}." if len(listed) else "."),
+        f"{'Taken together' if len(listed) else 'Though none can be named'}, an estimated {_share(own, 'skilled')} of "
+        f"them are skilled, and {_share(own, 'unskilled')} have an alpha below -{hurdle:g}%. Their average alpha is "
+        f"{own['alpha']:z.1f}% a year ({_between(own, 'alpha')}). All intervals hold 90%.",
+    ]
+    if len(living) > 1:
+        (name, second), best = living.index[:2], living.iloc[0]
+        found.append(
+            f"The highest alpha among them, that of {name}, is {best['alpha']:z.1f}% a year "
+            f"({_between(best, 'alpha')}), or {best['alpha_relative']:z.1f} above its peers' "
+            f"({_between(best, 'alpha_relative')}). It ranks between {best['rank_lower']} and {best['rank_upper']} of "
+            f"{len(table):,}, and the chance that it beats the next, {second}, is "
+            f"{chance(result.probability_better(name, second))}."
+        )
+    positive = living["probability_positive"]
+    found.append(
+        f"Taken one by one, {(positive >= SURE).sum():,} of the living had a positive alpha at their last return and "
+        f"{(1 - positive >= SURE).sum():,} a negative one, with at least {SURE:.0%} probability."
+    )
+    if len(dead):
+        own = shares.loc["dead"]
+        found.append(
+            f"Of {count(len(dead), 'fund')} whose returns end earlier, {(dead['q_value'] <= RATE).sum() or 'none'} can "
+            f"be called skilled at the end. Their average alpha then was {own['alpha']:z.1f}% a year "
+            f"({_between(own, 'alpha')})."
+        )
+    return found
+
+
+def _between(row: pd.Series, name: str) -> str:
+    return f"{row[f'{name}_lower']:z.1f} to {row[f'{name}_upper']:z.1f}"
+
+
+def _share(row: pd.Series, name: str) -> str:
+    return f"{row[name]:.0%} ({row[f'{name}_lower']:.0%} to {row[f'{name}_upper']:.0%})"
+
+
+def _model(result: "PanelResult") -> str:
+    options, parts = result.spec.options, result.spec._parts
+    errors = {"skewed": "fat-tailed, skewed errors", "student": "Student-t errors", "normal": "normal errors"}
+    has = [errors[parts.errors]]
+    has += ["a volatility for each date"] * parts.common_volatility + ["a date effect"] * parts.date_effect
+    if parts.factors:
+        has.append(
+            count(parts.residual_factors, "residual factor")
+            if parts.residual_factors
+            else "no residual factor"
+        )
+    said = f"The model has {', '.join(has[:-1])}{' and ' * (len(has) > 1)}{has[-1]}."
+    if parts == Parts():
+        said = "The model is the paper's: errors are normal, and independent across funds."
+    if options["preset"] == "robust" and (funds := funds_a_date(result._data)) < FEWEST_FOR_VOLATILITY:
+        said += f" With {count(funds, 'fund')} a date, the parts that need a larger panel are off by default."
+    if options["lags"]:
+        said += f" Each beta is the sum over its factor and {count(options['lags'], 'lag')}."
+    return said
+
+
+def _alpha_error(result: "PanelResult") -> float:
+    """How closely a regime of the usual length measures its alpha, in percent a year."""
+    data, regimes = result._data, result._pooled("regime_count").mean(axis=0)
+    return float(np.median(data.residual_sd / np.sqrt(data.lengths / regimes)))
+
+
 def _best_spell(result: "PanelResult") -> str:
-    sure = result._group("paths")["probability_positive"].to_numpy() >= _SURE
+    sure = result._group("paths")["probability_positive"].to_numpy() >= SURE
     if not sure.any():
-        return f"At no date was any alpha positive with {_SURE:.0%} probability."
+        return f"At no date was any alpha positive with {SURE:.0%} probability."
     edges = np.diff(sure.astype(np.int8), axis=1, prepend=0, append=0)
     (funds, starts), ends = np.nonzero(edges == 1), np.nonzero(edges == -1)[1]
     longest, data = np.argmax(ends - starts), result._data
     fund, start, end = funds[longest], starts[longest], ends[longest]
     alpha = float(result._group("paths")["mean"][fund, start:end, 0].mean())
     return (
-        f"The longest spell with a positive alpha at {_SURE:.0%} probability was that of {data.funds[fund]}, from "
+        f"The longest spell with a positive alpha at {SURE:.0%} probability was that of {data.funds[fund]}, from "
         f"{calendar.iso(data.dates[start])} to {calendar.iso(data.dates[end - 1])}, at {alpha:.1f}% a year."
     )
 
 
-def _skill_groups(row: pd.Series) -> str:
+def _skill_groups(row: pd.Series, error: float) -> str:
+    """One cluster can win only by a little, and groups that overlap after noise look like one."""
     factor = row["bayes_factor_parametric"]
     if row["is_bound"]:
         size = f"below {factor:.2g}: no draw had a single cluster"
@@ -89,7 +169,10 @@ def _skill_groups(row: pd.Series) -> str:
             f"Alphas are not one normal population: they form {row['clusters']:.1f} clusters on average."
         )
     elif factor > 3 and not row["is_bound"]:
-        verdict = "One normal population describes the alphas well."
+        verdict = (
+            "No separate groups of alphas were found, but they may exist: a regime measures its alpha only to about "
+            f"{error:.1f} points, and it takes thousands of regimes to part groups that are about as close."
+        )
     else:
         verdict = "The data cannot tell whether the alphas form one population or several."
     return f"{verdict} The Bayes factor for one population is {size}."
@@ -104,81 +187,4 @@ def _exact_fits(result: "PanelResult") -> list[str]:
     return [
         f"Check the data of {', '.join(exact[:10])}{' and others' * (len(exact) > 10)}: some stretch is fitted "
         "exactly, as with stale prices or a copy of a factor, and such regimes distort what is learnt from the panel."
-    ]
-
-
-def sections(result: "PanelResult") -> list[Section]:
-    table = result.summary()
-    shown = table.reset_index()[list(_HEADERS)].rename(columns=_HEADERS)
-    units = "Percent a year, at each fund's last return. alphas.csv has every fund."
-    ranking = [Table(shown, f"From the highest alpha to the lowest. {units}", digits={"Regimes": 1})]
-    if len(shown) > 40:
-        ranking = [
-            Table(shown.head(15), f"The highest alphas. {units}", digits={"Regimes": 1}),
-            Table(shown.tail(15)[::-1], "The lowest alphas.", digits={"Regimes": 1}),
-        ]
-    average = table["alpha_average"]
-    reasons = {fund: "with its events" for fund in list(result.spec.options["events"])[:6]}
-    for fund, reason in [
-        (table.index[0], "the highest alpha now"),
-        (average.idxmax(), "the highest alpha over its life"),
-        (table["regimes"].idxmax(), "the most regimes"),
-        (average.idxmin(), "the lowest alpha over its life"),
-    ]:
-        reasons.setdefault(fund, reason)
-    lead = next(iter(reasons))
-    paths = [
-        Picture(
-            result.plot_paths(fund),
-            f"Alpha, over the chance of a break at each date{f': {reason}' * (len(table) > 1)}.",
-        )
-        for fund, reason in reasons.items()
-    ]
-    paths += [
-        Picture(result.plot_path_densities(lead), "The whole posterior density of alpha at each date."),
-        Picture(result.plot_paths(lead, "volatility"), "Its residual volatility."),
-    ]
-    if result._data.factors:
-        paths.append(Picture(result.plot_paths(lead, result._data.regime_parameters[1]), "Its first beta."))
-    population: list[str | Picture | Table] = [
-        Picture(result.plot_population("alpha"), "The predictive density of a new regime's alpha."),
-        Picture(result.plot_population(*result._mixtures[1:]), "The same for the other parameters."),
-    ]
-    if result._processes:
-        caption = (
-            "A Bayes factor above 1 favours a single cluster, and cannot exceed its ceiling. "
-            "Where no draw had one cluster, it is an upper bound."
-        )
-        names = {
-            "probability_one_cluster": "P(one)",
-            "bayes_factor_parametric": "Bayes factor",
-            "is_bound": "bound",
-        }
-        population.append(
-            Table(
-                result.clusters().reset_index().rename(columns=names),
-                caption,
-                digits={"Bayes factor": 3, "mcse": 3},
-            )
-        )
-    if plots.sampled_concentrations(result):
-        caption = "u is the chance that two regimes are in different clusters. The dashed line is its prior."
-        population.append(Picture(result.plot_concentrations(), caption))
-    checks = [
-        Picture(
-            result.plot_predictive_check(), "Quantiles of all returns. Lines on the diagonal mean a good fit."
-        )
-    ]
-    if result.spec.options["breaks"]:
-        checks.insert(0, Picture(result.plot_regime_counts(), "How many regimes there are."))
-    return [
-        Section(
-            "The funds",
-            "Each alpha is shrunk towards what the whole panel shows. The model takes funds' residuals as "
-            "independent, so funds that hold the same things count as more evidence than they are.",
-            *ranking,
-        ),
-        Section("Through time", *paths),
-        Section("The population", *population),
-        Section("Checks", *checks),
     ]

@@ -1,7 +1,7 @@
 """From frames of returns to the checked, stacked observations that the model takes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from zoo.core import calendar
 from zoo.data.gate import TotalReturns, match_returns
 from zoo.data.words import count, several
 from zoo.errors import ZooError, warn
+from zoo.panel.lags import with_lags
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,7 @@ class Observations:
     rows: np.ndarray  # each observation's place in `dates`
     response: np.ndarray
     design: np.ndarray
+    copies: dict[str, str] = field(default_factory=dict)  # funds left out as duplicates, with their originals
 
     @cached_property
     def first(self) -> np.ndarray:
@@ -34,6 +36,41 @@ class Observations:
     @cached_property
     def fund(self) -> np.ndarray:
         return np.repeat(np.arange(len(self.funds)), self.lengths)
+
+    @cached_property
+    def date(self) -> np.ndarray:
+        """Each observation's place among the dates that have any."""
+        return (np.cumsum(np.bincount(self.rows) > 0) - 1)[self.rows]
+
+    @cached_property
+    def periods(self) -> int:
+        return int(self.date.max()) + 1
+
+    @cached_property
+    def least_squares(self) -> np.ndarray:
+        """Each fund's alpha and betas over its whole life."""
+        own = map(slice, self.first[:-1], self.first[1:])
+        return np.array([np.linalg.lstsq(self.design[rows], self.response[rows])[0] for rows in own])
+
+    @cached_property
+    def residuals(self) -> np.ndarray:
+        return self.response - np.einsum("nj,nj->n", self.design, self.least_squares[self.fund])
+
+    @cached_property
+    def residual_sd(self) -> np.ndarray:
+        """Of least squares. A fund with too few returns to have residuals gets that of its returns."""
+        spare = self.lengths - self.design.shape[1]
+        squares = np.bincount(self.fund, np.where(spare[self.fund] > 1, self.residuals, self.response) ** 2)
+        return np.sqrt(squares / np.where(spare > 1, spare, self.lengths) + self.noise_floor)
+
+    def without_copies(self, copies: dict[str, str]) -> "Observations":
+        kept = ~self.funds.isin(copies)
+        by_observation = {
+            name: getattr(self, name)[kept[self.fund]] for name in ("rows", "response", "design")
+        }
+        return replace(
+            self, funds=self.funds[kept], lengths=self.lengths[kept], copies=copies, **by_observation
+        )
 
     @property
     def regime_parameters(self) -> list[str]:
@@ -57,6 +94,7 @@ class Observations:
     def number_of(self, fund: object) -> int:
         if fund is None:
             raise ZooError(f"say which fund: {several(self.funds)}")
+        fund = self.copies.get(str(fund), fund)
         if str(fund) not in self.funds:
             raise ZooError(f"there is no fund {str(fund)!r} in this fit; it has {several(self.funds)}")
         return int(self.funds.get_loc(str(fund)))
@@ -71,6 +109,7 @@ def stack_observations(
     total_returns: TotalReturns = None,
     periods_per_year: float | None,
     min_observations: int,
+    lags: int,
     notes: list[str],
 ) -> Observations:
     if len(funds) < min_observations:
@@ -89,7 +128,7 @@ def stack_observations(
     funds, returns, regressors, year = (
         matched.given,
         matched.funds,
-        matched.regressors,
+        with_lags(matched.regressors, lags),
         matched.periods_per_year,
     )
     raw, complete = funds[returns.columns], regressors.notna().all(axis=1).to_numpy()

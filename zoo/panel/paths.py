@@ -1,13 +1,13 @@
 """Each fund's posterior by date, from the stored regimes."""
 
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import stats
 
-from custom_steps.kernels import regime_regression
 from custom_steps.kernels.vector_math import kernel
 from custom_steps.regimes.views import runs
 from zoo.core import calendar
@@ -15,6 +15,7 @@ from zoo.core.parallel import available_cores
 from zoo.core.result import INTERVAL
 from zoo.core.sampling import Groups
 from zoo.panel.observations import Observations
+from zoo.panel.stored_errors import StoredErrors
 
 _QUANTILES = {"median": 0.5, "lower": INTERVAL[0], "upper": INTERVAL[1]}
 
@@ -26,8 +27,8 @@ def path_parameters(data: Observations) -> list[str]:
 class StoredRegimes:
     """The `regimes` group, which runs by chain, then draw, then fund. Here chains lie end to end."""
 
-    def __init__(self, groups: Groups, data: Observations) -> None:
-        self.data = data
+    def __init__(self, groups: Groups, data: Observations, priors: Mapping[str, Any]) -> None:
+        self.data, self.errors = data, StoredErrors(groups, data, priors)
         self.counts = groups["posterior"]["regime_count"].to_numpy().reshape(-1, len(data.funds))
         self.start, self.value, self.cluster = (
             groups["regimes"][name].to_numpy() for name in ("start", "value", "cluster")
@@ -48,16 +49,23 @@ class StoredRegimes:
         ends = np.roll(self.start[rows], -1)
         return rows, np.repeat(np.arange(len(counts)), counts), np.where(ends, ends, self.data.lengths[fund])
 
-    def shown(self, rows: np.ndarray) -> np.ndarray:
-        """Regime values with the variance as a volatility, in percent a year."""
+    def regime_rows(self, draw: int) -> np.ndarray:
+        """The row of each observation's regime."""
+        rows, first = self.of_draw(draw), self.data.first
+        starts = self.start[rows] + np.repeat(first[:-1], self.counts[draw])
+        return np.repeat(np.arange(rows.start, rows.stop), np.diff(starts, append=first[-1]))
+
+    def shown(self, fund: int) -> np.ndarray:
+        """The values of its regimes, with the variance as a volatility in percent a year."""
+        rows, draw, _ = self.of_fund(fund)
         values = self.value[rows]
-        values[..., -1] = np.sqrt(values[..., -1] / self.data.periods_per_year)
+        values[:, -1] = self.errors.volatility(values[:, -1], draw, fund)
         return values
 
     def draws(self, fund: int) -> np.ndarray:
         """Draw by observation by parameter."""
         rows, _, ends = self.of_fund(fund)
-        values = np.repeat(self.shown(rows), ends - self.start[rows], axis=0)
+        values = np.repeat(self.shown(fund), ends - self.start[rows], axis=0)
         return values.reshape(len(self.counts), self.data.lengths[fund], -1)
 
 
@@ -92,9 +100,9 @@ def _follow(
     return found
 
 
-def summarise_paths(groups: Groups, data: Observations) -> xr.Dataset:
+def summarise_paths(groups: Groups, data: Observations, priors: Mapping[str, Any]) -> xr.Dataset:
     """The `paths` group: fund by date, and NaN where a fund has no return."""
-    stored, parameters = StoredRegimes(groups, data), path_parameters(data)
+    stored, parameters = StoredRegimes(groups, data, priors), path_parameters(data)
     shape, draws, levels = (
         (len(data.funds), len(data.dates)),
         len(stored.first),
@@ -106,7 +114,7 @@ def summarise_paths(groups: Groups, data: Observations) -> xr.Dataset:
     def summarise(fund: int) -> None:
         rows, _, _ = stored.of_fund(fund)
         length, dates = data.lengths[fund], data.rows[data.first[fund] : data.first[fund + 1]]
-        starts, values = stored.start[rows], np.ascontiguousarray(stored.shown(rows).T)
+        starts, values = stored.start[rows], np.ascontiguousarray(stored.shown(fund).T)
         order = np.argsort(starts, kind="stable")
         opening, later = order[:draws], order[draws:]
         changes = np.searchsorted(starts[later], np.arange(length + 1))
@@ -118,8 +126,9 @@ def summarise_paths(groups: Groups, data: Observations) -> xr.Dataset:
         positive[fund, dates] = (above[opening].sum() + np.cumsum(turns)) / draws
         breaks[fund, dates] = np.append(np.diff(changes)[1:], 0) / draws
 
+    summarise(0)  # What the funds share is worked out once, before the threads start.
     with ThreadPoolExecutor(available_cores()) as pool:
-        list(pool.map(summarise, range(shape[0])))
+        list(pool.map(summarise, range(1, shape[0])))
     by_date = ("fund", "date")
     variables = {
         name: ((*by_date, "parameter"), part)
@@ -129,49 +138,3 @@ def summarise_paths(groups: Groups, data: Observations) -> xr.Dataset:
         {**variables, "probability_positive": (by_date, positive), "break_probability": (by_date, breaks)},
         {"fund": data.funds.to_numpy(), "date": calendar.coordinate(data.dates), "parameter": parameters},
     )
-
-
-def smoothed_density(
-    stored: StoredRegimes, clusters: xr.Dataset, degrees: float, fund: int, j: int, grid: np.ndarray
-) -> np.ndarray:
-    """Observation by grid: the average over draws of parameter j's full conditional (Rao-Blackwellised)."""
-    data = stored.data
-    rows, draw, ends = stored.of_fund(fund)
-    own, starts, p = slice(data.first[fund], data.first[fund + 1]), stored.start[rows], data.design.shape[1]
-    sums = regime_regression.running_sums(
-        np.ascontiguousarray(data.design[own].T),
-        data.response[own],
-        data.noise_floor,
-        np.array([0, data.lengths[fund]]),
-    )
-    gram = regime_regression.unpack(sums[ends] - sums[starts])
-    where = draw[:, None], np.arange(p + 1), stored.cluster[rows]
-    first, second = (
-        clusters[name].to_numpy().reshape(len(stored.counts), *clusters[name].shape[2:])[where]
-        for name in ("first", "second")
-    )
-    values = stored.value[rows].astype(float)
-    if j < p:
-        precision = np.exp(-second[:, :p])
-        covariance = np.linalg.inv(
-            gram[:, :p, :p] / values[:, p, None, None] + precision[:, None] * np.eye(p)
-        )
-        mean = np.einsum(
-            "rb,rb->r", covariance[:, j], gram[:, p, :p] / values[:, p, None] + precision * first[:, :p]
-        )
-        densities = stats.norm.pdf(grid, mean[:, None], np.sqrt(covariance[:, j, j, None]))
-    else:
-        weights = np.column_stack([values[:, :p], -np.ones(len(rows))])
-        scale = (degrees * np.exp(first[:, p]) + np.einsum("ra,rab,rb->r", weights, gram, weights)) / 2
-        shape = (degrees + ends - starts) / 2
-        variance = grid**2 * data.periods_per_year
-        densities = (
-            stats.invgamma.pdf(variance, shape[:, None], scale=scale[:, None])
-            * 2
-            * grid.clip(0)
-            * data.periods_per_year
-        )
-    steps = np.zeros((data.lengths[fund] + 1, len(grid)))
-    np.add.at(steps, starts, densities)
-    np.subtract.at(steps, ends, densities)
-    return np.cumsum(steps, axis=0)[:-1].clip(0) / len(stored.counts)

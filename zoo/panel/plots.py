@@ -5,14 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from custom_steps.kernels.date_volatility import LOWEST_LOG_VOLATILITY
 from zoo.core import calendar
 from zoo.core.priors import Distribution
 from zoo.errors import ZooError
+from zoo.panel.densities import mass_above
 from zoo.panel.predictive import replicate
 from zoo.panel.sampler import paper_cap
 from zoo.report.figures import BLUE, COLOURS, GREY, ORANGE, RED, label, new_figure, quantile_check
@@ -26,11 +29,12 @@ _AXIS_LABELS = {
     "variance": "Residual variance, annualised %²",
     "break_probability": "Break probability",
 }
+_BANDS = {90: 0.15, 75: 0.2, 50: 0.3}  # the share inside, and the opacity
 _PRIOR_NAMES = {"DirichletProcess": "Dirichlet process"}
 
 
 def path(
-    results: Sequence["PanelResult"], fund: Any, parameter: str, events: Mapping[Any, str] | None
+    results: Sequence["PanelResult"], fund: Any, parameter: str, events: Mapping[Any, str] | None, bands: str
 ) -> Figure:
     ratios = [3.2, 1] * len(results)
     figure, axes = new_figure(len(ratios), height=3.5 * len(results), sharex=True, height_ratios=ratios)
@@ -42,17 +46,20 @@ def path(
         *bounds, median = (
             draws.quantile(levels, ["chain", "draw"], skipna=False).reindex(date=dates).to_numpy()
         )
-        for share, opacity, lower, upper in zip(
-            [90, 75, 50], [0.15, 0.2, 0.3], bounds[::2], bounds[1::2], strict=True
-        ):
-            above.fill_between(dates, lower, upper, color=BLUE, alpha=opacity, linewidth=0, label=f"{share}%")
+        if bands == "highest-density":
+            _highest_density_bands(above, result.path_density(fund, parameter), dates)
+        else:
+            for (share, opacity), lower, upper in zip(_BANDS.items(), bounds[::2], bounds[1::2], strict=True):
+                above.fill_between(
+                    dates, lower, upper, color=BLUE, alpha=opacity, linewidth=0, label=f"{share}%"
+                )
         above.plot(dates, median, color="#03375A", linewidth=1.4, label="median")
         if parameter == "alpha":
             above.axhline(0, color=GREY, linewidth=0.8)
         title = label(fund) + (f": {_prior_name(result, parameter)} prior" if len(results) > 1 else "")
         above.set_title(title, loc="left")
         above.set_ylabel(_axis_label(parameter))
-        chance = result._group("paths")["break_probability"].sel(fund=str(fund), date=dates)
+        chance = result._group("paths")["break_probability"].sel(date=dates)[result._data.number_of(fund)]
         below.vlines(dates, 0, chance, color=ORANGE, linewidth=1.3)
         below.set(ylabel="Break", ylim=(0, max(0.1, 1.1 * float(chance.max()))))
         _mark_events(above, result, fund, events)
@@ -60,6 +67,46 @@ def path(
             above.sharey(axes[0])
             above.autoscale(axis="y")
     axes[0].legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=4, frameon=False, fontsize="small")
+    return figure
+
+
+def _highest_density_bands(axes: Axes, density: xr.DataArray, dates: xr.DataArray) -> None:
+    mass = density.copy(data=mass_above(density.to_numpy())).reindex(date=dates)
+    for share, opacity in _BANDS.items():
+        axes.contourf(dates, mass["value"], mass.T, levels=[-1, share / 100], colors=[BLUE], alpha=opacity)
+        axes.fill_between(dates[:0], [], [], color=BLUE, alpha=opacity, linewidth=0, label=f"{share}%")
+    shown = mass["value"][(mass < 0.9).any("date")]
+    margin = 0.05 * float(shown.max() - shown.min())
+    axes.set_ylim(float(shown.min()) - margin, float(shown.max()) + margin)
+
+
+def relative_alphas(table: pd.DataFrame) -> Figure:
+    """The rows of a summary, from the highest alpha against its peers to the lowest."""
+    table, (figure, (axes,)) = table.sort_values("alpha_relative", ascending=False), new_figure()
+    places = np.arange(1, len(table) + 1)
+    width = min(4.0, 300 / len(table) + 0.3)
+    axes.vlines(
+        places,
+        table["alpha_relative_lower"],
+        table["alpha_relative_upper"],
+        color=BLUE,
+        alpha=0.3,
+        linewidth=width,
+    )
+    axes.plot(places, table["alpha_relative"], ".", color="#03375A", markersize=width + 2)
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    axes.set(xlabel="Living funds, in order", ylabel="Alpha less its peers', % a year")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure
+
+
+def date_volatility(result: "PanelResult") -> Figure:
+    data, logs = result._data, result._stored.errors.values["log_volatility"]
+    lower, median, upper = np.exp(np.quantile(logs.clip(LOWEST_LOG_VOLATILITY), [0.05, 0.5, 0.95], axis=0))
+    dates, (figure, (axes,)) = calendar.coordinate(data.dates)[np.unique(data.rows)], new_figure(height=2.4)
+    axes.fill_between(dates, lower, upper, color=BLUE, alpha=0.25, linewidth=0)
+    axes.plot(dates, median, color="#03375A", linewidth=1.1)
+    axes.set(ylabel="Multiple of the usual", ylim=(0, None))
     return figure
 
 

@@ -1,6 +1,6 @@
 """Looking ahead, and replicating the data."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from zoo.core.result import INTERVAL
 from zoo.panel.graph import variable_names
 from zoo.panel.paths import StoredRegimes
 from zoo.panel.population import Population
+from zoo.panel.priors import SCALARS
 
 
 def forecast(
@@ -22,12 +23,18 @@ def forecast(
     population: Population,
     horizons: np.ndarray,
     rng: np.random.Generator,
+    shown: Callable[[np.ndarray], np.ndarray],
 ) -> dict[str, np.ndarray]:
     """Fund by horizon. `latest` and `chance` are draw by fund: the last regime's value, and a break's chance.
 
     A regime lasts h more periods with chance (1 - q)^h, and any that follows is a draw from the population.
+    `shown` turns values into the units of the tables.
     """
-    fresh, luck = population.sample(rng, latest.shape[1]), rng.random(latest.shape)
+    latest, fresh, luck = (
+        shown(latest),
+        shown(population.sample(rng, latest.shape[1])),
+        rng.random(latest.shape),
+    )
     fresh_is_positive = 1 - population.cdf(np.zeros(1))
     found = []
     for horizon in horizons:
@@ -40,15 +47,19 @@ def forecast(
 
 
 def replicate(stored: StoredRegimes, draw: int, rng: np.random.Generator) -> np.ndarray:
-    """Every observation again, given one draw's regimes."""
-    values = stored.value[stored.of_draw(draw)][_regime_of_each_observation(stored, draw)].astype(float)
-    return rng.normal((values[:, :-1] * stored.data.design).sum(axis=1), np.sqrt(values[:, -1]))
+    """Every observation again, given one draw's regimes and what the funds shared at each date."""
+    values = stored.value[stored.regime_rows(draw)].astype(float)
+    mean, multiple = stored.errors.parts(draw, slice(None), rng).moments()
+    return rng.normal(
+        (values[:, :-1] * stored.data.design).sum(axis=1) + mean, np.sqrt(values[:, -1] * multiple)
+    )
 
 
-def _regime_of_each_observation(stored: StoredRegimes, draw: int) -> np.ndarray:
-    first = stored.data.first
-    starts = stored.start[stored.of_draw(draw)] + np.repeat(first[:-1], stored.counts[draw])
-    return np.repeat(np.arange(len(starts)), np.diff(starts, append=first[-1]))
+def _error_values(stored: StoredRegimes, draw: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    values = stored.value[stored.regime_rows(draw)].astype(float)
+    residuals = stored.data.response - (values[:, :-1] * stored.data.design).sum(axis=1)
+    parts = stored.errors.fitted_parts(draw, slice(None), residuals, values[:, -1], rng)
+    return parts._asdict() | {"common_factors": parts.factors}
 
 
 def model_point(
@@ -60,12 +71,15 @@ def model_point(
     clusters: xr.Dataset,
     rng: np.random.Generator,
 ) -> dict[str, np.ndarray]:
-    """One draw as values of all the model's free variables. What was not stored is drawn from its prior."""
+    """One draw as values of all the model's free variables. What was not stored is drawn given the rest."""
     data, rows = stored.data, stored.of_draw(number)
     breaks = "regime" in model.named_vars
     slots = runs(data.first[:-1], stored.counts[number]) if breaks else np.arange(len(data.funds))
-    values: dict[str, Any] = {"regime": slots[_regime_of_each_observation(stored, number)]}
-    for j, (parameter, name) in enumerate(variable_names(list(priors)).items()):
+    values: dict[str, Any] = {"regime": slots[stored.regime_rows(number) - rows.start]}
+    values |= _error_values(stored, number, rng) | {
+        name: draw[name].to_numpy() for name in SCALARS if name in draw
+    }
+    for j, (parameter, name) in enumerate(variable_names(priors).items()):
         if name == "break_probability" and name in model.named_vars:
             values[name] = draw[name].to_numpy().astype(float).clip(1e-15, 1 - 1e-15)
             values[f"{name}_cluster"] = clusters["break_cluster"].to_numpy().astype(np.int64)
@@ -95,7 +109,7 @@ def model_point(
     point = Workspace(
         {model.rvs_to_values[v].name: transformed(v, "forward", values[v.name]) for v in model.free_RVs}, {}
     )
-    for name in variable_names(list(priors)).values():
+    for name in variable_names(priors).values():
         if name in model.named_vars:
             Mixture(model, model[name]).redraw_unused(point, rng)
     whole = point.finish()

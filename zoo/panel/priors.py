@@ -1,5 +1,6 @@
 """The panel's priors: their defaults, and what can be swapped in."""
 
+import functools
 import math
 import numbers
 from typing import Any
@@ -9,6 +10,7 @@ import pymc as pm
 
 from zoo.core.priors import DirichletProcess, Distribution, Fixed, Parametric, Slot
 from zoo.errors import ZooError
+from zoo.panel.parts import TAIL_LEVELS, Parts
 
 _NORMAL_BASE = {"mean": 0.0, "shrinkage": 0.1, "degrees": 0.01, "variance": 0.01}
 _BASE_MEASURES = {
@@ -24,16 +26,67 @@ _FIXED = {
     "break_probability": {"a": 1.0, "b": 49.0},
 }
 _LOWER_LIMITS = {"mean": -math.inf, "order": 1.0}
+_COMMON_FACTORS = {"volatility": 1.0, "degrees": 2.0}
+# The ranges of the priors that are one number, or a Distribution of one.
+SCALARS = {
+    "skew_mean": (-math.inf, math.inf),
+    "skew_spread": (0.0, math.inf),
+    "excess_degrees": (0.0, math.inf),
+    "volatility_persistence": (0.0, 1.0),
+    "volatility_spread": (0.0, math.inf),
+}
+ERROR_PRIORS = ("tail_weights", "common_factors", *SCALARS)
 
 
-def default_slots(factors: list[str], breaks: bool) -> dict[str, Slot]:
+def default_slots(factors: list[str], breaks: bool, parts: Parts) -> dict[str, Slot]:
     described = {
         "alpha": ("percent a year", "A regime's alpha"),
         **{f"beta_{name}": ("no units", f"A regime's beta on {name}") for name in factors},
         "variance": ("annualised percent, squared", "A regime's residual variance"),
         **({"break_probability": ("per observation", "A fund's chance of a break")} if breaks else {}),
     }
-    return {name: Slot(DirichletProcess(), *words) for name, words in described.items()}
+    return {name: Slot(DirichletProcess(), *words) for name, words in described.items()} | _error_slots(parts)
+
+
+def _error_slots(parts: Parts) -> dict[str, Slot]:
+    slots = {}
+    if parts.errors == "skewed":
+        slots["tail_weights"] = Slot(
+            _default("Dirichlet", a=(5.0, 0.4, 0.08, 0.02)),
+            "shares",
+            "A fund's shares of errors with 1, 4, 16 and 64 times the variance",
+        )
+        units = "a fund's least-squares residual sd"
+        slots["skew_mean"] = Slot(
+            _default("Normal", mu=0.0, sigma=0.2),
+            units,
+            "How far an error's mean moves for each such multiple",
+        )
+        slots["skew_spread"] = Slot(0.25, units, "The standard deviation of that across funds")
+    if parts.errors == "student":
+        slots["excess_degrees"] = Slot(
+            _default("Gamma", alpha=2.0, beta=0.1), "no units", "The errors' degrees of freedom, less 2"
+        )
+    if parts.common_volatility:
+        slots["volatility_persistence"] = Slot(
+            _default("Beta", alpha=3.0, beta=2.0),
+            "no units",
+            "The autocorrelation of the dates' log volatility",
+        )
+        slots["volatility_spread"] = Slot(
+            _default("Gamma", alpha=2.0, beta=6.0),
+            "no units",
+            "The standard deviation of the dates' log volatility",
+        )
+    if parts.factors:
+        slots["common_factors"] = Slot(
+            Parametric(), "percent a year", "The covariance of the date effect and the residual factors"
+        )
+    return slots
+
+
+# Making a Distribution evaluates its density, to check it.
+_default = functools.cache(Distribution)
 
 
 def spread_beta(priors: dict[str, Any], factors: list[str]) -> dict[str, Any]:
@@ -45,6 +98,8 @@ def spread_beta(priors: dict[str, Any], factors: list[str]) -> dict[str, Any]:
 
 
 def complete(name: str, prior: Any) -> Any:
+    if name in ERROR_PRIORS:
+        return _complete_error_prior(name, prior)
     kind = "beta" if name.startswith("beta_") else name
     if kind == "break_probability" and _is_number(prior):
         if not 0 < prior < 1:
@@ -60,6 +115,14 @@ def complete(name: str, prior: Any) -> Any:
     given = prior.parameters
     concentration = given.pop("concentration", None) if isinstance(prior, DirichletProcess) else None
     defaults = (_FIXED if isinstance(prior, Fixed) else _BASE_MEASURES)[kind]
+    values = _filled(name, prior, given, defaults)
+    if isinstance(prior, DirichletProcess):
+        _check_concentration(name, concentration)
+        return DirichletProcess(concentration, **values)
+    return type(prior)(**values)
+
+
+def _filled(name: str, prior: Any, given: dict[str, Any], defaults: dict[str, float]) -> dict[str, float]:
     for key, value in given.items():
         if key not in defaults:
             raise ZooError(
@@ -70,11 +133,43 @@ def complete(name: str, prior: Any) -> Any:
             raise ZooError(
                 f"{key} in the prior for {name} must be a finite number above {lowest:g}; got {value!r}"
             )
-    values = defaults | {key: float(value) for key, value in given.items()}
-    if isinstance(prior, DirichletProcess):
-        _check_concentration(name, concentration)
-        return DirichletProcess(concentration, **values)
-    return type(prior)(**values)
+    return defaults | {key: float(value) for key, value in given.items()}
+
+
+def _complete_error_prior(name: str, prior: Any) -> Any:
+    if name in SCALARS:
+        if _lies_between(prior, *SCALARS[name]):
+            return prior if isinstance(prior, Distribution) else float(prior)
+        wanted = "a number between {:g} and {:g}, or a continuous Distribution of one".format(*SCALARS[name])
+    elif name == "common_factors":
+        if isinstance(prior, Parametric):
+            return Parametric(**_filled(name, prior, prior.parameters, _COMMON_FACTORS))
+        wanted = "Parametric(volatility=1, degrees=2), with any positive numbers"
+    else:
+        if (
+            getattr(prior, "name", None) == "Dirichlet"
+            and np.shape(prior.parameters["a"]) == TAIL_LEVELS.shape
+        ):
+            return prior
+        wanted = "Distribution('Dirichlet', a=[5, 0.4, 0.08, 0.02]), with any four positive numbers"
+    raise ZooError(f"the prior for {name} cannot be {prior!r}; it takes {wanted}")
+
+
+def _lies_between(prior: Any, lowest: float, highest: float) -> bool:
+    """Whether it is such a number, or a continuous Distribution of one."""
+    if isinstance(prior, Distribution):
+        return _has_no_mass_outside(prior, lowest, highest)
+    return _is_number(prior) and lowest < prior < highest
+
+
+@functools.cache
+def _has_no_mass_outside(prior: Distribution, lowest: float, highest: float) -> bool:
+    variable, steps = prior.dist(), np.logspace(-9, 6, 200)
+    if variable.ndim or variable.dtype != "float64":
+        return False
+    with np.errstate(all="ignore"):
+        outside = pm.logp(variable, np.append(lowest - steps, highest + steps)).eval(mode="FAST_COMPILE")
+    return not np.isfinite(outside).any()
 
 
 def _is_number(value: Any) -> bool:
@@ -82,13 +177,7 @@ def _is_number(value: Any) -> bool:
 
 
 def _check_concentration(name: str, concentration: Any) -> None:
-    if isinstance(concentration, Distribution):
-        variable = concentration.dist()
-        if variable.ndim == 0 and variable.dtype == "float64":
-            negative = pm.logp(variable, -np.logspace(-9, 6, 200)).eval(mode="FAST_COMPILE")
-            if not np.isfinite(negative).any():
-                return
-    elif concentration is None or (_is_number(concentration) and 0 < concentration < math.inf):
+    if concentration is None or _lies_between(concentration, 0.0, math.inf):
         return
     raise ZooError(
         f"the concentration for {name} must be a positive number, or a continuous Distribution of one positive "

@@ -7,16 +7,26 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from custom_steps.base import Point
+from custom_steps.base import Point, PointReader
 from custom_steps.dirichlet.mixture import Mixture
 from custom_steps.regimes.hierarchy import Hierarchy
 from custom_steps.workspace import Workspace
 from zoo.core.priors import DirichletProcess
 from zoo.core.sampling import Groups
+from zoo.panel.graph import variable_names
 from zoo.panel.observations import Observations
+from zoo.panel.priors import SCALARS
 
 Draw = dict[str, np.ndarray]
 _LARGEST_FLOAT32 = 1e38
+# What is kept of the errors' parts. The tail classes and Student weights, one for each return, can be drawn again.
+_ERROR_DIMS = {
+    "common_factors": ("period", "common_factor"),
+    "loadings": ("fund", "residual_factor"),
+    "log_volatility": ("period",),
+    "tail_weights": ("fund", "tail_level"),
+    "skew": ("fund",),
+}
 
 
 class Recorder:
@@ -27,6 +37,8 @@ class Recorder:
         self._mixtures = list(self._hierarchy.mixtures)
         if "break_probability" in model.named_vars:
             self._mixtures.append(Mixture(model, model["break_probability"]))
+        self._parts = [name for name in (*SCALARS, *_ERROR_DIMS) if name in model.named_vars]
+        self._read_parts = PointReader(model, [model[name] for name in self._parts])
 
     def __call__(self, point: Point) -> Draw:
         workspace, path = Workspace(point, {}), self._hierarchy.path
@@ -55,6 +67,8 @@ class Recorder:
             draw["break_probability"] = path.break_probability(workspace).astype(np.float32)
         if labels[width:]:
             draw["break_cluster"] = labels[width]
+        for name, value in zip(self._parts, self._read_parts(point), strict=True):
+            draw[name] = np.array(value, np.float64 if name in SCALARS else np.float32, ndmin=1)
         return draw
 
 
@@ -85,7 +99,15 @@ def as_groups(chains: Sequence[list[Draw]], data: Observations, priors: Mapping[
     )
     if "break_probability" in draws[0]:
         posterior["break_probability"] = by_fund, stacked("break_probability")
-    mixtures = list(priors)[: clusters.shape[2]]
+    for name in SCALARS:
+        if name in draws[0]:
+            posterior[name] = ("chain", "draw"), stacked(name)[..., 0]
+    errors = xr.Dataset(coords={**coords, "fund": data.funds.to_numpy()})
+    for name, dims in _ERROR_DIMS.items():
+        if name in draws[0]:
+            whole = shape + draws[0][name].shape
+            errors[name] = ("chain", "draw", *dims), stacked(name).reshape(whole)
+    mixtures = list(variable_names(priors))[: clusters.shape[2]]
     if processes := [j for j, name in enumerate(mixtures) if isinstance(priors[name], DirichletProcess)]:
         by_process = ("chain", "draw", "process")
         posterior["cluster_count"] = by_process, clusters[..., processes]
@@ -122,6 +144,7 @@ def as_groups(chains: Sequence[list[Draw]], data: Observations, priors: Mapping[
         "regimes": regimes,
         "clusters": tables,
         "observed_data": observed,
+        **({"errors": errors} if errors.data_vars else {}),
     }
 
 

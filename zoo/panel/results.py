@@ -1,9 +1,11 @@
 """A fitted change-point panel."""
 
+import numbers
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from dataclasses import asdict
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,15 +13,22 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from zoo.core import calendar, stack
+from zoo.core.checks import Check
+from zoo.core.parallel import map_tasks
 from zoo.core.priors import Distribution
-from zoo.core.result import INTERVAL, Result
-from zoo.core.sampling import whole_number
+from zoo.core.result import Result
+from zoo.core.sampling import Chain, whole_number
+from zoo.data.words import count
 from zoo.errors import ZooError
-from zoo.panel import concentration, narrative, plots, predictive
+from zoo.panel import concentration, luck, narrative, plots, predictive, sections
+from zoo.panel.checks import panel_checks
+from zoo.panel.densities import smoothed_density
 from zoo.panel.graph import MOST_CLUSTERS
 from zoo.panel.observations import Observations
-from zoo.panel.paths import StoredRegimes, path_parameters, smoothed_density
+from zoo.panel.paths import StoredRegimes, path_parameters
+from zoo.panel.placebo import Placebo, measure
 from zoo.panel.population import Population
+from zoo.panel.priors import SCALARS
 from zoo.report import Section
 
 if TYPE_CHECKING:
@@ -31,7 +40,16 @@ _DRAWS = ["chain", "draw"]
 class PanelResult(Result["ChangePointPanel"]):
     """Alphas and volatilities are in percent a year, intervals hold 90%, and "now" is a fund's last return."""
 
-    _loosely_monitored = ("total_regimes", "regime_count", "break_probability", "cluster_count", "u")
+    _loosely_monitored = (
+        "total_regimes",
+        "regime_count",
+        "break_probability",
+        "cluster_count",
+        "u",
+        *SCALARS,
+        "common_variance",
+        "population",
+    )
 
     def summary(self, horizon: int | None = None) -> pd.DataFrame:
         """A row a fund, highest alpha now first. `ahead` is `horizon` periods on: a year by default."""
@@ -40,15 +58,12 @@ class PanelResult(Result["ChangePointPanel"]):
         now, average, counts = (
             self._pooled(name) for name in ("alpha_latest", "alpha_average", "regime_count")
         )
-        table = pd.DataFrame(index=data.funds.rename("fund"))
-        table["alpha"] = now.mean(axis=0, dtype=float)
-        table["alpha_lower"], table["alpha_upper"] = np.quantile(now, INTERVAL, axis=0)
+        table = pd.DataFrame(luck.with_interval("alpha", now), data.funds.rename("fund"))
         table["probability_positive"] = (now > 0).mean(axis=0)
         table["probability_positive_ahead"] = self._forecast("alpha", np.array([horizon]))[
             "probability_positive"
         ][:, 0]
-        table["alpha_average"] = average.mean(axis=0, dtype=float)
-        table["alpha_average_lower"], table["alpha_average_upper"] = np.quantile(average, INTERVAL, axis=0)
+        table = table.assign(**luck.with_interval("alpha_average", average))
         table["regimes"] = counts.mean(axis=0)
         table["break_probability"] = (
             self._pooled("break_probability").mean(axis=0) if "break_probability" in posterior else 0.0
@@ -59,7 +74,68 @@ class PanelResult(Result["ChangePointPanel"]):
             data.dates[data.rows[data.first[1:] - 1]],
         )
         table["observations"] = data.lengths
-        return table.sort_values("alpha", ascending=False, kind="stable")
+        table = table.assign(**self._standing, **self._skill(None))
+        return (
+            self._with_copies(table.reset_index())
+            .set_index("fund")
+            .sort_values("alpha", ascending=False, kind="stable")
+        )
+
+    def shortlist(self, rate: float = luck.RATE, *, hurdle: float | None = None) -> pd.DataFrame:
+        """The rows of `summary` for the funds to call skilled, the surest first. It may well be empty.
+
+        `rate` is the share of them expected to be false: with an alpha not above `hurdle`, which is the
+        specification's by default. That holds among the living funds and among the dead; `alive` says which.
+        """
+        if isinstance(rate, bool) or not isinstance(rate, numbers.Real) or not 0 < rate < 1:
+            raise ZooError(f"rate must be a share between 0 and 1, such as 0.1; got {rate!r}")
+        skill = self._with_copies(pd.DataFrame({"fund": self._data.funds, **self._skill(hurdle)})).set_index(
+            "fund"
+        )
+        table = self.summary().assign(**skill)
+        return table[table["q_value"] <= rate].sort_values("q_value", kind="stable")
+
+    def skill_shares(self, *, hurdle: float | None = None) -> pd.DataFrame:
+        """For living, dead and all funds: the shares with an alpha above `hurdle` and below minus it, and the mean."""
+        return luck.skill_shares(self._pooled("alpha_latest"), self._hurdle(hurdle), luck.alive(self._data))
+
+    def probability_better(self, fund: Any, other: Any, *, over: Literal["now", "life"] = "now") -> float:
+        """The chance that `fund` has a higher alpha than `other`: each at its last return, or over its life."""
+        if over not in ("now", "life"):
+            raise ZooError(f"over must be 'now' or 'life'; got {over!r}")
+        alphas = self._pooled("alpha_latest" if over == "now" else "alpha_average")
+        gaps = alphas[:, self._data.number_of(fund)] - alphas[:, self._data.number_of(other)]
+        return float((1 + np.sign(gaps).mean(dtype=float)) / 2)
+
+    def placebo(
+        self,
+        runs: int = 20,
+        *,
+        seed: int | None = None,
+        cores: int | None = None,
+        executor: Executor | None = None,
+        progressbar: bool = True,
+    ) -> Placebo:
+        """Fit `runs` copies of these funds that have no alpha, and see how often they show as much as this fit.
+
+        Each costs one of this fit's chains, and the seed is by default this fit's. The outcome joins the
+        findings, the report and the saved result.
+        """
+        settings = {**self.settings, "checkpoint": None}
+        seed = settings["seed"] if seed is None else whole_number("seed", seed, 0)
+        sizes, order = (self._posterior.sizes["draw"], settings["tune"]), range(whole_number("runs", runs, 1))
+        found = map_tasks(
+            self.spec._fit_placebo,
+            [Chain(number, seed, *sizes, settings=settings) for number in order],
+            executor=executor,
+            cores=cores,
+            progress=f"Fitting {count(runs, 'placebo')}" if progressbar else None,
+        )
+        stack.set_group(
+            self.idata, "placebo", pd.DataFrame(found, pd.Index(list(order), name="run")).to_xarray()
+        )
+        assert self._placebo is not None
+        return self._placebo
 
     def paths(self, fund: Any = None) -> pd.DataFrame:
         """A row for each fund and date. Alpha is a mean; the betas and volatility are medians.
@@ -78,7 +154,8 @@ class PanelResult(Result["ChangePointPanel"]):
         }
         columns |= dict(zip(["alpha_median", *path_parameters(data)[1:]], median.T, strict=True))
         numbers = {name: column.astype(float).round(6) for name, column in columns.items()}
-        return pd.DataFrame({"fund": data.funds[cells[0]], "date": data.dates[cells[1]], **numbers})
+        table = pd.DataFrame({"fund": data.funds[cells[0]], "date": data.dates[cells[1]], **numbers})
+        return self._with_copies(table) if fund is None else table.assign(fund=str(fund))
 
     def path_draws(self, fund: Any) -> xr.DataArray:
         """One fund's draws by date and parameter."""
@@ -124,9 +201,8 @@ class PanelResult(Result["ChangePointPanel"]):
         """Each fund's parameter 1 to `horizon` periods after its last return: a year by default."""
         horizons = 1 + np.arange(self._a_year if horizon is None else whole_number("horizon", horizon, 1))
         found = {name: part.ravel() for name, part in self._forecast(parameter, horizons).items()}
-        return pd.DataFrame(
-            found, pd.MultiIndex.from_product([self._data.funds, horizons], names=["fund", "horizon"])
-        )
+        index = pd.MultiIndex.from_product([self._data.funds, horizons], names=["fund", "horizon"])
+        return self._with_copies(pd.DataFrame(found, index).reset_index()).set_index(index.names)
 
     def sample_posterior_predictive(self, draws: int = 100, *, seed: int | None = 0) -> Any:
         """Add replicated returns, in annualised percent, to `idata`, and return it."""
@@ -180,6 +256,8 @@ class PanelResult(Result["ChangePointPanel"]):
             "alphas": self.summary().reset_index(),
             "clusters": self.clusters().reset_index(),
             "forecasts": self.forecast().reset_index(),
+            "skill_shares": self.skill_shares().reset_index(),
+            **({"placebo": self._placebo.summary().reset_index()} if self._placebo else {}),
         }
 
     def findings(self) -> list[str]:
@@ -192,10 +270,16 @@ class PanelResult(Result["ChangePointPanel"]):
         *,
         events: Mapping[Any, str] | None = None,
         compare: "PanelResult | None" = None,
+        bands: Literal["equal-tailed", "highest-density"] = "equal-tailed",
     ) -> Figure:
-        """The median with 50, 75 and 90% intervals, over the chance of a break (the paper's figure 6)."""
+        """The median with 50, 75 and 90% bands, over the chance of a break.
+
+        The paper's figure 6 has `bands="highest-density"`, which split where the posterior has several modes.
+        """
+        if bands not in ("equal-tailed", "highest-density"):
+            raise ZooError(f"bands must be 'equal-tailed' or 'highest-density'; got {bands!r}")
         _place(parameter, path_parameters(self._data))
-        return plots.path([self, *filter(None, [compare])], self._or_only(fund), parameter, events)
+        return plots.path([self, *filter(None, [compare])], self._or_only(fund), parameter, events, bands)
 
     def plot_path_densities(
         self, fund: Any = None, parameter: str = "alpha", *, events: Mapping[Any, str] | None = None
@@ -234,7 +318,35 @@ class PanelResult(Result["ChangePointPanel"]):
 
     @cached_property
     def _stored(self) -> StoredRegimes:
-        return StoredRegimes(stack.groups_of(self.idata), self._data)
+        return StoredRegimes(stack.groups_of(self.idata), self._data, self.spec.priors)
+
+    @cached_property
+    def _standing(self) -> dict[str, np.ndarray]:
+        """Each fund among the others."""
+        now = self._pooled("alpha_latest")
+        best, worst = luck.rank_intervals(now)
+        relative = luck.with_interval("alpha_relative", now - luck.peer_alphas(self._stored))
+        return {"alive": luck.alive(self._data), **relative, "rank_lower": best, "rank_upper": worst}
+
+    @property
+    def _placebo(self) -> Placebo | None:
+        if (runs := stack.groups_of(self.idata).get("placebo")) is None:
+            return None
+        real = pd.Series(measure(self._posterior, self._data, self._hurdle(None)))
+        return Placebo(real, runs.to_dataframe()[real.index])
+
+    def _hurdle(self, hurdle: float | None) -> float:
+        return self.spec.options["hurdle"] if hurdle is None else luck.checked_hurdle(hurdle)
+
+    def _skill(self, hurdle: float | None) -> dict[str, np.ndarray]:
+        now, hurdle = self._pooled("alpha_latest"), self._hurdle(hurdle)
+        q_values = luck.q_values(now, hurdle, luck.alive(self._data))
+        return {"probability_skilled": (now > hurdle).mean(axis=0), "q_value": q_values}
+
+    def _with_copies(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A duplicate fund gets its original's rows."""
+        again = [table[table["fund"] == fund].assign(fund=copy) for copy, fund in self._data.copies.items()]
+        return pd.concat([table, *again], ignore_index=True)
 
     @property
     def _mixtures(self) -> list[str]:
@@ -317,17 +429,17 @@ class PanelResult(Result["ChangePointPanel"]):
             self._population(self._data.regime_parameters[j]),
             np.random.default_rng(self.settings["seed"]),
         )
-        found = predictive.forecast(latest, chance, population, horizons, rng)
-        if parameter == "volatility":
-            found |= {
-                name: np.sqrt(found[name] / self._data.periods_per_year)
-                for name in ("median", "lower", "upper")
-            }
-        return found
+        as_volatility = partial(stored.errors.volatility, draw=slice(None), fund=slice(None))
+        shown: Any = as_volatility if parameter == "volatility" else np.asarray
+        return predictive.forecast(latest, chance, population, horizons, rng, shown)
 
     def _monitored(self) -> xr.Dataset:
-        """All of the posterior group, and each population's distribution function at three points."""
-        draws = self._posterior.drop_vars("concentration", errors="ignore")
+        """The posterior group, each population's distribution function at three points, and the errors' size.
+
+        Latent factors and their loadings are not identified, but the variance that they add up to is. Nor is the
+        skew: a wider tail class with less of it gives the same errors.
+        """
+        draws = self._posterior.drop_vars(["concentration", "skew_mean", "skew_spread"], errors="ignore")
         levels, shape = [0.1, 0.5, 0.9], draws["total_regimes"].shape
         populations = [self._population(name) for name in self._mixtures]
         below = np.stack([part.cdf(part.quantiles(levels)).round(12) for part in populations], axis=1)
@@ -337,7 +449,18 @@ class PanelResult(Result["ChangePointPanel"]):
             "parameter": self._mixtures,
             "level": levels,
         }
-        return draws.assign(population=xr.DataArray(below.reshape(*shape, *below.shape[1:]), coords))
+        if self.spec._parts.factors:
+            common = self._stored.errors.common_variance.mean(axis=1)
+            draws["common_variance"] = _DRAWS, common.reshape(shape)
+        if len(self._data.funds) > 1:
+            draws["alpha_of_all_funds"] = draws["alpha_latest"].mean("fund")
+        population = xr.DataArray(below.reshape(*shape, *below.shape[1:]), coords)
+        return draws.assign(
+            population=population, population_of_alpha=population.sel(parameter="alpha", drop=True)
+        )
+
+    def _checks(self) -> list[Check]:
+        return panel_checks(self._stored, self.spec._parts, self.spec.options["lags"])
 
     def _advice(self) -> str:
         if self.settings["sampler"] == "paper":
@@ -363,6 +486,13 @@ class PanelResult(Result["ChangePointPanel"]):
         return {
             "funds": len(self._data.funds),
             "observations": len(self._data.response),
+            **{
+                name: self.spec.options[name]
+                for name in ("preset", *asdict(self.spec._parts), "lags", "hurdle")
+            },
+            "shortlist": list(self.shortlist().index),
+            "skill_shares": self.skill_shares().to_dict("index"),
+            **({"placebo": self._placebo.summary().to_dict("index")} if self._placebo else {}),
             "mean_regimes": float(self._posterior["regime_count"].mean()),
             "total_regimes": float(self._posterior["total_regimes"].mean()),
             "bayes_factor_parametric": table["bayes_factor_parametric"].to_dict(),
@@ -371,7 +501,7 @@ class PanelResult(Result["ChangePointPanel"]):
         }
 
     def _sections(self) -> tuple[str, list[Section]]:
-        return "Which funds were skilled, and when?", narrative.sections(self)
+        return "Which funds were skilled, and when?", sections.sections(self)
 
 
 def _place(parameter: str, valid: list[str]) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 
 import custom_steps as cs
+from zoo.panel import comovement
 from zoo.panel.graph import variable_names
 from zoo.panel.observations import Observations
 
@@ -27,6 +28,14 @@ def sweep_steps(
     collapsed, variables = sampler == "collapsed", model.named_vars
     steps: list[Any] = []
     with model:
+        if "tail_class" in variables:
+            steps.append(cs.TailClassStep(model["returns"], threads=threads))
+        if "student_weights" in variables:
+            steps.append(cs.StudentWeightStep(model["returns"]))
+        if "log_volatility" in variables:
+            steps.append(cs.DateVolatilityStep(model["returns"]))
+        if "common_factors" in variables:
+            steps += [cs.CommonFactorStep(model["returns"]), cs.FactorShiftStep(model["returns"])]
         if "regime" in variables and collapsed:
             # On a small panel most of a sweep is overhead, so more moves come cheap.
             spacing = np.clip(np.sqrt(len(data.response)) / 20, 0.25, 25)
@@ -64,10 +73,33 @@ def dispersed_start(
         start["regime"], fund = data.first[data.fund] + breaks, data.fund
         start |= _clustered("break_probability", rng.beta(4, 4 / chance, len(data.funds)), model, rng)
     estimates, errors = _regressions(data)
-    for j, name in enumerate(variable_names(list(priors))[name] for name in data.regime_parameters):
+    for j, name in enumerate(variable_names(priors)[name] for name in data.regime_parameters):
         values = rng.normal(estimates[fund, j], errors[fund, j])
         start |= _clustered(name, np.exp(values) if name == "variance" else values, model, rng)
+    if "common_factors" in model.named_vars:
+        start |= _common_start(model, data, rng)
     return {name: value for name, value in start.items() if name in model.named_vars}
+
+
+def _common_start(model: pm.Model, data: Observations, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """The residuals' principal components, blurred, and scaled to loadings that suit their prior."""
+    size, free = (
+        int(model.dim_lengths[dim].eval()) if dim in model.coords else 0
+        for dim in ("common_factor", "residual_factor")
+    )
+    effect = comovement.date_effect(data) if size > free else None
+    columns, start = [] if effect is None else [effect], {}
+    if free:
+        components = comovement.principal_components(data, free, effect)
+        components = 0.9 * components + 0.4 * rng.standard_normal(components.shape)
+        exposure = comovement.exposures(data)
+        left = data.residuals - (0 if effect is None else exposure[data.fund] * effect[data.date])
+        slopes = np.add.reduceat(components[data.date] * left[:, None], data.first[:-1]) / (
+            data.lengths[:, None] + free
+        )
+        scales = np.sqrt(np.mean((slopes / exposure[:, None]) ** 2, axis=0)) + 1e-6
+        columns, start = [*columns, *(components * scales).T], {"loadings": slopes / scales}
+    return start | {"common_factors": np.column_stack(columns)}
 
 
 def _regressions(data: Observations) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,1 @@
+"""What the series of a panel share at each date: latent factors and a volatility."""

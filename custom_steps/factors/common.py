@@ -1,0 +1,122 @@
+"""The steps for the latent factors of a `PanelRegression`."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+from pytensor.graph.basic import Constant, Variable
+
+from custom_steps.base import PointReader
+from custom_steps.factors.distributions import CommonFactors
+from custom_steps.graph import parameters, require, require_plain
+from custom_steps.kernels import common_factors
+from custom_steps.regimes.errors import own
+from custom_steps.regimes.hierarchy import Hierarchy
+from custom_steps.regimes.views import PanelView
+from custom_steps.sweeps import InPlaceStep
+from custom_steps.workspace import Workspace
+
+
+class _FactorStep(InPlaceStep):
+    def _claim_factors(self, model: pm.Model, regression: Variable) -> Variable:
+        self.view = PanelView(model, regression, type(self).__name__)
+        factors = self.view.errors.claim(model, "factors", type(self).__name__)
+        require(factors, CommonFactors, type(self).__name__)
+        self._factor_prior = PointReader(model, parameters(factors)[:2])
+        return factors
+
+    def _draw_precision(self, point: Workspace, factors: np.ndarray) -> np.ndarray:
+        """The model integrates the factors' covariance out. Drawn for a moment, it makes them normal."""
+        return common_factors.draw_precision(self.rng, own(factors), *map(float, self._factor_prior(point)))
+
+
+class CommonFactorStep(_FactorStep):
+    """Draws the `CommonFactors` of a `PanelRegression`, and then its `pm.Normal` loadings, unless they are constants.
+
+    Use it beside `FactorShiftStep`.
+    """
+
+    name = "common_factors"
+
+    def __init__(self, regression: Any, *, model: pm.Model | None = None, rng: Any = None) -> None:
+        model = pm.modelcontext(model)
+        variables, self._loading_prior = [self._claim_factors(model, regression)], None
+        if not isinstance(self.view.errors.variables.loadings, Constant):
+            variables.append(self.view.errors.claim(model, "loadings", "CommonFactorStep"))
+            require_plain(model, variables[1], "normal", "CommonFactorStep")
+            self._loading_prior = PointReader(model, parameters(variables[1]))
+        super().__init__(variables, model=model, rng=rng)
+
+    def update(self, point: Workspace) -> dict[str, Any]:
+        errors, (residuals, precisions) = self.view.errors, self.view.residuals(point)
+        parts, loadings = errors.parts(point), errors.loadings(point)
+        data = residuals - errors.tails(point)[0], precisions * errors.weights(point)
+        grams, targets = common_factors.normal_equations(
+            errors.dates, len(parts.factors), errors.series, loadings, *data
+        )
+        grams += self._draw_precision(point, parts.factors)
+        factors = point[self.vars[0].name] = common_factors.draw_normals(self.rng, grams, targets)
+        if self._loading_prior:
+            fixed, (mean, sd) = parts.fixed_loadings.shape[1], self._loading_prior(point)
+            grams, targets = common_factors.normal_equations(
+                errors.series, len(loadings), errors.dates, factors, *data
+            )
+            targets = targets[:, fixed:] - np.einsum(
+                "iab,ib->ia", grams[:, fixed:, :fixed], parts.fixed_loadings
+            )
+            grams, diagonal = grams[:, fixed:, fixed:].copy(), np.arange(targets.shape[1])
+            grams[:, diagonal, diagonal] += 1 / np.square(sd, dtype=float)
+            targets += mean / np.square(sd, dtype=float)
+            point[self.vars[1].name] = common_factors.draw_normals(self.rng, grams, targets)
+        return {}
+
+
+class FactorShiftStep(_FactorStep):
+    """Adds a multiple of each regressor to the latent factors, and takes it off every regime's coefficient.
+
+    The fit does not change, so the data cannot choose among these states, and one-at-a-time updates crawl between
+    them. For the constant, this is the doubt whether a level that all series share is their own or a run of luck.
+    The means of the coefficients' clusters move too.
+    """
+
+    name = "factor_shift"
+
+    def __init__(self, regression: Any, *, model: pm.Model | None = None, rng: Any = None) -> None:
+        model = pm.modelcontext(model)
+        factors = self._claim_factors(model, regression)
+        self.hierarchy = Hierarchy(model, regression, "FactorShiftStep")
+        dates, design = self.view.errors.dates, self.view.columns.T
+        usual = pd.DataFrame(design).groupby(dates).median().reindex(range(int(parameters(factors)[2].data)))
+        self._usual = usual.fillna(0.0).to_numpy()
+        # Where a series' regressors differ from its date's, the fit does change.
+        self._unusual = np.flatnonzero((design != self._usual[dates]).any(axis=1))
+        self._gaps = design[self._unusual] - self._usual[dates[self._unusual]]
+        super().__init__([factors], integrates_out=self.hierarchy.mixtures[:-1], model=model, rng=rng)
+
+    def update(self, point: Workspace) -> dict[str, Any]:
+        errors, regimes = self.view.errors, self.view.path.regimes(point)
+        factors, loadings = errors.parts(point).factors, errors.loadings(point)
+        inverse = self._draw_precision(point, factors)
+        by_regime = loadings[errors.series[regimes.starts[:-1]]]
+        misfit, weights = self._unusual_errors(point)
+        for mixture, usual, gaps in zip(self.hierarchy.mixtures, self._usual.T, self._gaps.T, strict=False):
+            slopes = gaps[:, None] * loadings[errors.series[self._unusual]]
+            precision = (usual @ usual) * inverse + (slopes.T * weights) @ slopes
+            target = -inverse @ (usual @ factors) - (weights * misfit) @ slopes
+            values, atoms = mixture.values(point, regimes.slots), mixture.atoms(point)
+            base = mixture.base(point)[:2] if mixture.learnt else (0.0, math.inf)
+            labels = mixture.labels(point, regimes.slots)
+            shift = common_factors.slide(self.rng, precision, target, by_regime, values, labels, atoms, *base)
+            mixture.write(point, regimes.slots, atoms=atoms, values=values)
+            factors, misfit = factors + usual[:, None] * shift, misfit + slopes @ shift
+        point[self.vars[0].name] = factors
+        return {}
+
+    def _unusual_errors(self, point: Workspace) -> tuple[np.ndarray, np.ndarray]:
+        if not len(rows := self._unusual):
+            return np.empty(0), np.empty(0)
+        errors, (residuals, precisions) = self.view.errors, self.view.residuals(point)
+        means = errors.common(point)[rows] + errors.tails(point)[0][rows]
+        return residuals[rows] - means, precisions[rows] * errors.weights(point)[rows]

@@ -1,0 +1,117 @@
+"""The steps for errors with fat tails."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pytensor.graph.basic import Constant
+
+from custom_steps.base import PointReader, without_broadcast
+from custom_steps.graph import parameters, refuse_other_dependents, require, require_plain
+from custom_steps.kernels import tail_classes
+from custom_steps.regimes.blocks import Blocks
+from custom_steps.regimes.errors import own
+from custom_steps.regimes.panel import StudentWeights
+from custom_steps.regimes.views import PanelView
+from custom_steps.scalar import Scalar
+from custom_steps.sweeps import InPlaceStep
+from custom_steps.workspace import Workspace
+
+
+class TailClassStep(InPlaceStep):
+    """Updates the tail classes of a `PanelRegression`, their `pm.Dirichlet` shares and its `pm.Normal` skews.
+
+    If the skews' mean or standard deviation is one free number, that is updated too.
+    """
+
+    name = "tail_classes"
+
+    def __init__(
+        self, regression: Any, *, threads: int = 1, model: pm.Model | None = None, rng: Any = None
+    ) -> None:
+        model, me = pm.modelcontext(model), "TailClassStep"
+        self.view = PanelView(model, regression, me)
+        errors = self.view.errors
+        classes = errors.claim(model, "tail_class", me)
+        weights, skew = errors.claim(model, "tail_weights", me, classes), errors.claim(model, "skew", me)
+        if not np.array_equal(getattr(parameters(classes)[1], "data", None), errors.series):
+            raise ValueError(f"{me} needs {classes} and {regression} to have the same series")
+        require_plain(model, weights, "dirichlet", me)
+        require_plain(model, skew, "normal", me)
+        given = [without_broadcast(part) for part in parameters(skew)]
+        self._priors = PointReader(model, [*parameters(weights), *given])
+        self._learnt = {
+            j: Scalar(model, part, me)
+            for j, part in enumerate(given)
+            if part in model.free_RVs and not part.ndim
+        }
+        for scalar in self._learnt.values():
+            refuse_other_dependents(model, scalar.variable, [skew], me)
+        self.blocks = Blocks(errors.first, threads)
+        super().__init__([classes, weights, skew, *(given[j] for j in self._learnt)], model=model, rng=rng)
+
+    def update(self, point: Workspace) -> dict[str, Any]:
+        view, errors = self.view, self.view.errors
+        parts, (residuals, precisions) = errors.parts(point), view.residuals(point)
+        precisions = precisions * errors.date_precisions(point) * parts.student_weights
+        data = errors.first, residuals - errors.common(point), precisions
+        levels, weights, skews = (
+            own(parts.tail_levels),
+            parts.tail_weights.copy(),
+            parts.skew * parts.skew_unit,
+        )
+        classes, (concentrations, *skew_prior) = np.empty(len(residuals), np.int64), self._priors(point)
+        priors = (
+            np.broadcast_to(concentrations, weights.shape).astype(float, order="C"),
+            np.array([part * parts.skew_unit for part in skew_prior]),
+        )
+        self.blocks.run(
+            tail_classes.draw_classes, self.rng, *data, view.noise_floor, levels, weights, skews, classes
+        )
+        self.blocks.run(tail_classes.draw_shapes, self.rng, *data, levels, classes, *priors, weights, skews)
+        skews /= parts.skew_unit
+        point.update(zip([value.name for value in self.vars], [classes, weights, skews], strict=False))
+        for j, scalar in self._learnt.items():
+            scalar.update(point, self.rng, partial(_normal_log_likelihood, skews, self._priors(point)[1:], j))
+        return {}
+
+
+def _normal_log_likelihood(values: np.ndarray, given: list[np.ndarray], j: int, trial: float) -> float:
+    """With `trial` in place of the mean (j = 0) or the standard deviation."""
+    mean, sd = (given[0], trial) if j else (trial, given[1])
+    return -float(np.sum(0.5 * ((values - mean) / sd) ** 2 + np.log(sd)))
+
+
+class StudentWeightStep(InPlaceStep):
+    """Draws the `StudentWeights` of a `PanelRegression`, and before that their degrees with them integrated out."""
+
+    name = "student_weights"
+
+    def __init__(self, regression: Any, *, model: pm.Model | None = None, rng: Any = None) -> None:
+        model, me = pm.modelcontext(model), "StudentWeightStep"
+        self.view = PanelView(model, regression, me)
+        weights = self.view.errors.claim(model, "student_weights", me)
+        require(weights, StudentWeights, me)
+        excess = parameters(weights)[0]
+        self._excess = PointReader(model, [excess])
+        self._degrees = None if isinstance(excess, Constant) else Scalar(model, excess, me)
+        if self._degrees:
+            refuse_other_dependents(model, excess, [weights], me)
+        super().__init__([weights, excess] if self._degrees else [weights], model=model, rng=rng)
+
+    def update(self, point: Workspace) -> dict[str, Any]:
+        errors = self.view.errors
+        squares = self.view.squared_errors(point) * errors.date_precisions(point)
+
+        def log_likelihood(excess: float) -> float:
+            degrees = 2 + excess
+            constant = math.lgamma((degrees + 1) / 2) - math.lgamma(degrees / 2) - math.log(degrees) / 2
+            return len(squares) * constant - (degrees + 1) / 2 * np.log1p(squares / degrees).sum()
+
+        if self._degrees:
+            self._degrees.update(point, self.rng, log_likelihood)
+        degrees = 2 + float(self._excess(point)[0])
+        point[self.vars[0].name] = self.rng.chisquare(degrees + 1, len(squares)) / (degrees + squares)
+        return {}

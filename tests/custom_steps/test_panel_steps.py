@@ -1,0 +1,142 @@
+"""Each step for a panel's errors against differences of its model's log-density, and what the steps refuse."""
+
+import numpy as np
+import pymc as pm
+import pytest
+
+import custom_steps as cs
+from tests.custom_steps.chain_checks import LIMIT
+from tests.custom_steps.test_steps_against_the_model import (
+    BREAKS,
+    DESIGN,
+    LENGTHS,
+    ONE_CLUSTER,
+    PARAMETERS,
+    RETURNS,
+    flow_errors,
+    nudge,
+)
+
+SERIES, DATES = np.repeat([0, 1], LENGTHS), np.array([0, 1, 2, 3, 1, 2, 3])
+
+
+def regression(**parts):
+    path = cs.RegimePath("path", 0.3, LENGTHS)
+    alpha = cs.ClusteredNormal("alpha", cs.NormalAtoms("atoms", 0.5, 0.5, 6, 1, 1), ONE_CLUSTER)
+    beta = cs.ClusteredNormal("beta", np.array([[0.0, -1.0]]), ONE_CLUSTER)
+    variance = cs.ClusteredInverseGamma("variance", np.zeros((1, 1)), ONE_CLUSTER, 6)
+    given = path, [alpha, beta], variance, DESIGN
+    return cs.PanelRegression("returns", *given, series=SERIES, dates=DATES, **parts, observed=RETURNS)
+
+
+def moves(*proposals):
+    """Several nudges in one direction, the first of which is the statistic."""
+
+    def propose(point, rng):
+        sign, point = rng.choice([-1, 1]), dict(point)
+        for name, change in proposals:
+            point[name] = point[name] + sign * np.asarray(change)
+        return point, sign
+
+    return propose
+
+
+def skewed(mean=-0.2):
+    weights = pm.Dirichlet("weights", np.array([3.0, 1.5]), shape=(2, 2), default_transform=None)
+    skew = pm.Normal("skew", pm.Normal("mean", mean, 0.2), 0.3, shape=2)
+    return regression(
+        tail_class=cs.TailClass("classes", weights, SERIES), tail_levels=[1, 6], skew=skew, skew_unit=[1, 2]
+    )
+
+
+def tail_classes(mean=-0.2):
+    shares = moves(("weights", [[0.15, -0.15], [0, 0]]))
+    return [cs.TailClassStep(skewed(mean))], [
+        nudge("classes", 2),
+        nudge("skew", 1, 0.2),
+        nudge("mean", (), 0.2),
+        shares,
+    ]
+
+
+def student_weights(rate=0.5):
+    returns = regression(
+        student_weights=cs.StudentWeights("weights", pm.Gamma("excess", 2, rate), len(RETURNS))
+    )
+    return [cs.StudentWeightStep(returns)], [nudge("weights", 2, 0.3), nudge("excess_log__")]
+
+
+def with_factors(scale):
+    factors, loadings = (
+        cs.CommonFactors("factors", scale, 6, 4, 2),
+        pm.Normal("loadings", 0.5, 1, shape=(2, 1)),
+    )
+    return regression(factors=factors, fixed_loadings=np.ones((2, 1)), loadings=loadings)
+
+
+def common_factors(scale=1.0):
+    proposals = [nudge("factors", (2, 0)), nudge("factors", (1, 1)), nudge("loadings", (0, 0))]
+    return [cs.CommonFactorStep(with_factors(scale))], proposals
+
+
+def factor_shift(scale=1.0):
+    level = moves(("factors", [0.4, 0]), ("alpha", -0.4), ("atoms", [-0.4, 0]))
+    usual = np.bincount(DATES, DESIGN[:, 1]) / np.bincount(DATES)
+    slope = moves(("factors", np.outer(usual, [0.4, 0])), ("beta", -0.4))
+    return [cs.FactorShiftStep(with_factors(scale))], [level, slope, nudge("atoms", (0, 0))]
+
+
+def date_volatility(rate=5.0):
+    path = cs.LogVolatility("logs", pm.Beta("persistence", 3, 2), pm.Gamma("spread", 3, rate), 4)
+    proposals = [nudge("logs", 2, 0.4), nudge("persistence_logodds__"), nudge("spread_log__", (), 0.4)]
+    trade = moves(("logs", 0.2), ("variance_log__", -0.4))
+    return [cs.DateVolatilityStep(regression(log_volatility=path))], [*proposals, trade]
+
+
+def weighted_regimes():
+    factors, logs = np.array([[0.5], [-1.0], [1.0], [0.0]]), np.array([0.5, -0.7, 0.9, -0.3])
+    returns = regression(factors=factors, fixed_loadings=np.ones((2, 1)), log_volatility=logs)
+    path = pm.modelcontext(None)["path"]
+    steps = [
+        cs.SplitMergeStep(returns, spacing=2),
+        cs.FFBSStep(path, keep_count=True),
+        cs.RegimeParameterStep(returns),
+    ]
+    return steps, BREAKS[:2] + PARAMETERS[::2]
+
+
+@pytest.mark.parametrize(
+    "build", [tail_classes, student_weights, common_factors, factor_shift, date_volatility, weighted_regimes]
+)
+def test_step_agrees_with_the_log_density(build):
+    assert flow_errors(build).max() < LIMIT
+
+
+@pytest.mark.parametrize(
+    ("build", "wrong"),
+    [
+        (tail_classes, 0.3),
+        (student_weights, 2.0),
+        (common_factors, 6.0),
+        (factor_shift, 0.05),
+        (date_volatility, 15.0),
+    ],
+)
+def test_a_step_made_for_another_prior_is_caught(build, wrong):
+    assert flow_errors(build, wrong, draws=300).max() > LIMIT
+
+
+def test_steps_refuse_what_they_would_overlook():
+    with pm.Model() as model:
+        returns = with_factors(1.0)
+        with pytest.raises(ValueError, match="log_volatility of returns to be a free variable"):
+            cs.DateVolatilityStep(returns)
+        pm.Potential("view", -(model["loadings"] ** 2).sum())
+        with pytest.raises(ValueError, match="cannot update loadings, because view depends on it"):
+            cs.CommonFactorStep(returns)
+    with pm.Model(), pytest.raises(ValueError, match=r"pm\.Normal"):
+        factors, loadings = (
+            cs.CommonFactors("factors", 1, 6, 4, 1),
+            pm.Laplace("loadings", 0, 1, shape=(2, 1)),
+        )
+        cs.CommonFactorStep(regression(factors=factors, loadings=loadings))

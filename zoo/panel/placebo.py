@@ -1,0 +1,90 @@
+"""The user's own funds with their alphas taken out, to see how much the model finds where there is nothing."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from zoo.data.words import count
+from zoo.panel import luck
+from zoo.panel.observations import Observations
+
+_MEASURES = {
+    "shortlisted": f"on a {luck.RATE:.0%} shortlist",
+    "positive": f"positive with {luck.SURE:.0%} probability",
+    "negative": f"negative with {luck.SURE:.0%} probability",
+}
+
+
+def is_balanced(data: Observations) -> bool:
+    return bool((data.lengths == data.periods).all())
+
+
+def without_skill(data: Observations, rng: np.random.Generator) -> Observations:
+    """Each fund keeps its least-squares betas and residuals. A date's residuals change sign together, or not.
+
+    If all funds have all the dates, those are also shuffled, which removes the breaks.
+    """
+    signs = rng.choice([-1.0, 1.0], data.periods)[data.date]
+    response = data.response - data.least_squares[data.fund, 0] + (signs - 1) * data.residuals
+    order = (
+        data.first[data.fund] + rng.permutation(data.periods)[data.date] if is_balanced(data) else slice(None)
+    )
+    return replace(data, response=response[order], design=data.design[order])
+
+
+def measure(posterior: xr.Dataset, data: Observations, hurdle: float) -> dict[str, float]:
+    """What a fit found."""
+    alphas = posterior["alpha_latest"].to_numpy().reshape(-1, len(data.funds))
+    positive = (alphas > 0).mean(axis=0)
+    found = {
+        "shortlisted": float((luck.q_values(alphas, hurdle, luck.alive(data)) <= luck.RATE).sum()),
+        "positive": float((positive >= luck.SURE).sum()),
+        "negative": float((1 - positive >= luck.SURE).sum()),
+    }
+    shuffled = is_balanced(data) and "break_probability" in posterior
+    return found | ({"regimes": float(posterior["regime_count"].mean())} if shuffled else {})
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Placebo:
+    """`real` is what the fit found, and `runs` has a row of the same for each placebo."""
+
+    real: pd.Series
+    runs: pd.DataFrame
+
+    def summary(self) -> pd.DataFrame:
+        """A row a measure. `share_as_large` is the share of placebos that found at least as much as the real fit."""
+        as_large = self.runs >= self.real
+        columns = {
+            "real": self.real,
+            "placebo_mean": self.runs.mean(),
+            "placebo_most": self.runs.max(),
+            "share_as_large": as_large.mean(),
+            "p_value": (1 + as_large.sum()) / (1 + len(self.runs)),
+        }
+        return pd.DataFrame(columns).rename_axis("measure")
+
+    def findings(self) -> list[str]:
+        as_large, runs = (self.runs >= self.real).sum(), len(self.runs)
+        clauses = [
+            f"{count(int(self.real[name]), 'fund')} {words} in {as_large[name]}"
+            for name, words in _MEASURES.items()
+            if self.real[name]
+        ]
+        made = f"{count(runs, 'placebo')} made from these funds, with no alpha,"
+        if clauses:
+            found = f"Of {made} as much was found as in the real fit this often: {'; '.join(clauses)}."
+        else:
+            called = int((self.runs[list(_MEASURES)].sum(axis=1) > 0).sum())
+            found = f"The real fit singled out no fund. Of {made} {called} did single one out."
+        if "regimes" not in self.real:
+            return [f"{found} The dates kept their order, so this tests alphas and not breaks."]
+        return [
+            f"{found} They have no breaks, and were given {self.runs['regimes'].mean():.2f} regimes a fund; "
+            f"{as_large['regimes']} reached the real fit's {self.real['regimes']:.2f}."
+        ]
+
+    def __repr__(self) -> str:
+        return "\n".join([*self.findings(), self.summary().round(3).to_string()])
