@@ -53,7 +53,7 @@ class Scalar:
                 value, prior = backward(x), known(x, *given)
             else:
                 point[self._name] = np.array(x)
-                value, prior = self._reader(point)
-            return float(prior) + log_likelihood(float(value)) if prior > -math.inf else -math.inf
+                value, prior = map(float, self._reader(point))
+            return prior + log_likelihood(value) if prior > -math.inf else -math.inf
 
         point[self._name] = np.array(slice_step(rng, log_density, float(point[self._name]), width=1.0))

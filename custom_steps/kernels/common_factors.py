@@ -101,12 +101,12 @@ def normal_equations(
             for b in range(a + 1):
                 outer[row, a * (a + 1) // 2 + b] = regressors[row, a] * regressors[row, b]
     for n in range(len(groups)):
-        group, row, weight = np.uint64(groups[n]), np.uint64(rows[n]), weights[n]
+        group, source, weight = np.uint64(groups[n]), np.uint64(rows[n]), weights[n]
         weighted = weight * response[n]
         for cell in range(cells):
-            sums[group, cell] += weight * outer[row, cell]
+            sums[group, cell] += weight * outer[source, cell]
         for a in range(k):
-            targets[group, a] += weighted * regressors[row, a]
+            targets[group, a] += weighted * regressors[source, a]
     precisions = np.empty((size, k, k))
     for g in range(size):
         for a in range(k):

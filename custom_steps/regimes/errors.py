@@ -79,4 +79,4 @@ class ErrorView:
 
 def own(array: Any) -> np.ndarray:
     """Contiguous and writeable, so that a kernel is compiled for one type of array."""
-    return np.require(array, requirements="CW")
+    return np.require(array, requirements=["C", "W"])

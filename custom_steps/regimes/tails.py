@@ -36,7 +36,7 @@ class TailClassStep(InPlaceStep):
         errors = self.view.errors
         classes = errors.claim(model, "tail_class", me)
         weights, skew = errors.claim(model, "tail_weights", me, classes), errors.claim(model, "skew", me)
-        if not np.array_equal(getattr(parameters(classes)[1], "data", None), errors.series):
+        if not np.array_equal(getattr(parameters(classes)[1], "data", []), errors.series):
             raise ValueError(f"{me} needs {classes} and {regression} to have the same series")
         require_plain(model, weights, "dirichlet", me)
         require_plain(model, skew, "normal", me)

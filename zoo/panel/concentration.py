@@ -1,9 +1,11 @@
 """How many clusters? The posterior of u = concentration / (1 + concentration), and the Savage-Dickey ratio."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import xarray as xr
 from scipy.special import betaln, logsumexp
@@ -80,3 +82,25 @@ def bayes_factor(prior: Any, clusters: np.ndarray, units: np.ndarray) -> BayesFa
     # With one cluster in every draw the spread is nil, but the error is about one draw's worth.
     error = max(terms.std() / np.sqrt(effective["single"]), ceiling / effective["single"])
     return BayesFactor(float(terms.mean()), float(error), False, ceiling)
+
+
+def cluster_table(
+    posterior: xr.Dataset, priors: Mapping[str, Any], units: Mapping[str, np.ndarray]
+) -> pd.DataFrame:
+    """A row for each Dirichlet process, from its concentration's prior and each draw's number of units."""
+    rows = []
+    for name, prior in priors.items():
+        own = posterior.sel(process=name)
+        counts = own["cluster_count"].to_numpy()
+        factor = bayes_factor(prior, counts, units[name].reshape(counts.shape))
+        rows.append([counts.mean(), (counts == 1).mean(), float(own["u"].mean()), *astuple(factor)])
+    columns = [
+        "clusters",
+        "probability_one_cluster",
+        "u",
+        "bayes_factor_parametric",
+        "mcse",
+        "is_bound",
+        "ceiling",
+    ]
+    return pd.DataFrame(rows, pd.Index(list(priors), name="parameter"), columns)

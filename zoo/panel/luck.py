@@ -25,6 +25,11 @@ def checked_hurdle(hurdle: object) -> float:
     return float(hurdle)
 
 
+def check_rate(rate: object) -> None:
+    if not (isinstance(rate, numbers.Real) and 0 < float(rate) < 1):
+        raise ZooError(f"rate must be a share between 0 and 1, such as 0.1; got {rate!r}")
+
+
 def alive(data: Observations) -> np.ndarray:
     """Whether each fund has a return in the panel's last month, or on its last date."""
     last = data.date[data.first[1:] - 1]

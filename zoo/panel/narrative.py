@@ -79,7 +79,7 @@ def _among_funds(result: "PanelResult", table: pd.DataFrame) -> list[str]:
     found = [
         f"Of {count(len(living), 'living fund')}, {len(listed) or 'none'} can be called skilled ({meaning})"
         + (f": {several(listed.index)}." if len(listed) else "."),
-        f"{'Taken together' if len(listed) else 'Though none can be named'}, an estimated {_share(own, 'skilled')} of "
+        f"Taken together, an estimated {_share(own, 'skilled')} of "
         f"them are skilled, and {_share(own, 'unskilled')} have an alpha below -{hurdle:g}%. Their average alpha is "
         f"{own['alpha']:z.1f}% a year ({_between(own, 'alpha')}). All intervals hold 90%.",
     ]

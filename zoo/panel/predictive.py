@@ -11,6 +11,7 @@ from custom_steps.dirichlet.mixture import Mixture
 from custom_steps.regimes.views import runs
 from custom_steps.workspace import Workspace
 from zoo.core.result import INTERVAL
+from zoo.core.sampling import Groups
 from zoo.panel.graph import variable_names
 from zoo.panel.paths import StoredRegimes
 from zoo.panel.population import Population
@@ -62,7 +63,29 @@ def _error_values(stored: StoredRegimes, draw: int, rng: np.random.Generator) ->
     return parts._asdict() | {"common_factors": parts.factors}
 
 
-def model_point(
+def model_draws(
+    model: pm.Model,
+    priors: Mapping[str, Any],
+    groups: Groups,
+    stored: StoredRegimes,
+    numbers: xr.DataArray,
+    rng: np.random.Generator,
+) -> xr.Dataset:
+    """Every free variable of the model, at the draws that `numbers` has by chain and draw."""
+    points = []
+    for number in numbers.to_numpy().ravel():
+        where = dict(zip(numbers.dims, divmod(number, groups["posterior"].sizes["draw"]), strict=True))
+        parts = groups["posterior"].isel(where), groups["clusters"].isel(where)
+        points.append(_model_point(model, priors, stored, number, *parts, rng))
+    variables = {}
+    for name, value in points[0].items():
+        dims = model.named_vars_to_dims.get(name) or [f"{name}_dim_{axis}" for axis in range(value.ndim)]
+        values = np.reshape([point[name] for point in points], numbers.shape + value.shape)
+        variables[name] = (*numbers.dims, *dims), values
+    return xr.Dataset(variables, numbers.coords)
+
+
+def _model_point(
     model: pm.Model,
     priors: Mapping[str, Any],
     stored: StoredRegimes,

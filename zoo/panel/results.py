@@ -1,6 +1,5 @@
 """A fitted change-point panel."""
 
-import numbers
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import asdict
@@ -20,15 +19,13 @@ from zoo.core.result import Result
 from zoo.core.sampling import Chain, whole_number
 from zoo.data.words import count
 from zoo.errors import ZooError
-from zoo.panel import concentration, luck, narrative, plots, predictive, sections
+from zoo.panel import concentration, luck, narrative, plots, predictive, sections, verdict
 from zoo.panel.checks import panel_checks
 from zoo.panel.densities import smoothed_density
-from zoo.panel.graph import MOST_CLUSTERS
 from zoo.panel.observations import Observations
 from zoo.panel.paths import StoredRegimes, path_parameters
 from zoo.panel.placebo import Placebo, measure
 from zoo.panel.population import Population
-from zoo.panel.priors import SCALARS
 from zoo.report import Section
 
 if TYPE_CHECKING:
@@ -40,16 +37,7 @@ _DRAWS = ["chain", "draw"]
 class PanelResult(Result["ChangePointPanel"]):
     """Alphas and volatilities are in percent a year, intervals hold 90%, and "now" is a fund's last return."""
 
-    _loosely_monitored = (
-        "total_regimes",
-        "regime_count",
-        "break_probability",
-        "cluster_count",
-        "u",
-        *SCALARS,
-        "common_variance",
-        "population",
-    )
+    _loosely_monitored = verdict.LOOSE
 
     def summary(self, horizon: int | None = None) -> pd.DataFrame:
         """A row a fund, highest alpha now first. `ahead` is `horizon` periods on: a year by default."""
@@ -87,8 +75,7 @@ class PanelResult(Result["ChangePointPanel"]):
         `rate` is the share of them expected to be false: with an alpha not above `hurdle`, which is the
         specification's by default. That holds among the living funds and among the dead; `alive` says which.
         """
-        if isinstance(rate, bool) or not isinstance(rate, numbers.Real) or not 0 < rate < 1:
-            raise ZooError(f"rate must be a share between 0 and 1, such as 0.1; got {rate!r}")
+        luck.check_rate(rate)
         skill = self._with_copies(pd.DataFrame({"fund": self._data.funds, **self._skill(hurdle)})).set_index(
             "fund"
         )
@@ -121,7 +108,7 @@ class PanelResult(Result["ChangePointPanel"]):
         Each costs one of this fit's chains, and the seed is by default this fit's. The outcome joins the
         findings, the report and the saved result.
         """
-        settings = {**self.settings, "checkpoint": None}
+        settings: dict[str, Any] = {**self.settings, "checkpoint": None}
         seed = settings["seed"] if seed is None else whole_number("seed", seed, 0)
         sizes, order = (self._posterior.sizes["draw"], settings["tune"]), range(whole_number("runs", runs, 1))
         found = map_tasks(
@@ -219,20 +206,9 @@ class PanelResult(Result["ChangePointPanel"]):
 
         `idata` itself holds only the regimes in use, which PyMC's functions cannot read.
         """
-        numbers, rng, model = self._thinned_numbers(draws), np.random.default_rng(seed), self.spec.model
-        points = []
-        for number in numbers.to_numpy().ravel():
-            where = dict(zip(_DRAWS, divmod(number, self._posterior.sizes["draw"]), strict=True))
-            parts = self._posterior.isel(where), self._group("clusters").isel(where)
-            points.append(predictive.model_point(model, self.spec.priors, self._stored, number, *parts, rng))
-        variables = {}
-        for name, value in points[0].items():
-            dims = model.named_vars_to_dims.get(name) or [f"{name}_dim_{axis}" for axis in range(value.ndim)]
-            variables[name] = (
-                (*_DRAWS, *dims),
-                np.reshape([point[name] for point in points], numbers.shape + value.shape),
-            )
-        return stack.make_idata({"posterior": xr.Dataset(variables, numbers.coords)})
+        numbers, rng = self._thinned_numbers(draws), np.random.default_rng(seed)
+        given = self.spec.model, self.spec.priors, stack.groups_of(self.idata), self._stored
+        return stack.make_idata({"posterior": predictive.model_draws(*given, numbers, rng)})
 
     def compute_log_likelihood(self) -> Any:
         raise ZooError(
@@ -379,26 +355,9 @@ class PanelResult(Result["ChangePointPanel"]):
 
     @cached_property
     def _cluster_table(self) -> pd.DataFrame:
-        rows = []
-        for name in self._processes:
-            own, population = self._posterior.sel(process=name), self._population(name)
-            counts = own["cluster_count"].to_numpy()
-            factor = concentration.bayes_factor(
-                self._concentration_prior(name), counts, population.units.reshape(counts.shape)
-            )
-            rows.append(
-                [counts.mean(), (counts == 1).mean(), float(own["u"].mean()), *asdict(factor).values()]
-            )
-        columns = [
-            "clusters",
-            "probability_one_cluster",
-            "u",
-            "bayes_factor_parametric",
-            "mcse",
-            "is_bound",
-            "ceiling",
-        ]
-        return pd.DataFrame(rows, pd.Index(self._processes, name="parameter"), columns)
+        priors = {name: self._concentration_prior(name) for name in self._processes}
+        units = {name: self._population(name).units for name in self._processes}
+        return concentration.cluster_table(self._posterior, priors, units)
 
     def _or_only(self, fund: Any) -> Any:
         return self._data.funds[0] if fund is None and len(self._data.funds) == 1 else fund
@@ -434,30 +393,8 @@ class PanelResult(Result["ChangePointPanel"]):
         return predictive.forecast(latest, chance, population, horizons, rng, shown)
 
     def _monitored(self) -> xr.Dataset:
-        """The posterior group, each population's distribution function at three points, and the errors' size.
-
-        Latent factors and their loadings are not identified, but the variance that they add up to is. Nor is the
-        skew: a wider tail class with less of it gives the same errors.
-        """
-        draws = self._posterior.drop_vars(["concentration", "skew_mean", "skew_spread"], errors="ignore")
-        levels, shape = [0.1, 0.5, 0.9], draws["total_regimes"].shape
-        populations = [self._population(name) for name in self._mixtures]
-        below = np.stack([part.cdf(part.quantiles(levels)).round(12) for part in populations], axis=1)
-        coords = {
-            "chain": draws["chain"],
-            "draw": draws["draw"],
-            "parameter": self._mixtures,
-            "level": levels,
-        }
-        if self.spec._parts.factors:
-            common = self._stored.errors.common_variance.mean(axis=1)
-            draws["common_variance"] = _DRAWS, common.reshape(shape)
-        if len(self._data.funds) > 1:
-            draws["alpha_of_all_funds"] = draws["alpha_latest"].mean("fund")
-        population = xr.DataArray(below.reshape(*shape, *below.shape[1:]), coords)
-        return draws.assign(
-            population=population, population_of_alpha=population.sel(parameter="alpha", drop=True)
-        )
+        populations = {name: self._population(name) for name in self._mixtures}
+        return verdict.monitored(self._posterior, populations, self._stored.errors)
 
     def _checks(self) -> list[Check]:
         return panel_checks(self._stored, self.spec._parts, self.spec.options["lags"])
@@ -470,16 +407,7 @@ class PanelResult(Result["ChangePointPanel"]):
         return f"raise {self._doubled('sweeps')}, which costs no memory, or {self._doubled('draws')}"
 
     def _problems(self) -> list[str]:
-        problems, statistics = [], stack.groups_of(self.idata).get("sample_stats", {})
-        if "regimes_full" in statistics and statistics["regimes_full"].any():
-            problems.append(
-                "a fund reached the published sampler's cap on regimes (the default sampler has none)"
-            )
-        if "clusters_full" in statistics and statistics["clusters_full"].any():
-            problems.append(
-                f"a Dirichlet process reached its cap of {MOST_CLUSTERS} clusters (give it a smaller concentration)"
-            )
-        return problems
+        return verdict.caps_reached(stack.groups_of(self.idata))
 
     def _headline(self) -> dict[str, Any]:
         table = self._cluster_table
