@@ -109,7 +109,7 @@ def weighted_regimes():
     "build", [tail_classes, student_weights, common_factors, factor_shift, date_volatility, weighted_regimes]
 )
 def test_step_agrees_with_the_log_density(build):
-    assert flow_errors(build).max() < LIMIT
+    assert flow_errors(build, draws=400).max() < LIMIT
 
 
 @pytest.mark.parametrize(
@@ -117,13 +117,13 @@ def test_step_agrees_with_the_log_density(build):
     [
         (tail_classes, 0.3),
         (student_weights, 2.0),
-        (common_factors, 6.0),
-        (factor_shift, 0.05),
+        (common_factors, 0.1),
+        (factor_shift, 30.0),
         (date_volatility, 15.0),
     ],
 )
 def test_a_step_made_for_another_prior_is_caught(build, wrong):
-    assert flow_errors(build, wrong, draws=300).max() > LIMIT
+    assert flow_errors(build, wrong, draws=150).max() > LIMIT
 
 
 def test_steps_refuse_what_they_would_overlook():

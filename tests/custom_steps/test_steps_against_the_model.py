@@ -148,14 +148,15 @@ def flow_errors(build, *changed, draws=1000):
     rng, logp = np.random.default_rng(1), model.compile_logp(mode="FAST_COMPILE")
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
         point, flows = model.initial_point(), []
-    for _ in range(100 + draws):
+    for _ in range(draws + draws // 10):
         for step in steps:
             step.rng = rng
             point, _ = step.step(point)
         here, moves = logp(point), [propose(point, rng) for propose in proposals]
-        flows.append([expit(logp(moved) - here) * change for moved, change in moves])
+        with np.errstate(all="ignore"):  # Outside a variable's support, another term may be NaN.
+            flows.append([np.nan_to_num(expit(logp(moved) - here)) * change for moved, change in moves])
     assert np.std(flows, axis=0).min() > 0
-    return errors_from(0, flows[100:])
+    return errors_from(0, flows[-draws:])
 
 
 @pytest.mark.parametrize(

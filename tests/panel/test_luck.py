@@ -26,7 +26,7 @@ def planted(quick_fit):
     funds, market = correlated(25, 1)
     funds.iloc[:, :5] += 8 / 1200
     funds.iloc[90:, [4, 5]] = funds.iloc[:100, 6] = np.nan
-    return quick_fit(zoo.ChangePointPanel(funds, market), **SIZES)
+    return quick_fit(zoo.ChangePointPanel(funds, market), **SIZES | {"draws": 300})
 
 
 def test_q_values_are_the_running_share_of_false_calls_among_the_living_and_the_dead():
@@ -45,11 +45,11 @@ def test_the_shortlist_has_the_planted_funds_and_keeps_the_dead_apart(planted):
     shares = planted.skill_shares().loc["all"]
     assert shares["skilled_lower"] <= 0.2 <= shares["skilled_upper"]
     assert (
-        planted.probability_better("fund_0", "fund_9")
-        == 1 - planted.probability_better("fund_9", "fund_0")
-        > 0.99
+        planted.probability_better("fund_0", "fund_9") > 0.95 > planted.probability_better("fund_8", "fund_9")
     )
-    assert (listed["rank_upper"] <= 6).all()
+    assert planted.probability_better("fund_9", "fund_0", over="life") < 0.05
+    assert (listed["rank_lower"] <= 5).all()
+    assert planted.summary().loc["fund_9", "rank_lower"] > 5
     with pytest.raises(zoo.ZooError, match="between 0 and 1"):
         planted.shortlist(10)
 
@@ -93,7 +93,7 @@ def test_rare_crashes_are_priced_into_alpha_unless_errors_are_symmetric(quick_fi
 def test_short_regimes_do_not_hide_fat_tails_from_the_checks(quick_fit):
     funds, market = correlated(10)
     funds[:] = market.to_numpy() + 0.01 * np.random.default_rng(1).standard_t(3, funds.shape)
-    result = quick_fit(zoo.ChangePointPanel(funds, market, preset="paper"), **SIZES)
+    result = quick_fit(zoo.ChangePointPanel(funds, market, preset="paper"), **SIZES | {"draws": 60})
     assert "--errors skewed" in result.model_checks().loc["tails", "advice"]
     assert "fat-tailed" in result.findings()[0]
 

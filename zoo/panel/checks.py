@@ -1,6 +1,7 @@
 """The panel's residuals beside replicated ones, draw by draw."""
 
 import numpy as np
+from scipy import ndimage
 
 from zoo.core.checks import Check, against_replicates
 from zoo.panel.parts import Parts, funds_a_date, most_factors
@@ -10,6 +11,7 @@ _REPLICATES = 200
 _MOST_OBSERVATIONS = 40_000
 # Tails are measured within stretches this long, so that a lasting change of volatility is not taken for them.
 _STRETCH = 24
+_SHORT_REGIME = 5
 _POWER_STEPS = 12
 
 
@@ -105,7 +107,7 @@ class _Sample:
     def statistics(self, draw: int, rng: np.random.Generator) -> tuple[dict[str, float], dict[str, float]]:
         """Of the data, and of a replicate.
 
-        A short regime can hide an outlier. So the replicate has the same regimes, with breaks at random dates.
+        A short regime can hide an outlier. So the replicate keeps only the lasting changes of variance.
         """
         regime = self.stored.regime_rows(draw)[self.rows]
         values, parts = (
@@ -113,9 +115,7 @@ class _Sample:
             self.stored.errors.parts(draw, self.rows, rng),
         )
         residuals, common = self.response - (values[:, :-1] * self.design).sum(axis=1), parts.common()
-        steps = np.diff(regime, prepend=0)
-        steps[self.later] = steps[self.later[np.argsort(self.fund[self.later] + rng.random(len(self.later)))]]
-        variances = self.stored.value[np.cumsum(steps), -1].astype(float)
+        variances = ndimage.median_filter(values[:, -1], 2 * _SHORT_REGIME + 1, mode="reflect")
         mean, multiple = parts.moments()
         errors = rng.normal(mean - common, np.sqrt(variances * multiple))
         shuffled = parts._replace(factors=rng.permutation(parts.factors)).common()
