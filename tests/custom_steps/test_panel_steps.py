@@ -30,13 +30,13 @@ def regression(**parts):
 
 
 def moves(*proposals):
-    """Several nudges in one direction, the first of which is the statistic."""
+    """Several nudges in one direction. The statistic is the size of the first variable."""
 
     def propose(point, rng):
-        sign, point = rng.choice([-1, 1]), dict(point)
+        sign, moved, first = rng.choice([-1, 1]), dict(point), proposals[0][0]
         for name, change in proposals:
-            point[name] = point[name] + sign * np.asarray(change)
-        return point, sign
+            moved[name] = point[name] + sign * np.asarray(change)
+        return moved, np.tanh(np.sum(moved[first] ** 2 - point[first] ** 2))
 
     return propose
 
