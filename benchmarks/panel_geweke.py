@@ -65,17 +65,15 @@ def tiny_panel(lengths: list[int], priors: Mapping[str, Any], **options: Any) ->
 
 
 def tiny_robust_panel(errors: str, priors: Mapping[str, Any]) -> Any:
-    """One return has a regressor of its own, unlike the others of its date."""
     options, of_errors = ROBUST[errors]
-    spec = tiny_panel([7, 4, 5], {**priors, **of_errors}, **options)
-    spec._observations.design[8, 1] += 2
-    return spec
+    return tiny_panel([7, 4, 5], {**priors, **of_errors}, **options)
 
 
 def error_parts(point: Point, data: Any) -> ErrorParts:
     found = {name: point[name] for name in ErrorParts._fields if name in point}
     if "common_factors" in point:
         found |= {"factors": point["common_factors"], "fixed_loadings": exposures(data)[:, None]}
+        found["factor_basis"] = np.linalg.qr(data.centred_factors)[0]
     if "tail_class" in point:
         found |= {"tail_levels": TAIL_LEVELS, "skew_unit": data.residual_sd}
     return normal_errors(data.fund, data.date)._replace(**found)

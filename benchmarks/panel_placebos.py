@@ -1,4 +1,4 @@
-"""Both presets on returns made from real funds: `python -m benchmarks.panel_placebos STUDY [RUNS]`.
+"""Both presets on returns made from real funds: `python -m benchmarks.panel_placebos STUDY [PRESET [RUNS]]`.
 
 The studies are `null`, `alphas`, `breaks`, `crashes` and `mandate`. All but `crashes` need `ZOO_REFERENCE_DATA`.
 Priors are the defaults. Each fit is one short chain, which is enough for averages over funds and runs.
@@ -138,8 +138,8 @@ def mandate() -> None:
 
 STUDIES: dict[str, tuple[Callable[..., dict[str, float]], list[Any], int]] = {
     "null": (null, [*PANELS], 40),
-    "alphas": (alphas, [*product(PANELS, [3.0, 6.0])], 8),
-    "breaks": (breaks, [*PANELS], 5),
+    "alphas": (alphas, [*product(PANELS, [3.0, 6.0])], 6),
+    "breaks": (breaks, [*PANELS], 4),
     "crashes": (crashes, ["own", "together", "exponential"], 4),
 }
 
@@ -149,8 +149,8 @@ if __name__ == "__main__":
         mandate()
         sys.exit()
     study, cases, runs = STUDIES[sys.argv[1]]
-    for preset, case in product(PRESETS, cases):
-        seeds = range(1, 1 + (int(sys.argv[2]) if len(sys.argv) > 2 else runs))
+    for preset, case in product(sys.argv[2:3] or PRESETS, cases):
+        seeds = range(1, 1 + (int(sys.argv[3]) if len(sys.argv) > 3 else runs))
         rows = pd.DataFrame(
             map_tasks(lambda order: study(*order), [(case, preset, seed) for seed in seeds]), dtype=float
         )

@@ -56,8 +56,16 @@ class CommonFactorStep(_FactorStep):
         grams, targets = common_factors.normal_equations(
             errors.dates, len(parts.factors), errors.series, loadings, *data
         )
-        grams += self._draw_precision(point, parts.factors)
-        factors = point[self.vars[0].name] = common_factors.draw_normals(self.rng, grams, targets)
+        precision = self._draw_precision(point, parts.factors)
+        factors = whole = common_factors.draw_normals(self.rng, grams + precision, targets)
+        if size := (basis := parts.factor_basis).shape[1]:
+            factors = _made_orthogonal(factors, np.linalg.inv(grams + precision), basis)
+            # The data never see the rest, which keeps its prior.
+            unseen = common_factors.draw_normals(
+                self.rng, np.array([precision] * size), np.zeros((size, len(precision)))
+            )
+            whole = factors + basis @ unseen
+        point[self.vars[0].name] = whole
         if self._loading_prior:
             fixed, (mean, sd) = parts.fixed_loadings.shape[1], self._loading_prior(point)
             grams, targets = common_factors.normal_equations(
@@ -73,12 +81,21 @@ class CommonFactorStep(_FactorStep):
         return {}
 
 
+def _made_orthogonal(draws: np.ndarray, covariances: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Independent normal rows, conditioned on `basis.T @ draws == 0`."""
+    (dates, size), k = basis.shape, draws.shape[1]
+    pairs = (basis[:, :, None] * basis[:, None, :]).reshape(dates, -1)
+    spread = (pairs.T @ covariances.reshape(dates, -1)).reshape(size, size, k, k).transpose(0, 2, 1, 3)
+    pull = np.linalg.solve(spread.reshape(size * k, -1), (basis.T @ draws).ravel()).reshape(size, k)
+    return draws - np.einsum("tab,tb->ta", covariances, basis @ pull)
+
+
 class FactorShiftStep(_FactorStep):
     """Adds a multiple of each regressor to the latent factors, and takes it off every regime's coefficient.
 
     The fit does not change, so the data cannot choose among these states, and one-at-a-time updates crawl between
     them. For the constant, this is the doubt whether a level that all series share is their own or a run of luck.
-    The means of the coefficients' clusters move too.
+    The means of the coefficients' clusters move too. Regressors that the factors are kept orthogonal to have no ridge.
     """
 
     name = "factor_shift"
@@ -89,11 +106,14 @@ class FactorShiftStep(_FactorStep):
         self.hierarchy = Hierarchy(model, regression, "FactorShiftStep")
         dates, design = self.view.errors.dates, self.view.columns.T
         usual = pd.DataFrame(design).groupby(dates).median().reindex(range(int(parameters(factors)[2].data)))
-        self._usual = usual.fillna(0.0).to_numpy()
+        usual, basis = usual.fillna(0.0).to_numpy(), self.view.errors.variables.factor_basis.data
+        free = np.linalg.norm(basis.T @ usual, axis=0) <= 1e-9 * np.linalg.norm(usual, axis=0)
+        self._usual, design = usual[:, free], design[:, free]
+        self._mixtures = [self.hierarchy.mixtures[j] for j in np.flatnonzero(free)]
         # Where a series' regressors differ from its date's, the fit does change.
         self._unusual = np.flatnonzero((design != self._usual[dates]).any(axis=1))
         self._gaps = design[self._unusual] - self._usual[dates[self._unusual]]
-        super().__init__([factors], integrates_out=self.hierarchy.mixtures[:-1], model=model, rng=rng)
+        super().__init__([factors], integrates_out=self._mixtures, model=model, rng=rng)
 
     def update(self, point: Workspace) -> dict[str, Any]:
         errors, regimes = self.view.errors, self.view.path.regimes(point)
@@ -101,7 +121,7 @@ class FactorShiftStep(_FactorStep):
         inverse = self._draw_precision(point, factors)
         by_regime = loadings[errors.series[regimes.starts[:-1]]]
         misfit, weights = self._unusual_errors(point)
-        for mixture, usual, gaps in zip(self.hierarchy.mixtures, self._usual.T, self._gaps.T, strict=False):
+        for mixture, usual, gaps in zip(self._mixtures, self._usual.T, self._gaps.T, strict=True):
             slopes = gaps[:, None] * loadings[errors.series[self._unusual]]
             precision = (usual @ usual) * inverse + (slopes.T * weights) @ slopes
             target = -inverse @ (usual @ factors) - (weights * misfit) @ slopes

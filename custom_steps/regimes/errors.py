@@ -39,7 +39,7 @@ class ErrorView:
             ("common", self.name),
             [parts.factors, parts.fixed_loadings, parts.loadings],
             lambda: common_factors.products(
-                self.series, self.dates, self.loadings(point), own(parts.factors)
+                self.series, self.dates, self.loadings(point), parts.residual_factors()
             ),
         )
 

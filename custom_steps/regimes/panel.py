@@ -81,6 +81,7 @@ class ErrorParts(NamedTuple):
     series: Any
     dates: Any
     factors: Any
+    factor_basis: Any
     fixed_loadings: Any
     loadings: Any
     log_volatility: Any
@@ -91,10 +92,14 @@ class ErrorParts(NamedTuple):
     skew: Any
     skew_unit: Any
 
+    def residual_factors(self) -> Any:
+        """The factors, less their projection on the orthonormal columns of `factor_basis`."""
+        return self.factors - self.factor_basis @ (self.factor_basis.T @ self.factors)
+
     def common(self, xp: Any = np) -> Any:
         """Each observation's loadings times its factors. `xp` is NumPy or `pytensor.tensor`."""
         loadings = xp.concatenate([self.fixed_loadings, self.loadings], axis=1)
-        return (loadings[self.series] * self.factors[self.dates]).sum(axis=1)
+        return (loadings[self.series] * self.residual_factors()[self.dates]).sum(axis=1)
 
     def date_multiple(self, xp: Any = np) -> Any:
         return xp.exp(2 * xp.maximum(self.log_volatility, LOWEST_LOG_VOLATILITY))[self.dates]
@@ -111,7 +116,7 @@ class ErrorParts(NamedTuple):
 
 class _PanelRegressionRV(RegimeRegressionRV):
     name = "panel_regression"
-    signature = "(n),(p,m),(m),(p,n),(),(n),(n),(t,k),(j,a),(j,b),(t),(n),(n),(j,c),(c),(j),(j)->(n)"
+    signature = "(n),(p,m),(m),(p,n),(),(n),(n),(t,k),(t,q),(j,a),(j,b),(t),(n),(n),(j,c),(c),(j),(j)->(n)"
 
     @staticmethod
     def draw(rng: np.random.Generator, *parameters: Any) -> np.ndarray:
@@ -127,7 +132,9 @@ class PanelRegression(Continuous):
     Each further part may be left out.
 
     - `factors` (date by factor) times the series' loadings are added to the mean. The first factors take
-      `fixed_loadings`, such as a column of ones for a date effect, and the others `loadings`.
+      `fixed_loadings`, such as a column of ones for a date effect, and the others `loadings`. Give the demeaned
+      regressors, by date, as `orthogonal_to`: only the factors' residuals from those then enter. Without it, if
+      loadings and coefficients are correlated across series, the factors take over part of the regression.
     - The errors of a date are scaled by `exp(log_volatility)`, or by 0.2 if that is more.
     - `student_weights` divide the variances.
     - An error in `tail_class` c has `tail_levels[c]` times the variance, and its mean moves by the series' `skew`
@@ -148,6 +155,7 @@ class PanelRegression(Continuous):
         series: np.ndarray,
         dates: np.ndarray,
         factors: Any = None,
+        orthogonal_to: np.ndarray | None = None,
         fixed_loadings: Any = None,
         loadings: Any = None,
         log_volatility: Any = None,
@@ -168,7 +176,8 @@ class PanelRegression(Continuous):
         if tail_class is not None and not (is_a(tail_class, TailClass) and tail_levels is not None):
             raise ValueError("tail_class must be a custom_steps.TailClass, and needs tail_levels")
         weights = None if tail_class is None else parameters(tail_class)[0]
-        given = series, dates, factors, fixed_loadings, loadings, log_volatility, student_weights
+        basis = None if orthogonal_to is None else np.linalg.qr(orthogonal_to)[0]
+        given = series, dates, factors, basis, fixed_loadings, loadings, log_volatility, student_weights
         parts = [
             (integers if default.dtype.kind == "i" else floats)(default if part is None else part)[0]
             for part, default in zip(
@@ -203,6 +212,7 @@ def normal_errors(series: np.ndarray, dates: np.ndarray) -> ErrorParts:
         series=series.astype(np.int64),
         dates=dates.astype(np.int64),
         factors=np.zeros((length, 0)),
+        factor_basis=np.zeros((length, 0)),
         fixed_loadings=np.zeros((members, 0)),
         loadings=np.zeros((members, 0)),
         log_volatility=np.zeros(length),

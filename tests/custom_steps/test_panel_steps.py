@@ -66,17 +66,21 @@ def student_weights(rate=0.5):
     return [cs.StudentWeightStep(returns)], [nudge("weights", 2, 0.3), nudge("excess_log__")]
 
 
-def with_factors(scale):
+def with_factors(scale, **options):
     factors, loadings = (
         cs.CommonFactors("factors", scale, 6, 4, 2),
         pm.Normal("loadings", 0.5, 1, shape=(2, 1)),
     )
-    return regression(factors=factors, fixed_loadings=np.ones((2, 1)), loadings=loadings)
+    return regression(factors=factors, fixed_loadings=np.ones((2, 1)), loadings=loadings, **options)
 
 
 def common_factors(scale=1.0):
     proposals = [nudge("factors", (2, 0)), nudge("factors", (1, 1)), nudge("loadings", (0, 0))]
-    return [cs.CommonFactorStep(with_factors(scale))], proposals
+    slope = np.array([[1.0], [-2.0], [0.5], [0.5]])
+    return [cs.CommonFactorStep(with_factors(scale, orthogonal_to=slope))], [
+        *proposals,
+        moves(("factors", 0.3 * slope)),
+    ]
 
 
 def factor_shift(scale=1.0):

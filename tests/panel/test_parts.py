@@ -167,3 +167,17 @@ def test_lags_give_the_summed_beta_and_the_checks_ask_for_them(quick_fit):
     # The date effect leaves a beta that all funds share a standard error of 0.03.
     np.testing.assert_allclose(lagged.paths()[["beta_market", "beta_market_lag1"]].mean(), [1, 0.4], atol=0.1)
     assert plain.paths()["beta_market"].mean() < 0.7
+
+
+def test_residual_factors_do_not_take_over_betas_that_go_with_their_loadings(quick_fit):
+    rng, (funds, market) = np.random.default_rng(1), correlated(60, 0)
+    loadings = rng.normal(size=60)
+    funds += np.outer(0.3 * market["market"] + rng.normal(0, 0.015, 120), loadings)
+    spec = zoo.ChangePointPanel(funds, market, breaks=False)
+    result, fitted = quick_fit(spec, draws=150, tune=50, chains=1), spec._observations.least_squares[:, 1]
+    assert spec.options["residual_factors"] == 1
+    betas = np.array([result.path_draws(fund).sel(parameter="beta_market")[0, :, 0] for fund in funds])
+    assert np.polyfit(fitted, betas.mean(axis=1), 1)[0] == pytest.approx(1, abs=0.05)
+    # Their doubt is that of least squares, shared residuals and all.
+    errors = spec._observations.residual_sd / (1200 * market["market"].std() * 120**0.5)
+    assert np.mean(betas.std(axis=1) / errors) == pytest.approx(1, abs=0.2)

@@ -46,8 +46,7 @@ def count_factors(data: Observations) -> int:
     Flipping keeps the gaps, the tails and the turbulent dates, and removes only the correlation.
     """
     rng, whole = np.random.default_rng(0), standardised(data, longest_funds(data), date_effect(data))
-    design = np.zeros((data.periods, data.design.shape[1]))
-    design[data.date] = data.design
+    design = np.column_stack([np.ones(data.periods), data.centred_factors])
     stretches = np.array_split(
         np.arange(data.periods), max(1, data.periods // (_DATES_A_SLOPE * design.shape[1]))
     )

@@ -29,6 +29,7 @@ def smoothed_density(
         mean = np.einsum(
             "rb,rb->r", covariance[:, j], gram[:, p, :p] / values[:, p, None] + precision * first[:, :p]
         )
+        mean -= stored.errors.beta_luck(fund, j)[draw]
         densities = stats.norm.pdf(grid, mean[:, None], np.sqrt(covariance[:, j, j, None]))
     else:
         weights = np.column_stack([values[:, :p], -np.ones(len(rows))])

@@ -79,6 +79,8 @@ def _common_factors(data: Observations, priors: Mapping[str, Any], parts: Parts)
             "common_factors", scale, given["degrees"], dates, parts.factors, dims=("period", "common_factor")
         )
     }
+    if data.factors:
+        found["orthogonal_to"] = data.centred_factors
     if parts.date_effect:
         found["fixed_loadings"] = exposure
     if parts.residual_factors:

@@ -47,6 +47,13 @@ class Observations:
         return int(self.date.max()) + 1
 
     @cached_property
+    def centred_factors(self) -> np.ndarray:
+        """Period by factor, less each factor's mean."""
+        factors = np.empty((self.periods, len(self.factors)))
+        factors[self.date] = self.design[:, 1:]
+        return factors - factors.mean(axis=0)
+
+    @cached_property
     def least_squares(self) -> np.ndarray:
         """Each fund's alpha and betas over its whole life."""
         own = map(slice, self.first[:-1], self.first[1:])

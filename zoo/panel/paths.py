@@ -59,6 +59,8 @@ class StoredRegimes:
         """The values of its regimes, with the variance as a volatility in percent a year."""
         rows, draw, _ = self.of_fund(fund)
         values = self.value[rows]
+        for j in range(1, values.shape[1] - 1):
+            values[:, j] -= self.errors.beta_luck(fund, j)[draw]
         values[:, -1] = self.errors.volatility(values[:, -1], draw, fund)
         return values
 

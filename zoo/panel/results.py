@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import asdict
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -388,8 +388,12 @@ class PanelResult(Result["ChangePointPanel"]):
             self._population(self._data.regime_parameters[j]),
             np.random.default_rng(self.settings["seed"]),
         )
-        as_volatility = partial(stored.errors.volatility, draw=slice(None), fund=slice(None))
-        shown: Any = as_volatility if parameter == "volatility" else np.asarray
+
+        def shown(values: np.ndarray) -> np.ndarray:
+            if parameter == "volatility":
+                return stored.errors.volatility(values, slice(None), slice(None))
+            return values - stored.errors.beta_luck(slice(None), j)
+
         return predictive.forecast(latest, chance, population, horizons, rng, shown)
 
     def _monitored(self) -> xr.Dataset:

@@ -69,6 +69,23 @@ class StoredErrors:
         multiple, added = self.variance_terms
         return np.sqrt((variances * multiple[draw, fund] + added[draw, fund]) / self.data.periods_per_year)
 
+    def beta_luck(self, fund: Any, j: int) -> np.ndarray:
+        """By draw and `fund`: how much of a sampled coefficient j is the shared residuals' chance fit to its factor.
+
+        The model's betas are those of this sample. Taking this off gives them the doubt that the funds share.
+        """
+        if j == 0 or "common_factors" not in self.values:
+            return np.broadcast_to(0.0, (self.size, len(self.data.funds)))[:, fund]
+        slopes, fixed = self._slopes[:, j - 1], self._fixed_loadings.shape[1]
+        found = slopes[:, :fixed] @ self._fixed_loadings[fund].T
+        if "loadings" in self.values:
+            found += np.einsum("dk,d...k->d...", slopes[:, fixed:], self.values["loadings"][:, fund])
+        return found
+
+    @cached_property
+    def _slopes(self) -> np.ndarray:
+        return np.linalg.pinv(self.data.centred_factors) @ self.values["common_factors"]
+
     @cached_property
     def variance_terms(self) -> tuple[np.ndarray, np.ndarray]:
         """Draw by fund: a residual's variance is the first times its regime's `variance`, plus the second."""
@@ -110,6 +127,8 @@ class StoredErrors:
     @cached_property
     def _normal(self) -> ErrorParts:
         parts = normal_errors(self.data.fund, self.data.date)._replace(fixed_loadings=self._fixed_loadings)
+        if "common_factors" in self.values and self.data.factors:
+            parts = parts._replace(factor_basis=np.linalg.qr(self.data.centred_factors)[0])
         return (
             parts._replace(tail_levels=TAIL_LEVELS, skew_unit=self.data.residual_sd)
             if "skew" in self.values
