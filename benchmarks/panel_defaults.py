@@ -1,4 +1,4 @@
-"""Default fits of the real panels: `python -m benchmarks.panel_defaults [US] [India]`, with `ZOO_REFERENCE_DATA` set."""
+"""Default fits of the real panels: `python -m benchmarks.panel_defaults [US] [India]`. Needs `ZOO_REFERENCE_DATA`."""
 
 import sys
 
