@@ -10,7 +10,7 @@ from scipy import stats
 import custom_steps as cs
 import zoo
 from benchmarks.panel_geweke import MODERATE_PRIORS, geweke, tiny_panel, tiny_robust_panel
-from custom_steps.kernels import common_factors
+from custom_steps.factors.common import _FactorStep
 from tests.custom_steps.chain_checks import LIMIT, errors_from
 from zoo.core.stack import groups_of
 from zoo.panel.sampler import sweep_steps
@@ -50,12 +50,10 @@ def test_so_do_sweeps_with_fat_tails_and_shared_parts(errors, sampler, priors):
     assert geweke(tiny_robust_panel(errors, priors), sampler, 1200, seed=1).abs().max() < LIMIT
 
 
-def test_that_check_catches_a_shift_that_forgets_the_coefficients(monkeypatch):
-    right = common_factors.slide
-    monkeypatch.setattr(
-        common_factors, "slide", lambda *given: right(*given[:4], given[4].copy(), *given[5:])
-    )
-    assert geweke(tiny_robust_panel("skewed", OTHER_PRIORS), "collapsed", 600, seed=1).abs().max() > LIMIT
+def test_that_check_catches_a_wrong_covariance_of_the_factors(monkeypatch):
+    right = _FactorStep._draw_precision
+    monkeypatch.setattr(_FactorStep, "_draw_precision", lambda *given: 2 * right(*given))
+    assert geweke(tiny_robust_panel("skewed", OTHER_PRIORS), "collapsed", 400, seed=1).abs().max() > LIMIT
 
 
 def test_without_breaks_or_factors_alpha_matches_quadrature(panel, quick_fit):
