@@ -7,4 +7,6 @@ result = zoo.ChangePointPanel(simulated.funds, simulated.factors).fit(seed=1, dr
 print(result)
 print(result.summary()[["alpha", "alpha_lower", "alpha_upper", "probability_positive"]].round(2))
 
+print(result.shortlist(0.1)[["alpha", "alpha_relative", "q_value"]].round(2))
+
 print(zoo.sensitivity(result, {"parametric": {"alpha": zoo.priors.Parametric()}}))

@@ -96,3 +96,23 @@ def test_without_the_data_extra_the_demo_says_that_it_is_simulated(tmp_path, mon
     assert run(["demo", "--draws", "8", "--tune", "0", "--chains", "1", "--out", str(tmp_path)]) == 0
     assert "SIMULATED" in capsys.readouterr().out
     assert "SIMULATED" in (tmp_path / "report.html").read_text()
+
+
+def test_the_flags_choose_the_parts_and_run_placebos(files, tmp_path, capsys):
+    flags = ["--preset", "paper", "--errors", "student", "--date-effect", "--lags", "1", "--hurdle", "2"]
+    sizes = ["--draws", "10", "--cores", "1", "--placebo", "2", "--out", str(tmp_path)]
+    assert run([*files, *SIZES[:-1], *flags, *sizes]) == 0
+    assert "2 placebos" in capsys.readouterr().out
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert [summary[name] for name in ("errors", "date_effect", "lags", "hurdle")] == ["student", True, 1, 2]
+    assert "tails" in summary["model_checks"]
+    assert "Placebo" in (tmp_path / "report.html").read_text()
+    added = {
+        "alpha_relative",
+        "alpha_relative_lower",
+        "alpha_relative_upper",
+        "rank_lower",
+        "rank_upper",
+        "q_value",
+    }
+    assert added <= set(pd.read_csv(tmp_path / "alphas.csv"))
