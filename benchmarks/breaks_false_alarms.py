@@ -52,7 +52,7 @@ def main(replications: int) -> None:
     show_alarms(
         "level 1%", "20% zeros", returns.mask(np.random.default_rng(1).random(returns.shape) < 0.2, 0)
     )
-    ranked(replications)
+    ranked(200)
 
 
 def ranked(replications: int) -> None:

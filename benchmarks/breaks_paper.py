@@ -134,10 +134,9 @@ def simultaneous_tables(replications: int) -> None:
         size = 3 if ratio > 1 else 1
         penalty = (size + 1) * np.log(periods) / 2
         true = (data.volatility.diff().fillna(0) != 0).cumsum()
-        exact = [
-            -periods / 2 * (np.log(2 * np.pi * own.groupby(true[name]).transform("var", ddof=0)).mean() + 1)
-            for name, own in data.returns.items()
-        ]
+        squares = (data.returns - data.returns.mean()) ** 2
+        variances = [own.groupby(true[name]).transform("mean") for name, own in squares.items()]
+        exact = -periods / 2 * (np.log(2 * np.pi * np.array(variances)).mean(axis=1) + 1)
         estimated = search(size).summary()["log_likelihood"].mean()
         known.append(
             {
@@ -184,5 +183,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", zoo.ZooWarning)
     replications = parser.parse_args().replications
     real_tables()
-    simultaneous_tables(replications)
+    simultaneous_tables(100)
     simulated_tables(replications)
