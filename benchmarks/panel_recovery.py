@@ -52,7 +52,7 @@ def replicate(order: tuple[str, str, int]) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    seeds = range(1, 1 + int(sys.argv[1]) if len(sys.argv) > 1 else 4)
+    seeds = range(1, 1 + int(sys.argv[1]) if len(sys.argv) > 1 else 3)
     table = pd.DataFrame(map_tasks(replicate, list(product(GROUPS, ["paper", "robust"], seeds))))
     print(table.round(3).to_string(index=False), end="\n\n")
     print(

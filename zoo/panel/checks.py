@@ -69,7 +69,7 @@ def _described(stored: StoredRegimes, parts: Parts, lags: int) -> dict[str, tupl
             f"Alpha can miss what rare losses or gains add up to. {tails}",
         ),
         "residual_mean": (
-            "the mean of the funds' own residuals, in percent a year,",
+            "the mean of the funds' own residuals (percent a year)",
             0.3,
             "The funds earned that much more than their alphas say, as rare large returns are underweighted. "
             + (plain if parts.errors == "skewed" else tails),
