@@ -62,7 +62,9 @@ def count_factors(data: Observations) -> int:
 
     matrix = without_breaks(whole)
     flipped = (without_breaks(matrix * rng.choice([-1, 1], matrix.shape)) for _ in range(_FLIPS))
-    return int((eigenvalues(matrix) > _MARGIN * max(eigenvalues(other)[-1] for other in flipped)).sum())
+    found, chance = eigenvalues(matrix), max(eigenvalues(other)[-1] for other in flipped)
+    # Once there are factors, too few is the worse mistake: chains then differ in which one they leave out.
+    return int((found > chance).sum()) if found[-1] > _MARGIN * chance else 0
 
 
 def eigenvalues(matrix: np.ndarray) -> np.ndarray:
