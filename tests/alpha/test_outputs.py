@@ -99,7 +99,7 @@ def test_end_cuts_the_passive_history_and_start_does_not(files, tmp_path):
         (["--window", "24"], "need --persistence"),
         (["--persistence", "--skill-grid", "low"], "--skill-grid takes numbers"),
         (["--skill", "-1"], "prior for skill"),
-        (["--attributes", "absent.csv"], "absent.csv: cannot be read"),
+        (["--attributes", "absent.csv"], "Error: absent.csv: there is no such file"),
     ],
 )
 def test_mistakes_get_one_line(files, tmp_path, capsys, options, message):

@@ -285,3 +285,13 @@ def test_a_sheet_of_weights_is_passed_over(tmp_path):
     assert_series(inspect_returns(tmp_path / "fund.xlsx"), PRICE)
     with pytest.raises(ZooError, match="weights"):
         inspect_returns(weights)
+
+
+@pytest.mark.parametrize(
+    "columns", [["assets", "investors"], ["units", "investors", "assets"], ["units", "assets"]]
+)
+def test_an_open_ended_funds_sizes_are_known_by_their_numbers(columns):
+    units = 1e6 * np.cumprod(1 + np.random.default_rng(1).normal(0.001, 0.003, len(QUOTES)))
+    sizes = QUOTES.assign(units=units, investors=(units / 300).round(), assets=units * QUOTES["close"])
+    reading = inspect_returns(sizes[["close", *columns]].set_axis(list("abcd")[: len(columns) + 1], axis=1))
+    assert_series(reading, PRICE)

@@ -180,3 +180,11 @@ def test_the_flags_reach_the_fit_and_are_saved(tmp_path):
     assert run([*map(str, command), "--out", str(tmp_path), "--cores", "1", "--quiet"]) == 0
     expected = 1200 * np.polyfit(MARKET, FUND["fund"] - RATE, 1)[1]
     assert zoo.load(tmp_path / "result.nc").spec.closed_form()["alpha"].item() == pytest.approx(expected)
+
+
+def test_cash_under_an_unknown_name_is_not_taken_for_a_factor():
+    columns = {"SPY": MARKET + RATE, "kassa": RATE}
+    with pytest.raises(ZooError, match=r"kassa earns a steady 3\.6% a year.*risk_free='kassa'"):
+        matched(columns)
+    assert_excess(matched(columns, risk_free="kassa")[0], MARKET)
+    assert list(matched(columns, risk_free=False)[0].regressors) == ["SPY", "kassa"]

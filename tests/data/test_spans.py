@@ -44,7 +44,7 @@ def test_any_two_calendars_meet_on_their_shared_days(seed, week, form):
     rng = np.random.default_rng(seed)
     levels = walk(pd.date_range("2015-01-01", periods=500, freq=week), seed)
     open_days = rng.random((500, 2)) > 0.05
-    open_days[levels.index.dayofweek > 4, rng.integers(2)] = False
+    open_days[levels.index.day_of_week > 4, rng.integers(2)] = False
     open_days[:2] = True
     tables = []
     for name, own in zip(levels, open_days.T, strict=True):
@@ -96,11 +96,11 @@ def test_slow_funds_meet_regressors_compounded_over_their_spans(step, first, yea
 
 def test_weekly_funds_in_a_daily_table():
     levels = walk(pd.bdate_range("2015-01-01", periods=500))
-    slow = returns(levels[levels.index.dayofweek == 2])
+    slow = returns(levels[levels.index.day_of_week == 2])
     found = matched(slow["fund"].reindex(levels.index[1:]), returns(levels["Mkt"]))
     assert_matched(found, slow)
     assert found.periods_per_year == 52
-    fridays = returns(levels["fund"][levels.index.dayofweek == 4]).rename("other")
+    fridays = returns(levels["fund"][levels.index.day_of_week == 4]).rename("other")
     with pytest.raises(ZooError, match=r"different spans|fall in one period"):
         matched(pd.concat([slow["fund"], fridays], axis=1, sort=True), returns(levels["Mkt"]))
 
@@ -199,10 +199,59 @@ def test_a_year_comes_from_the_dates(week, year):
 @pytest.mark.parametrize("weekend", [np.nan, 0.0])
 def test_a_stock_beside_a_coin(weekend):
     levels = walk(pd.date_range("2021-01-01", periods=800))
-    weekdays = returns(levels[levels.index.dayofweek < 5])
+    weekdays = returns(levels[levels.index.day_of_week < 5])
     table = returns(levels).assign(fund=weekdays["fund"]).fillna(weekend)
     spec = zoo.FactorMixture(table, factors=1, components=1)
     assert_frame_equal(spec.returns, weekdays, check_freq=False)
     assert spec.periods_per_year == 252
     stock, coin = zoo.SequentialMixture(table[["fund", "Mkt"]])._series
     assert (stock.periods_per_year, len(stock), coin.periods_per_year) == (252, len(weekdays), 365)
+
+
+@seeded
+@given(st.integers(0, 2**32), st.sampled_from(["fund", "Mkt"]))
+def test_a_price_carried_over_holidays_is_matched_over_its_true_spans(seed, closed):
+    levels = walk(pd.bdate_range("2015-01-01", periods=500), seed)
+    open_days = np.random.default_rng(seed).random(500) > 0.05
+    open_days[[0, -1]] = True
+    given = returns(levels.assign(**{closed: levels[closed].where(open_days).ffill()}))
+    assert_matched(matched(given["fund"], given["Mkt"]), returns(levels[open_days]))
+
+
+def test_true_zeros_are_kept():
+    given = returns(walk(pd.bdate_range("2015-01-01", periods=500))).round(3)
+    assert (given == 0).sum().min() > 10
+    assert_frame_equal(matched(given["fund"], given["Mkt"]).funds, given[["fund"]], check_freq=False)
+
+
+@pytest.mark.parametrize(
+    ("table", "step", "per_year"), [("ME", 2, 6), ("ME", 4, 3), ("ME", 6, 2), ("W-FRI", 2, 26)]
+)
+def test_any_regular_slower_return_meets_factors_over_its_span(table, step, per_year):
+    levels = walk(pd.date_range("2000-01-01", periods=241, freq=table))
+    slow = returns(levels.iloc[::step])
+    found = matched(slow["fund"].reindex(levels.index[1:]), returns(levels)["Mkt"])
+    assert_matched(found, slow)
+    assert found.periods_per_year == per_year
+
+
+def test_a_quarterly_return_copied_into_each_month_is_refused():
+    levels = walk(pd.date_range("1999-12-31", periods=121, freq="ME"))
+    copied = returns(levels.iloc[::3])["fund"].reindex(levels.index[1:]).bfill()
+    with pytest.raises(ZooError, match="repeats each quarterly return"):
+        matched(copied, returns(levels)["Mkt"])
+
+
+@pytest.mark.parametrize("frequency", ["B", "ME"])
+@pytest.mark.parametrize("late", [1, -1])
+def test_returns_dated_a_row_off_are_matched_where_they_show_it(frequency, late):
+    true = returns(walk(pd.date_range("2000-01-01", periods=200, freq=frequency)))
+    with pytest.warns(ZooWarning, match="do not follow the factors of the same date"):
+        found = matched(true["fund"].shift(late).dropna(), true["Mkt"])
+    assert_matched(found, true.shift(late).dropna())
+
+
+def test_a_smoothed_fund_keeps_its_dates():
+    true = returns(walk(pd.date_range("2000-01-01", periods=200, freq="ME")))
+    smoothed = true.assign(fund=0.4 * true["fund"] + 0.6 * true["fund"].shift()).dropna()
+    assert_matched(matched(smoothed["fund"], true["Mkt"]), smoothed)

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import inspect
+import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
@@ -111,7 +112,8 @@ class Run:
             yield
         except ZooError as error:
             names = ", ".join(dict.fromkeys(Path(name.split("::")[0]).name for name in self._files))
-            raise ZooError(f"{names}: {error}" if names else str(error)) from None
+            named = re.match(r"[^:]+\.\w{1,8}: ", str(error))  # as a side file's errors are
+            raise ZooError(f"{names}: {error}" if names and not named else str(error)) from None
 
     def specify(self, model: Callable[..., Any], *data: Any, **options: Any) -> Any:
         """Build a specification under `--priors`, and say what it did with the data."""

@@ -9,7 +9,8 @@ import pandas as pd
 from zoo.data import first_release, marks
 from zoo.data.markets import LONGEST_CLOSURE, weekdays_between
 from zoo.data.matching import Calendar
-from zoo.data.periods import PER_YEAR, last_days, periods_per_year
+from zoo.data.periods import last_days, periods_per_year
+from zoo.data.spans import SLOW_PER_YEAR
 from zoo.data.words import plain, several, spaced
 from zoo.errors import ZooError
 
@@ -25,7 +26,8 @@ _CASH = re.compile(
     rf"((us|usd|eur|gbp|{_TERM}) )*(cash|{_BILLS})( ?(us|usd|eur|gbp|{_TERM}|rate|yield|returns?|ret|tr|index))*"
 )
 _CASH_LIKE = re.compile(
-    rf"\b(bills?|cash|risk ?free|rf|money ?market|overnight|deposits?|call money|(short|policy|repo) rate|{_BILLS}|"
+    rf"\b(bills?|cash|risk ?free|rf|money ?market|overnight|deposits?|call money|{_BILLS}|"
+    r"(short|policy|repo|bank|base) ?rate|mmf|liquid( fund)?|zins(satz)?|"
     r"bil|sgov|shv|gbil|cdi|cetes|t30 ?ret|t90 ?ret|geldmarkt\w*|risikofrei\w*|sans risque|monétaire|"
     rf"libre de riesgo|liquidez)\b|^(us|treasury|ust) {_TERM}\b|^{_TERM} (us )?treasury|无风险|無リスク|现金|現金"
 )
@@ -55,6 +57,20 @@ def cash_columns(frame: pd.DataFrame, loosest: int, per_year: float) -> dict[str
         if not (volatility > _HIGHEST_VOLATILITY * (3 if rank == RATE else 1) and flips > 0.15):
             found[name] = rank
     return found
+
+
+def refuse_unnamed_cash(regressors: pd.DataFrame, per_year: float) -> None:
+    """A regressor that earns a steady few percent would take the place of alpha."""
+    for name, column in regressors.items():
+        values = column.dropna().to_numpy()
+        if len(values) < 12 or np.ptp(values) == 0:
+            continue
+        level, volatility = values.mean() * per_year, values.std() * np.sqrt(per_year)
+        if 0.001 < level < 0.25 and volatility < _HIGHEST_VOLATILITY / 2 and (values < 0).mean() < 0.03:
+            raise ZooError(
+                f"{name} earns a steady {level:.1%} a year, as cash does; if it is the risk-free rate give "
+                f"risk_free={name!r} (--risk-free), and if it is a regressor, risk_free=False (--risk-free none)"
+            )
 
 
 def rate_columns(frame: pd.DataFrame) -> list[str]:
@@ -128,7 +144,7 @@ def _spans(periods: np.ndarray, frequency: str, merged: str | None) -> tuple[np.
     days = last_days(periods, frequency)
     ends, starts = days.astype(float), last_days(periods - 1, frequency).astype(float)
     if merged:
-        starts = ends - 365.25 / PER_YEAR.get(merged, 2.0)
+        starts = ends - 365.25 / SLOW_PER_YEAR[merged]
         follows = np.abs(ends[:-1] - starts[1:]) < 5
     elif frequency == "daily":
         follows = weekdays_between(days[:-1], days[1:]) <= LONGEST_CLOSURE

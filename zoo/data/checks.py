@@ -7,10 +7,10 @@ import pandas as pd
 
 from zoo.data.cash import cash_rank
 from zoo.data.columns import MEDIAN_TO_SD, column_blocks, medians
+from zoo.data.fillers import without_filler
 from zoo.data.markets import LONGEST_CLOSURE, weekdays_between
 from zoo.data.options import Log
 from zoo.data.periods import calendar_days, period_numbers
-from zoo.data.spans import without_filler
 from zoo.data.units import Clues
 from zoo.data.words import cell_text, count, several, spaced
 

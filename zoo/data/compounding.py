@@ -5,6 +5,7 @@ import pandas as pd
 
 from zoo.data.checks import cells_named
 from zoo.data.conversion import price_returns
+from zoo.data.fillers import without_filler
 from zoo.data.markets import (
     LONGEST_CLOSURE,
     closed_somewhere,
@@ -15,7 +16,7 @@ from zoo.data.markets import (
 )
 from zoo.data.options import Log, Options
 from zoo.data.periods import PER_YEAR, PERIOD_CODE, calendar_days, last_days, period_ends, period_numbers
-from zoo.data.spans import merge_rows, read_gaps, slow_series, without_filler
+from zoo.data.spans import merge_rows, read_gaps, slow_series
 from zoo.data.words import several
 from zoo.errors import ZooError
 

@@ -15,6 +15,7 @@ from zoo.data import cash, first_release, marks
 from zoo.data.alignment import common_periods, refuse_unless_overlapping
 from zoo.data.frames import as_returns
 from zoo.data.matching import Side, equal_spans
+from zoo.data.offsets import without_delay
 from zoo.data.options import as_list
 from zoo.data.periods import (
     PER_YEAR,
@@ -122,6 +123,7 @@ def match_returns(
     if marks.FIRST_RELEASE in funds.attrs and total_returns is None:
         return _as_first_released(left, right, frequency, risk_free, excess, periods_per_year, holdings)
 
+    right = replace(right, periods=without_delay(left, right, notes))
     given = _choices(total_returns, funds, regressors, holdings)
     rough_year = periods_per_year or PER_YEAR.get(str(frequency), 12.0)
     # A constant among the passive assets may be a placeholder, so it is the rate only if named as that.
@@ -254,6 +256,8 @@ def _set_rate_apart(
     elif theirs or (ours and not excess):
         side, ranks = (regressors, theirs) if theirs else (funds, ours)
         rate = Side(cash.choose_rate(side.frame, ranks).to_frame(), side.periods, side.name)
+    if rate is None and table is None and not roles.cash_is_held:
+        cash.refuse_unnamed_cash(regressors.frame.drop(columns=list(named), errors="ignore"), per_year)
     if len(ours) == funds.frame.shape[1]:
         raise ZooError(
             f"the {funds.name} hold only {several(list(ours))}, the risk-free rate; give at least one "

@@ -5,16 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from zoo.data import evidence, marks
+from zoo.data import evidence, fillers, marks
 from zoo.data.markets import weekday
 from zoo.data.periods import PER_YEAR, days_a_year, last_days
-from zoo.data.spans import Slow, merge_rows, read_gaps, slow_series, without_filler
+from zoo.data.spans import SLOW_PER_YEAR, Slow, merge_rows, read_gaps, slow_series
 from zoo.data.words import cell_text, count, several
 from zoo.errors import ZooError, warn
 
 # A day on which this share of the funds is closed joins the next. Below it, the few lose their next return.
 _CLOSED_SHARE = 0.25
 _FEW_SLOW = 0.1
+_IDLE, _STALE = "on the dates when a series never moves", "that the next return makes up for"
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,12 +69,16 @@ def equal_spans(
         name = next(iter(slow.values())).frequency
         also = f", so the {others.name} are compounded over the same spans" * bool(right.shape[1])
         notes.append(f"The {funds.name} have {name} returns in a {frequency} table{also}.")
-        calendar = Calendar(grid[ends], frequency, name, PER_YEAR.get(name, 2.0))
+        calendar = Calendar(grid[ends], frequency, name, SLOW_PER_YEAR[name])
         return funds.cut(grid[ends], left[ends]), others.cut(grid[ends], right), calendar
     left = _without_slow(funds, left, slow, _FEW_SLOW, notes)
 
     daily = frequency == "daily"
     witnesses = evidence.witnesses(right) if right.shape[1] else None, evidence.average(left)[:, None]
+    left, right = (
+        _noting_blanks(side, values, fillers.without_stale(values, daily, witness), _STALE, notes)
+        for side, values, witness in zip((funds, others), (left, right), witnesses, strict=True)
+    )
     ours, theirs = (
         read_gaps(
             values,
@@ -120,10 +125,21 @@ def equal_spans(
 
 def _unfilled(side: Side, grid: np.ndarray, days: np.ndarray, frequency: str, notes: list[str]) -> np.ndarray:
     given = side.on(grid)
-    values = without_filler(given, days, frequency)
+    if copies := fillers.repeated(given, days, frequency):
+        slower = next(iter(copies.values())).frequency
+        raise ZooError(
+            f"among the {side.name}, {several(side.frame.columns[list(copies)])} repeats each {slower} return in "
+            f"{frequency} rows; keep the whole return on its last date with blanks between, or leave it out"
+        )
+    return _noting_blanks(side, given, fillers.without_filler(given, days, frequency), _IDLE, notes)
+
+
+def _noting_blanks(
+    side: Side, given: np.ndarray, values: np.ndarray, which: str, notes: list[str]
+) -> np.ndarray:
     if values is not given:
         filled = side.frame.columns[(np.isnan(values) != np.isnan(given)).any(axis=0)]
-        notes.append(f"Zeros on the dates when a series never moves are taken as blanks: {several(filled)}.")
+        notes.append(f"Zeros {which} are taken as blanks: {several(filled)}.")
     return values
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from zoo.data import evidence
 from zoo.data.markets import weekday
+from zoo.data.matching import Side
 from zoo.data.periods import calendar_days, period_numbers
 from zoo.data.words import cell_text
 from zoo.errors import ZooError, warn
@@ -73,6 +74,31 @@ def numbers_in_step(
         f"explains {fits[best].explained:.0%} of its variance.",
     )
     return held + best
+
+
+def without_delay(funds: Side, others: Side, notes: list[str]) -> np.ndarray:
+    """The periods of `others`, a row on or back if the funds follow them then, and not at all on the same date."""
+    held = others.periods
+    if len(held) < 3 or others.frame.columns.empty:
+        return held
+    fund = evidence.average(funds.frame.to_numpy(dtype=float))
+    table = pd.DataFrame(evidence.witnesses(others.frame.to_numpy(dtype=float)))
+
+    def explained(periods: np.ndarray) -> float:
+        found = evidence.fit(fund, table.set_axis(periods).reindex(funds.periods).to_numpy())
+        return found.explained if found and found.beats(None) else 0.0
+
+    if explained(held) > 0.1:
+        return held
+    for word, moved in (("before", np.r_[held[1:], held[-1] + 1]), ("after", np.r_[held[0] - 1, held[:-1]])):
+        if (share := explained(moved)) > 0.7:
+            warn(
+                notes,
+                f"The {funds.name} do not follow the {others.name} of the same date. Each return is matched with "
+                f"the {others.name} of the period {word}, which explain {share:.0%} of its variance.",
+            )
+            return moved
+    return held
 
 
 def on_one_clock(first: pd.Index, other: pd.Index) -> pd.Index:

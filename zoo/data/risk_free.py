@@ -26,7 +26,7 @@ _FACTOR_WORDS = re.compile(
 _MARKET_WORDS = re.compile(r"\b(mkt|market|rm|mktrf|rmrf)\b")
 _HOLDING_WORDS = re.compile(
     r"\b(tr|tri|ntr|total returns?|etf|fund|index|indices|s ?p ?\d+|s p|spx|spxt|gspc|sprtrn|[ve]wret[dx]|msci|"
-    r"russell|ftse|stoxx|dax|cac|nikkei|topix|hang seng|csi ?\d+|kospi|asx|tsx|ibov\w*|sensex|"
+    r"bmk|idx|r[123]000[gv]?|russell|ftse|stoxx|dax|cac|nikkei|topix|hang seng|csi ?\d+|kospi|asx|tsx|ibov\w*|sensex|"
     r"(nifty|nasdaq|next|midcap|smallcap) ?\d*|dow|djia|wilshire|barclays|bloomberg|aggregate|gilts?|gold|"
     r"spy|ivv|voo|vti|vt|qqq|dia|iw[bdfmnorsv]|ij[hr]|mdy|vtv|vug|efa|eem|vea|vwo|vxus|acwi|ew[a-z]|xl[a-z]|vnq|"
     r"agg|bnd|tlt|ief|shy|tip|lqd|hyg|emb|gld|slv|dbc|vfinx|mtum|usmv|btc|eth)\b"

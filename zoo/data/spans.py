@@ -7,11 +7,17 @@ import numpy as np
 
 from zoo.data import evidence
 from zoo.data.markets import LONGEST_CLOSURE, holidays_of, weekday, weekdays_between, weekend
-from zoo.data.periods import DAYS_APART
+from zoo.data.periods import DAYS_APART, PER_YEAR
 
-SLOW_DAYS = {**DAYS_APART, "half-yearly": (176, 190)}
+SLOW_DAYS = DAYS_APART | {
+    "fortnightly": (13, 15),
+    "two-monthly": (56, 65),
+    "four-monthly": (117, 126),
+    "half-yearly": (176, 190),
+}
+SLOW_PER_YEAR = PER_YEAR | {"fortnightly": 26.0, "two-monthly": 6.0, "four-monthly": 3.0, "half-yearly": 2.0}
 # Log odds at which the returns overrule the usual reading of a gap. A stray gap in monthly data is rarely a span.
-_DAILY_ODDS, _OTHER_ODDS = 4.0, 7.0
+DAILY_ODDS, OTHER_ODDS = 4.0, 7.0
 _SHORTEST_STRETCH = 6
 
 
@@ -54,24 +60,6 @@ def slow_series(observed: np.ndarray, days: np.ndarray, frequency: str | None) -
                 if ending.any():
                     found.setdefault(int(column), Slow(name, rows[np.r_[ending[0], ending]], False))
     return found
-
-
-def without_filler(values: np.ndarray, days: np.ndarray, frequency: str | None) -> np.ndarray:
-    """A price carried forward gives zeros on every weekend, or in two months of three. They are blanks."""
-    zero = values == 0
-    suspects = np.flatnonzero(zero.sum(axis=0, dtype=np.int32) >= 6) if frequency else np.array([], int)
-    moving = ~np.isnan(values[:, suspects]) & ~zero[:, suspects]
-    filler = np.zeros_like(moving)
-    filler[:, [c for c, slow in slow_series(moving, days, frequency).items() if slow.throughout]] = True
-    if frequency == "daily":
-        for place in np.flatnonzero(moving.sum(axis=0) >= 10):
-            filler[:, place] |= np.isin(weekday(days), weekend(days[moving[:, place]]))
-    filler &= zero[:, suspects]
-    if not filler.any():
-        return values
-    values = values.copy()
-    values[:, suspects] = np.where(filler, np.nan, values[:, suspects])
-    return values
 
 
 def merge_rows(values: np.ndarray, closed: np.ndarray, ends: np.ndarray) -> np.ndarray:
@@ -118,7 +106,7 @@ def read_gaps(
         if witness is None:
             rest = number - len(columns) * observed[:, columns[0]]
             witness = ((total - len(columns) * np.nan_to_num(series)) / np.where(rest, rest, np.nan))[:, None]
-        jury = _Jury(series, witness)
+        jury = Jury(series, witness)
         before, after = rows[:-1][np.diff(rows) > 1], rows[1:][np.diff(rows) > 1]
         short = np.zeros(len(after), bool)
         if daily:
@@ -126,12 +114,12 @@ def read_gaps(
             blank, rests = _closures(days, rows, before[short], after[short], listed, known[columns[0]], jury)
             closed[:, columns] = blank[:, None]
             resting.update(rests)
-        if jury.odds(before[~short], after[~short]) > _OTHER_ODDS:
+        if jury.odds(before[~short], after[~short]) > OTHER_ODDS:
             overlong[np.ix_(after[~short], columns)] = True
     return Gaps(closed, sorted(resting), overlong)
 
 
-class _Jury:
+class Jury:
     """Weighs whether the returns after some gaps cover them, from how the series follows `witness` elsewhere."""
 
     def __init__(self, series: np.ndarray, witness: np.ndarray) -> None:
@@ -162,7 +150,7 @@ def _closures(
     after: np.ndarray,
     listed: np.ndarray,
     known: bool,
-    jury: _Jury,
+    jury: Jury,
 ) -> tuple[np.ndarray, list[int]]:
     """One series' closed rows, and those of its days of rest on which others trade."""
     blank = np.ones(len(days), bool)
@@ -181,16 +169,16 @@ def _closures(
 
     on_weekdays, blank_cells = held(blank & ~idle), held(blank & ~idle & listed)
     # A stock's Monday owes little to a coin's weekend, so only a near copy can show that weekends are missing.
-    if jury.is_sure and jury.odds(before[~on_weekdays], after[~on_weekdays]) < -_DAILY_ODDS:
+    if jury.is_sure and jury.odds(before[~on_weekdays], after[~on_weekdays]) < -DAILY_ODDS:
         idle, rests = np.zeros_like(idle), []
     closed = idle.copy()
     doubtful = np.zeros_like(blank_cells)
     if blank_cells.any() and not known:
         doubtful = held(blank & ~idle & listed & ~np.isin(days, holidays_of(days[rows])))
     for gaps, least in (
-        (on_weekdays & ~blank_cells, -_DAILY_ODDS),
-        (blank_cells & ~doubtful, -_DAILY_ODDS),
-        (doubtful, _DAILY_ODDS),
+        (on_weekdays & ~blank_cells, -DAILY_ODDS),
+        (blank_cells & ~doubtful, -DAILY_ODDS),
+        (doubtful, DAILY_ODDS),
     ):
         if gaps.any() and jury.odds(before[gaps], after[gaps]) > least:
             closed |= covered(gaps)

@@ -176,20 +176,27 @@ def _find_sizes(
     if not prices:
         return
     roles.update(dict.fromkeys(turnover, "size"))
+    for total, price, shares in permutations(levels, 3) if len(levels) <= 6 else ():
+        # The count of shares stands still, is too large for a price, or is the one that is not called a price.
+        lots = (
+            roles[shares] == "size"
+            or roles[price] in PRICES
+            or (np.diff(levels[shares]) == 0).mean() > 0.3
+            or shapes.typical(levels[shares]) > max(1e5, 100 * shapes.typical(levels[price]))
+        )
+        if lots and roles[total] is None and shapes.is_product(*(levels[p] for p in (total, price, shares))):
+            roles.update({place: "size" for place in (total, shares) if roles[place] is None})
+    if not (prices := [place for place in prices if roles[place] != "size"]):
+        return
     # Indexes in a weak currency are large too, so size counts only where it leaves one price.
     price = min(prices, key=lambda place: (roles[place] is None, shapes.typical(levels[place])))
     large = [
         p for p in prices if p != price and roles[p] is None and shapes.is_size_of(levels[p], levels[price])
     ]
-    if sum(roles[place] is None for place in prices if place not in (price, *large)) == 0:
-        roles.update(dict.fromkeys(large, "size"))
-    for total, price, shares in permutations(levels, 3) if len(levels) <= 6 else ():
-        # The count of shares is the one that stands still, or else the one that is not called a price.
-        lots = (
-            roles[shares] == "size" or roles[price] in PRICES or (np.diff(levels[shares]) == 0).mean() > 0.3
-        )
-        if lots and roles[total] is None and shapes.is_product(*(levels[p] for p in (total, price, shares))):
-            roles.update({place: "size" for place in (total, shares) if roles[place] is None})
+    rest = [place for place in prices if roles[place] is None and place not in (price, *large)]
+    counts = [place for place in rest if shapes.is_count_beside(levels[place], levels[price])]
+    if rest == counts and (large or "size" in roles.values()):
+        roles.update(dict.fromkeys((*large, *counts), "size"))
 
 
 def _find_changes_and_payouts(

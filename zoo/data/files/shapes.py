@@ -54,6 +54,15 @@ def is_size_of(values: np.ndarray, prices: np.ndarray) -> bool:
     return bool((given % 1 == 0).all() and ((given % 1000 == 0).all() or (np.diff(given) == 0).mean() > 0.5))
 
 
+def is_count_beside(values: np.ndarray, prices: np.ndarray) -> bool:
+    """Whole numbers that pay no heed to the price, such as the fund's investors."""
+    own, theirs = growth(values), growth(prices)
+    both = ~np.isnan(own + theirs)
+    if both.sum() < 8 or np.nansum(values % 1) or not np.nansum(prices % 1):
+        return False
+    return bool(np.median(np.abs(own - theirs)[both]) > 0.8 * typical(theirs) > typical(own))
+
+
 def is_product(total: np.ndarray, first: np.ndarray, second: np.ndarray) -> bool:
     """Whether `total` is the two others multiplied, in thousands or millions if need be."""
     with np.errstate(divide="ignore", invalid="ignore"):
