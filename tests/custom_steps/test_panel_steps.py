@@ -122,7 +122,7 @@ def test_step_agrees_with_the_log_density(build):
         (tail_classes, 0.3),
         (student_weights, 2.0),
         (common_factors, 0.1),
-        (factor_shift, 30.0),
+        (factor_shift, 0.1),
         (date_volatility, 15.0),
     ],
 )

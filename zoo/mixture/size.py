@@ -64,7 +64,7 @@ def choose(
 ) -> tuple[Size, pd.DataFrame | None]:
     """The size, and a row for each one scored.
 
-    From the paper's factors and one component, each number not given steps on while that gains: up, beyond chance.
+    From the paper's factors and one component, each number not given steps on while that gains.
     """
     returns = problem.returns[~np.isnan(problem.returns).all(axis=1)]
     (dates, assets), folds = returns.shape, deal(len(returns), _FOLDS)
@@ -88,7 +88,8 @@ def choose(
             further := size._replace(**{name: max(1, min(most, round(step(getattr(size, name)))))})
         ) != size:
             gains = -score(size) + score(further)
-            errors = 2 if further > size else 0  # Spare parameters make more modes, and climbs that crawl.
+            # Spare parameters make more modes, and climbs that crawl. But one component too few understates risk.
+            errors = 2 if further.factors > size.factors or further.components > 2 else 0
             if not gains.mean() > errors * gains.std(ddof=1) / len(gains) ** 0.5:
                 break
             size = further
