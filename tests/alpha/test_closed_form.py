@@ -140,6 +140,7 @@ def test_exact_draws_have_the_closed_form_moments(small):
     assert errors_from_closed_form(specify(small, mispricing=5, skill=4).fit(draws=25_000, **QUIET)) < 4
 
 
+@pytest.mark.long
 def test_nuts_agrees_with_the_closed_form(small):
     spec = specify(small, mispricing=5, skill=4, **FIXED)
     result = spec.fit(sampler="nuts", draws=1500, tune=400, chains=1, **QUIET)

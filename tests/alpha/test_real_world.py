@@ -23,6 +23,7 @@ def without_alpha(rng, funds):
     return returns.add_prefix("fund_"), factors
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("horizon", "life"), [(12, 240), (3, 240), (6, 44)])
 def test_short_horizons_and_short_lives_invent_no_persistence(horizon, life):
     rng = np.random.default_rng(1)
@@ -36,6 +37,7 @@ def test_short_horizons_and_short_lives_invent_no_persistence(horizon, life):
     assert abs(row["rank_correlation"]) < 3.5 * row["rank_correlation_se"]
 
 
+@pytest.mark.long
 def test_a_short_horizon_still_measures_true_alphas():
     rng = np.random.default_rng(2)
     funds, factors = without_alpha(rng, 200)
@@ -162,6 +164,7 @@ def noise(seed=1):
     return pd.DataFrame(np.random.default_rng(seed).normal(0, 0.03, DATA.funds.shape), *DATA.funds.axes)
 
 
+@pytest.mark.long
 def test_data_from_the_model_pass_every_check():
     assert failed(DATA.funds, priors={"skill": 1.5}).empty
     assert failed(DATA.funds["fund_01"]).empty

@@ -31,6 +31,7 @@ def errors(draws, expected):
     return np.abs((draws.mean(["chain", "draw"]) - expected) / error).to_numpy()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("priors", [{"skill": 1, "mispricing": 2}, {"loadings": np.inf}])
 def test_without_drift_it_is_the_constant_model(priors):
     data = zoo.simulate_alpha(12, 20, history=60, span=30, passive=2, seed=1)
@@ -61,6 +62,7 @@ def calibrated():
         return spec.fit(draws=120, tune=20, chains=1, **QUIET), truth
 
 
+@pytest.mark.long
 def test_the_whole_sampler_is_calibrated(calibrated):
     result, truth = calibrated
     for name in ("drift", "residual_variance", "skill"):

@@ -27,6 +27,7 @@ def test_slight_and_brief_changes_are_joined_and_a_doubling_in_two_steps_counts_
     assert draws.material_breaks(3)[0].tolist() == [4400, 4407]
 
 
+@pytest.mark.long
 def test_thirty_breaks_are_counted_as_about_thirty():
     returns = zoo.simulate_breaks(2, 4000, variance_breaks=30, seed=1).returns
     result = zoo.SequentialMixture(returns).fit(**SHORT)
@@ -39,6 +40,7 @@ def test_thirty_breaks_are_counted_as_about_thirty():
     assert (result.changes(volatility_ratio=5)["variance_changes"] == 0).all()
 
 
+@pytest.mark.long
 def test_changes_in_mean_are_counted():
     returns = zoo.simulate_breaks(2, 4000, variance_breaks=0, mean_breaks=2, min_length=800, seed=1).returns
     assert zoo.SequentialMixture(returns).fit(**SHORT).summary()["mean_changes"].tolist() == [2, 2]
@@ -49,6 +51,7 @@ def failed(result):
     return table.loc[~table["passed"], "advice"]
 
 
+@pytest.mark.long
 def test_fat_tails_fail_a_check_and_student_errors_mend_it_and_the_count():
     spec = zoo.SequentialMixture(
         zoo.simulate_breaks(2, 4000, variance_breaks=2, degrees_of_freedom=4, min_length=500, seed=1).returns
@@ -70,6 +73,7 @@ def test_fat_tails_fail_a_check_and_student_errors_mend_it_and_the_count():
         spec.with_priors(degrees_of_freedom=2)
 
 
+@pytest.mark.long
 def test_student_errors_match_numerical_integration():
     values, grid = (
         np.array([0.004, -0.002, 0.001, 0.05, -0.012, 0.003, 0.006, -0.004]),
@@ -89,6 +93,7 @@ SWINGING = NOISE * np.exp(np.sin(np.arange(4000) / 30))[:, None]
 SMOOTHED = NOISE + 0.6 * np.roll(NOISE, 1, axis=0)
 
 
+@pytest.mark.long
 def test_autocorrelation_and_unseen_moves_in_volatility_fail_their_checks():
     assert "frequency" in failed(zoo.SequentialMixture(dated(SMOOTHED)).fit(**SHORT))["serial_correlation"]
     spec = zoo.SequentialMixture(dated(SWINGING))
@@ -106,6 +111,7 @@ def rival_at_its_estimates(values):
     return spec._result_type(spec, stack.make_idata({"posterior": posterior}), {})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "advice", "values"),
     [

@@ -175,6 +175,7 @@ def share_with_alarm(series, tails=None, **options):
     return np.mean([bool(division.detections) for division in found._divisions.values()])
 
 
+@pytest.mark.long
 def test_the_false_alarm_rate_holds_for_the_whole_series():
     # The level's own simulation adds a relative error of 1 / sqrt(50).
     error = np.sqrt(0.2 * 0.8 / 400 + 0.2**2 / 50)
@@ -182,6 +183,7 @@ def test_the_false_alarm_rate_holds_for_the_whole_series():
     assert share_with_alarm(400, level=0.2) > 0.2 + 6 * error
 
 
+@pytest.mark.long
 def test_shuffling_keeps_the_rate_under_fat_tails():
     options, error = {"tails": 2.5, "false_alarm_rate": 0.25, "kinds": "variance"}, np.sqrt(0.25 * 0.75 / 100)
     assert share_with_alarm(100, calibration="shuffle", **options) == pytest.approx(0.25, abs=3 * error)

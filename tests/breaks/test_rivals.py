@@ -131,6 +131,7 @@ def test_what_does_not_suit_is_refused_by_name(returns):
         zoo.ReturnDistribution(returns, priors={"scale": Distribution("Normal", mu=10, sigma=1)})
 
 
+@pytest.mark.long
 def test_a_sampled_mixture_agrees_with_its_maximum_and_survives_saving(returns, tmp_path):
     spec = zoo.ReturnDistribution(returns[:600], "two_normals")
     result = spec.fit(seed=1, draws=400, tune=300, chains=1, progressbar=False)

@@ -63,6 +63,7 @@ def test_nearby_breaks_count_once_a_draw():
     assert draws.break_probability(within=2).tolist() == [0.5] * 5 + [0] * 3
 
 
+@pytest.mark.long
 def test_the_posterior_matches_enumeration():
     """Every pair of partitions of seven returns: means integrated as a dense Gaussian, variances on a net."""
     values = np.array([0.004, -0.002, 0.001, 0.035, -0.012, 0.03, 0.026])
@@ -119,16 +120,19 @@ def worst_calibration(spec, truth):
     return min(p_values)
 
 
+@pytest.mark.long
 def test_the_sampler_is_calibrated(drawn_from_the_prior):
     assert worst_calibration(*drawn_from_the_prior) > 0.001
 
 
+@pytest.mark.long
 def test_calibration_catches_a_broken_step(drawn_from_the_prior, monkeypatch):
     right = BreakRateStep._draw
     monkeypatch.setattr(BreakRateStep, "_draw", lambda *given: right(*given) / 2)
     assert worst_calibration(*drawn_from_the_prior) < 1e-6
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::zoo.ConvergenceWarning")
 def test_swapped_priors_are_obeyed_by_gibbs_and_by_nuts(result):
     spec = zoo.SequentialMixture(result.spec.returns["series_1"]).with_priors(

@@ -161,10 +161,12 @@ def smallest_p_value(step, point):
     return min(stats.kstest(values.ravel(), "uniform").pvalue for values in uniforms)
 
 
+@pytest.mark.long
 def test_the_sampler_keeps_the_joint_distribution(joint):
     assert smallest_p_value(*joint) > 0.001
 
 
+@pytest.mark.long
 def test_the_joint_check_catches_a_wrong_likelihood(joint, monkeypatch):
     right = kalman.log_likelihoods
     wrong = lambda s, wanted: right(s._replace(noise_variance=1.5 * s.noise_variance), wanted)  # noqa: E731

@@ -69,6 +69,7 @@ def test_each_mode_gets_its_share_of_the_draws(spare, monkeypatch):
     assert sorted(shares) == sorted(50 * result.idata["modes"]["searches"].to_numpy())
 
 
+@pytest.mark.long
 def test_the_jackknife_predicts_the_correlation_between_seeds(simulated):
     truth, rng = simulated.parameters, np.random.default_rng(0)
 
@@ -112,6 +113,7 @@ def test_the_findings_lead_with_a_long_only_portfolio_from_the_predictive_distri
     assert held @ moments.covariance @ held == pytest.approx(within + between)
 
 
+@pytest.mark.long
 def test_default_weights_on_real_portfolios_do_not_depend_on_the_seed(reference_data):
     spec = zoo.FactorMixture(us_portfolios().loc[:PAPER_END].iloc[:, ::4], excess=True)
     fits = [spec.fit(seed=seed, draws=100, progressbar=False) for seed in (1, 9)]

@@ -88,6 +88,7 @@ def test_one_normal_component_without_priors_is_the_monotone_missing_data_estima
     np.testing.assert_allclose(moments.covariance, covariance, rtol=1e-3)
 
 
+@pytest.mark.long
 def test_a_simulated_models_moments_and_components_are_recovered(tmp_path):
     truth = zoo.simulate_mixture(8, 6000, factors=2, components=2, seed=2)
     result = zoo.FactorMixture(truth.returns, factors=2, components=2).fit(seed=1, progressbar=False)
@@ -103,6 +104,7 @@ def test_a_simulated_models_moments_and_components_are_recovered(tmp_path):
     assert np.abs(result.component_probabilities() - exact).to_numpy().mean() < 0.06
 
 
+@pytest.mark.long
 def test_a_tight_prior_holds_and_a_bounded_one_binds(spec, normal):
     tight = spec.with_priors(mean={"Asset 3": Distribution("Normal", mu=-3, sigma=0.05)}).fit(**QUICK)
     assert tight.summary().loc["Asset 3", "mean"] == pytest.approx(-3, abs=0.05)
@@ -152,6 +154,7 @@ def test_the_model_draws_and_graphs(spec):
     assert np.isfinite(drawn).all()
 
 
+@pytest.mark.long
 def test_held_out_scores_prefer_the_truth(spec):
     table = spec.held_out_scores(
         factors=[1, 2], degrees_of_freedom=[10, 1000], components=[1], folds=3, cores=1, progressbar=False

@@ -110,6 +110,7 @@ def test_a_mistake_gets_one_line_and_status_2(folder, capsys):
     )
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::zoo.ZooWarning")
 @pytest.mark.parametrize("name", ["edhec", "managers"])
 def test_real_files_converge_with_the_defaults(reference_data, name):

@@ -18,6 +18,12 @@ def nuts(spec):
 
 
 @pytest.fixture(scope="module")
+def brief(spec):
+    with pytest.warns(zoo.ConvergenceWarning):
+        return spec.fit(sampler="nuts", seed=1, draws=40, tune=20, chains=1, cores=1, progressbar=False)
+
+
+@pytest.fixture(scope="module")
 def metropolis(spec):
     options = {"draws": 500, "tune": 100, "chains": 2, "cores": 1, "progressbar": False}
     return spec.fit(sampler="metropolis", seed=1, proposals=40, **options)
@@ -47,6 +53,7 @@ def test_one_student_t_has_its_textbook_information(simulated, prior_curvature):
     assert spread["sd"].item() == pytest.approx(sd * np.sqrt((nu + 3) / (2 * nu * dates)), rel=0.05)
 
 
+@pytest.mark.long
 def test_nuts_and_metropolis_agree_within_monte_carlo_error(nuts, metropolis):
     assert nuts.diagnostics().converged
     first, second = nuts._monitored(), metropolis._monitored()
@@ -54,6 +61,7 @@ def test_nuts_and_metropolis_agree_within_monte_carlo_error(nuts, metropolis):
     assert (abs(first.mean(OVER_DRAWS) - second.mean(OVER_DRAWS)) / error).to_dataarray().max() < 4
 
 
+@pytest.mark.long
 def test_the_normal_approximation_is_close_to_nuts(normal, nuts):
     approximate, exact = normal._monitored(), nuts._monitored()
     shift = (approximate.mean(OVER_DRAWS) - exact.mean(OVER_DRAWS)) / exact.std(OVER_DRAWS)
@@ -63,23 +71,24 @@ def test_the_normal_approximation_is_close_to_nuts(normal, nuts):
     )
 
 
-def test_every_sampler_records_the_same_variables(normal, nuts):
-    ours, theirs = (result._posterior.isel(chain=0, draw=0, drop=True) for result in (normal, nuts))
+def test_every_sampler_records_the_same_variables(normal, brief):
+    ours, theirs = (result._posterior.isel(chain=0, draw=0, drop=True) for result in (normal, brief))
     assert {name: value.dims for name, value in ours.items()} == {
         name: value.dims for name, value in theirs.items()
     }
     assert len(az.summary(normal.idata, var_names=["mean", "sd"])) == 12
 
 
-def test_a_sampled_fit_averages_over_draws_and_opens_again(nuts, tmp_path):
-    np.testing.assert_allclose(nuts.summary()["mean"], nuts._posterior["mean"].mean(OVER_DRAWS))
-    assert az.loo(nuts.compute_log_likelihood(), pointwise=True).pareto_k.shape == (400,)
-    nuts.save(tmp_path / "fit.nc")
+def test_a_sampled_fit_averages_over_draws_and_opens_again(brief, tmp_path):
+    np.testing.assert_allclose(brief.summary()["mean"], brief._posterior["mean"].mean(OVER_DRAWS))
+    assert az.loo(brief.compute_log_likelihood(), pointwise=True).pareto_k.shape == (400,)
+    brief.save(tmp_path / "fit.nc")
     loaded = zoo.load(tmp_path / "fit.nc")
-    np.testing.assert_array_equal(loaded.missing_returns(), nuts.missing_returns())
-    assert loaded.findings() == nuts.findings()
+    np.testing.assert_array_equal(loaded.missing_returns(), brief.missing_returns())
+    assert loaded.findings() == brief.findings()
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:divide by zero", "ignore:overflow")
 def test_the_prior_predictive_obeys_the_moment_priors(simulated):
     priors = {"mean": Distribution("Normal", mu=20, sigma=2)}

@@ -64,7 +64,7 @@ def test_the_command_writes_the_designed_tables_and_says_when_it_has_not_converg
 
 def test_a_killed_fit_resumes_to_the_draws_of_an_unbroken_one(files, tmp_path, capsys):
     broken, whole = tmp_path / "broken", tmp_path / "whole"
-    with started(files, broken, draws=300, cores=2) as process:
+    with started(files, broken, draws=120, cores=2) as process:
         process.kill()
     assert not (broken / "result.nc").exists()
 
@@ -76,7 +76,7 @@ def test_a_killed_fit_resumes_to_the_draws_of_an_unbroken_one(files, tmp_path, c
     assert "the data changed" in capsys.readouterr().err
 
     assert run([*resume, "--cores", "1"]) == 0
-    assert run([*files, *SIZES, "--draws", "300", "--out", str(whole)]) == 0
+    assert run([*files, *SIZES, "--draws", "120", "--out", str(whole)]) == 0
     resumed, unbroken = (groups_of(zoo.load(folder / "result.nc").idata) for folder in (broken, whole))
     for name, group in unbroken.items():
         xr.testing.assert_equal(resumed[name], group)

@@ -62,6 +62,7 @@ def test_relative_alpha_is_against_the_funds_alive_then(planted, fund):
     assert row["alpha_relative"] == pytest.approx(row["alpha"] - peers.mean(), abs=1e-4)
 
 
+@pytest.mark.long
 def test_shared_luck_is_not_skill_and_the_papers_model_warns_of_it(quick_fit, tmp_path):
     funds, market = correlated(30, 0)
     # One standard error and a half of the date effect's mean.
@@ -78,6 +79,7 @@ def test_shared_luck_is_not_skill_and_the_papers_model_warns_of_it(quick_fit, tm
     assert robust.model_checks()["passed"].all()
 
 
+@pytest.mark.long
 def test_rare_crashes_are_priced_into_alpha_unless_errors_are_symmetric(quick_fit):
     funds, market = crash_panel("own", seed=1)
     realised = 1200 * (funds - market.to_numpy()).mean(axis=None)
@@ -90,6 +92,7 @@ def test_rare_crashes_are_priced_into_alpha_unless_errors_are_symmetric(quick_fi
     assert not student.model_checks().loc[["skewness", "residual_mean"], "passed"].any()
 
 
+@pytest.mark.long
 def test_short_regimes_do_not_hide_fat_tails_from_the_checks(quick_fit):
     funds, market = correlated(10)
     funds[:] = market.to_numpy() + 0.01 * np.random.default_rng(1).standard_t(3, funds.shape)
@@ -98,6 +101,7 @@ def test_short_regimes_do_not_hide_fat_tails_from_the_checks(quick_fit):
     assert "fat-tailed" in result.findings()[0]
 
 
+@pytest.mark.long
 def test_the_checks_see_smoothed_residuals_and_a_missing_factor(quick_fit):
     funds, market = correlated(15, 2)
     residuals = (funds - market.to_numpy()).rolling(2, min_periods=1).mean()
@@ -149,6 +153,7 @@ def test_a_region_of_highest_density_can_have_two_pieces(planted):
     assert axes.get_ylim()[1] > planted.summary().loc["fund_0", "alpha"] > axes.get_ylim()[0]
 
 
+@pytest.mark.long
 def test_a_placebo_of_real_funds_has_no_skill_and_no_breaks(reference_data, quick_fit):
     result = quick_fit(zoo.ChangePointPanel(*placebo("India", seed=1)), **SIZES)
     assert result.shortlist(0.1).empty
@@ -156,6 +161,7 @@ def test_a_placebo_of_real_funds_has_no_skill_and_no_breaks(reference_data, quic
     assert (result.summary()["probability_positive"].between(0.05, 0.95)).mean() >= 0.9
 
 
+@pytest.mark.long
 def test_the_bond_fund_that_turned_to_small_caps_breaks_in_the_autumn_of_2018(reference_data, quick_fit):
     paths = quick_fit(zoo.ChangePointPanel(*changed_mandate()), draws=60, tune=60, chains=1, sweeps=4).paths()
     by_date = paths.set_index("date")

@@ -24,6 +24,7 @@ OTHER_PRIORS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("sampler", "priors"),
     [("collapsed", MODERATE_PRIORS), ("paper", MODERATE_PRIORS), ("collapsed", OTHER_PRIORS)],
@@ -33,6 +34,7 @@ def test_sweeps_and_new_data_leave_the_prior_unchanged(sampler, priors):
     assert geweke(tiny_panel([7, 4, 5], priors), sampler, 1500, seed=1).abs().max() < LIMIT
 
 
+@pytest.mark.long
 def test_that_check_catches_a_step_with_the_wrong_odds_of_a_break():
     def alter(steps):
         path = next(step for step in steps if isinstance(step, cs.SplitMergeStep)).hierarchy.path
@@ -42,6 +44,7 @@ def test_that_check_catches_a_step_with_the_wrong_odds_of_a_break():
     assert geweke(tiny_panel([7, 4, 5], OTHER_PRIORS), "collapsed", 1500, 1, alter).abs().max() > LIMIT
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("errors", "sampler", "priors"),
     [("skewed", "collapsed", MODERATE_PRIORS), ("student", "paper", OTHER_PRIORS)],
@@ -50,12 +53,14 @@ def test_so_do_sweeps_with_fat_tails_and_shared_parts(errors, sampler, priors):
     assert geweke(tiny_robust_panel(errors, priors), sampler, 1200, seed=1).abs().max() < LIMIT
 
 
+@pytest.mark.long
 def test_that_check_catches_a_wrong_covariance_of_the_factors(monkeypatch):
     right = _FactorStep._draw_precision
     monkeypatch.setattr(_FactorStep, "_draw_precision", lambda *given: 2 * right(*given))
     assert geweke(tiny_robust_panel("skewed", OTHER_PRIORS), "collapsed", 400, seed=1).abs().max() > LIMIT
 
 
+@pytest.mark.long
 def test_without_breaks_or_factors_alpha_matches_quadrature(panel, quick_fit):
     """This also holds the units: priors and results in percent a year, returns in decimals a month."""
     fund, variance = panel.funds.iloc[:, :1], Fixed(scale=3000, degrees=4)

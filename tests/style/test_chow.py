@@ -125,6 +125,7 @@ def level_score(weights, errors, funds=400):
     return ((search.summary()["p_value"] <= 0.1).mean() - 0.1) / np.sqrt(0.1 * 0.9 / funds)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("weights", "errors"),
     [([0, 0, 0.5, 0.5], "garch"), ([0.06, 0.11, 0.68, 0.15], "student_t"), ([-0.2, 0.1, 0.6, 0.5], "normal")],
@@ -133,6 +134,7 @@ def test_the_default_holds_its_level_on_near_and_beyond_the_bounds(weights, erro
     assert abs(level_score(weights, errors)) < 3
 
 
+@pytest.mark.long
 def test_the_level_check_catches_draws_centred_on_the_wrong_weights(monkeypatch):
     right = null.Splits.bound
     vertex = np.array([[-1], [-1], [0], [2]])

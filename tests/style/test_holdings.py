@@ -45,6 +45,7 @@ def rejected(returns, **options):
 NEAR_LEVEL = pytest.approx(0.1, abs=3 * np.sqrt(0.1 * 0.9 / 200))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("invested", [0.8, 1.3])
 def test_constant_cash_or_leverage_is_no_break(invested):
     returns = funds(200, invested * STYLES @ MIX + (1 - invested) * 0.003)
@@ -52,6 +53,7 @@ def test_constant_cash_or_leverage_is_no_break(invested):
     assert rejected(returns.iloc[:, :20], constant_cash=False) > 0.8
 
 
+@pytest.mark.long
 def test_a_constant_sector_is_no_break_once_it_is_a_control():
     returns = funds(200, 0.8 * STYLES @ MIX + 0.2 * SECTOR)
     assert rejected(returns, controls=SECTOR) == NEAR_LEVEL
@@ -82,6 +84,7 @@ def test_with_cash_among_the_styles_nothing_more_is_held():
     assert "cash" not in zoo.StyleRegression(*data).priors
 
 
+@pytest.mark.long
 def test_certain_breaks_are_discovered_among_many_funds_in_few_draws():
     returns = funds(60, STYLES @ MIX)
     returns.iloc[60:, :2] = returns.iloc[60:, :2].add(STYLES @ [0.5, 0, -0.5], axis=0).dropna()
@@ -132,6 +135,7 @@ def test_a_bond_fund_that_became_a_small_cap_fund(reference_data):
     assert before < 0.1 < 0.7 < after
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::zoo.ConvergenceWarning")
 def test_the_bayesian_model_holds_cash_and_controls_constant(tmp_path):
     fund = funds(1, 0.6 * STYLES @ MIX + 0.2 * SECTOR)

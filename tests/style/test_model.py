@@ -74,6 +74,7 @@ def test_the_posterior_matches_numerical_integration(result):
     assert row["noise_scale"] == pytest.approx(scale, abs=errors * float(posterior["noise_scale"].std()))
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::zoo.ConvergenceWarning", "ignore:Numba will use object mode")
 def test_funds_drawn_from_the_prior_have_uniform_ranks():
     """Simulation-based calibration in one fit, since funds are independent. Their histories differ."""
@@ -140,6 +141,7 @@ def test_arviz_and_pymc_work_on_the_result(result):
     np.testing.assert_allclose(result.compute_log_likelihood().log_likelihood["returns"][0, 0], expected)
 
 
+@pytest.mark.long
 def test_predictive_checks_catch_smoothed_returns(result):
     wave = FUND.add(0.05 * np.sin(np.arange(PERIODS) / 3), axis=0)
     misfit = type(result)(

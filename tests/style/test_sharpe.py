@@ -42,6 +42,7 @@ def test_the_weak_form_is_least_squares_with_robust_errors(data):
     assert fit.tracking_error == pytest.approx(100 * np.sqrt(12) * expected.resid.std())
 
 
+@pytest.mark.long
 def test_intervals_stay_within_the_bounds_and_cover():
     truth = np.array([0, 0.05, 0.35, 0.6])
     simulated = zoo.simulate_style(200, 120, weights=truth, errors="student_t", seed=2)
