@@ -67,7 +67,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", zoo.ZooWarning)
     runs = int(sys.argv[1]) if len(sys.argv) > 1 else 60
     print(f"Share of {runs} runs in which the spread / the rank correlation is beyond chance")
-    for number, horizon in [(4, 12), (6, 12), (4, 6), (4, 3)]:
+    for number, horizon in [(4, 12), (6, 12), (4, 6), (4, 3), (6, 3)]:
         cells = [
             f"{make.__name__} {rates(make, number, horizon, runs)}"
             for make in (independent, dying, placebo, skilled)

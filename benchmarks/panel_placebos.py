@@ -138,9 +138,9 @@ def mandate() -> None:
 
 STUDIES: dict[str, tuple[Callable[..., dict[str, float]], list[Any], int]] = {
     "null": (null, [*PANELS], 40),
-    "alphas": (alphas, [*product(PANELS, [3.0, 6.0])], 6),
-    "breaks": (breaks, [*PANELS], 4),
-    "crashes": (crashes, ["own", "together", "exponential"], 4),
+    "alphas": (alphas, [*product(PANELS, [3.0, 6.0])], 20),
+    "breaks": (breaks, [*PANELS], 10),
+    "crashes": (crashes, ["own", "together", "exponential"], 12),
 }
 
 if __name__ == "__main__":
