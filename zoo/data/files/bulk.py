@@ -90,8 +90,10 @@ def _from_bytes(cells: np.ndarray) -> pd.Categorical | None:
     codes = _numbered(head)
     if tail.any():
         codes = _numbered(_numbered(tail) * (codes.max() + 1) + codes)
-    examples = np.empty(codes.max() + 1, np.intp)
-    examples[codes] = np.arange(len(codes))
+    # Codes count up as labels first appear, which is usually early.
+    early = codes[: np.argmax(codes) + 1]
+    examples = np.empty(early.max() + 1, np.intp)
+    examples[early] = np.arange(len(early))
     labels = cells[examples].tolist()
     if any(len(label) == _SHORT.itemsize for label in labels):
         return None

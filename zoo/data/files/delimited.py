@@ -5,6 +5,8 @@ import io
 import re
 from collections import Counter
 
+import numpy as np
+
 from zoo.data.files.bulk import read_rows
 from zoo.data.files.date_column import spread
 from zoo.data.files.dates import date_form
@@ -149,7 +151,7 @@ def _large_table(content: bytes, delimiter: str, options: Options) -> Table | No
         if not 0 < head_end < tail_start:
             return None
     head, tail = content[:head_end], content[tail_start + 1 :]
-    between = content.count(b"\n", head_end, tail_start + 1)
+    between = _line_ends(content, head_end, tail_start + 1)
     try:
         rows, numbers = _split((head + tail).decode(), delimiter)
         tables = find_tables(rows, [n if n <= _END_LINES else n + between for n in numbers], options)
@@ -179,3 +181,11 @@ def _large_table(content: bytes, delimiter: str, options: Options) -> Table | No
     table.lines = body.index + first
     table.decimal = mark
     return table
+
+
+def _line_ends(content: bytes, start: int, stop: int) -> int:
+    """Several times faster than `bytes.count`, in pieces that stay in the cache."""
+    codes, piece = np.frombuffer(content, np.uint8)[start:stop], 2**18
+    return sum(
+        int(np.count_nonzero(codes[at : at + piece] == ord("\n"))) for at in range(0, len(codes), piece)
+    )
