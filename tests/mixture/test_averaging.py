@@ -125,3 +125,12 @@ def test_default_weights_on_real_portfolios_do_not_depend_on_the_seed(reference_
 def test_a_released_result_opens_as_the_papers_model():
     options = zoo.load(SAVED / "mixture.nc").spec.options
     assert (options["preset"], options["average_modes"]) == ("paper", False)
+
+
+def test_a_second_component_that_gains_within_chance_is_taken_where_it_is_cheap():
+    """Without it, this data set's sds are a tenth too low, and one interval in ten holds the truth."""
+    simulated = zoo.simulate_mixture(seed=10)
+    result = zoo.FactorMixture(simulated.returns).fit(seed=1, draws=100, cores=1, progressbar=False)
+    alone = result.tables()["sizes"].query("factors == 3 and components == 1").iloc[0]
+    assert 0 < -alone["difference"] < 2 * alone["difference_se"]
+    assert result.spec.components == 2

@@ -88,8 +88,8 @@ def choose(
             further := size._replace(**{name: max(1, min(most, round(step(getattr(size, name)))))})
         ) != size:
             gains = -score(size) + score(further)
-            # Spare parameters make more modes, and climbs that crawl. But one component too few understates risk.
-            errors = 2 if further.factors > size.factors or further.components > 2 else 0
+            # Spare parameters make more modes, and climbs that crawl.
+            errors = 2 if further > size and not _cheap_second_component(size, further, dates) else 0
             if not gains.mean() > errors * gains.std(ddof=1) / len(gains) ** 0.5:
                 break
             size = further
@@ -109,6 +109,12 @@ def choose(
     return size, table.assign(
         chosen=(table["factors"] == size.factors) & (table["components"] == size.components)
     )
+
+
+def _cheap_second_component(size: Size, further: Size, dates: int) -> bool:
+    """One component where two belong understates risk, so with ten dates for each new parameter any gain will do."""
+    added = (size.factors + 1) * (size.factors + 2) // 2
+    return (size.components, further.components) == (1, 2) and 10 * added <= dates
 
 
 def _first_factors(sample: PrincipalComponents, dates: int) -> int:
