@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import zoo
+from zoo.cli import samples
 from zoo.mixture.mode import _Chart, _descent, climb
 from zoo.mixture.starts import starting_values
 from zoo.priors import Distribution
@@ -162,3 +163,10 @@ def test_held_out_scores_prefer_the_truth(spec):
     assert table.loc[0, ["factors", "degrees_of_freedom", "difference"]].tolist() == [2, 10, 0]
     assert table["converged"].all()
     assert (table["difference"] < -2 * table["difference_se"]).sum() == 3
+
+
+def test_a_climb_settles_where_a_spare_factor_carries_the_means():
+    assets = samples.french_monthly().drop(columns=["MktRF", "SMB", "HML", "Mom"]).loc["1970":]
+    spec = zoo.FactorMixture(assets, factors=24, components=1)
+    result = spec.fit(sampler="mode", max_iterations=3000, seed=1, cores=1, progressbar=False)
+    assert result.diagnostics().converged

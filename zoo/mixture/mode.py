@@ -63,7 +63,9 @@ class _Chart:
         blurred = origin.factor_scale + np.diag(1 / (1 + strength))
         self._weight_unit = dates**-0.5
         self._factor_unit = np.linalg.cholesky(blurred / dates[:, None, None])
-        self._loading_unit = np.sqrt(np.outer(unexplained / history, 1 + 1 / (0.1 + strength)))
+        # A spare factor can carry the assets' means alone: its own mean is then huge, and pins its tiny loadings.
+        slack, reach = 1 + 1 / (0.1 + strength), np.maximum((origin.weights @ origin.factor_mean) ** 2 - 1, 0)
+        self._loading_unit = np.sqrt(np.outer(unexplained / history, slack / (1 + slack * reach)))
         self._noise_unit = noise_error / np.sqrt(4 * self._noise_root**2 + noise_error)
         self._shapes = [array.shape for array in origin.arrays]
         *self._breaks, self.size = np.cumsum([array.size for array in origin.arrays])
