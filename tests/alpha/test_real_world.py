@@ -9,6 +9,7 @@ from scipy import stats
 
 import zoo
 from zoo.alpha import checks
+from zoo.alpha.regressions import inverse_or_nan
 from zoo.alpha.serial import Whitened
 
 QUIET = {"seed": 1, "cores": 1, "progressbar": False}
@@ -213,3 +214,11 @@ def test_student_errors_mend_tails_and_are_caught_missing_the_mean_of_skewed_ret
     assert passed(heavy, np.inf) == [False, True]
     assert passed(heavy, 3) == [True, True]
     assert not passed(rng.normal(size=heavy.shape) - 6 * (rng.random(heavy.shape) < 0.04), 3)[1]
+
+
+def test_a_fund_with_no_returns_outside_the_window_does_not_stop_the_others():
+    """Its sums, less the window's, are rounding errors of either sign."""
+    rounding = 1e-18 * np.array([[-1.0, 1.0], [1.0, -1.0]])
+    inverses = inverse_or_nan(np.array([rounding, np.diag([2.0, 4.0])]))
+    assert np.isnan(inverses[0]).all()
+    np.testing.assert_allclose(inverses[1], np.diag([0.5, 0.25]))

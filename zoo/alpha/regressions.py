@@ -63,8 +63,11 @@ def inverse_or_nan(matrices: np.ndarray) -> np.ndarray:
     """The inverses of a stack of covariance matrices. What counts as singular does not depend on units."""
     scale = 1 / np.sqrt(np.diagonal(matrices, axis1=1, axis2=2).clip(1e-100))
     scales = scale[:, :, None] * scale[:, None]
+    scaled, identity = matrices * scales, np.eye(matrices.shape[1])
+    # The difference of two equal sums is rounding alone, which need not be a covariance.
+    noise = np.abs(scaled).max(axis=(1, 2), initial=0) > 1 + 1e-6
     # A ridge at the level of rounding keeps one singular matrix from stopping the whole stack.
-    inverse = np.linalg.inv(matrices * scales + 1e-14 * np.eye(matrices.shape[1]))
-    inverse[np.abs(np.diagonal(inverse, axis1=1, axis2=2)).max(axis=1) > _SINGULAR] = np.nan
+    inverse = np.linalg.inv(np.where(noise[:, None, None], identity, scaled + 1e-14 * identity))
+    inverse[noise | (np.abs(np.diagonal(inverse, axis1=1, axis2=2)).max(axis=1) > _SINGULAR)] = np.nan
     inverse *= scales
     return inverse

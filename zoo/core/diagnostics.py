@@ -79,13 +79,16 @@ class _Rule:
 
     def met(self, table: pd.DataFrame) -> str:
         ess = self.effective(table)
-        each = f"each has at least {int(ess.min()):,} effective draws{self.where.format('and')}"
+        which, subject = (
+            (table.index[0], "it") if len(table) == 1 else (f"{len(table):,} {self.noun}", "each")
+        )
+        each = f"{subject} has at least {int(ess.min()):,} effective draws{self.where.format('and')}"
         if short := int((ess < self.ess).sum()):
             each = (
                 f"all but {short:,} have {self.ess:,} effective draws{self.where.format('and')} (the fewest: "
                 f"{ess.idxmin()}, {int(ess.min())}; among so many estimates, {self.excused:.0%} may fall short)"
             )
-        return f"on {len(table):,} {self.noun}, R-hat is at most {table['rhat'].max():.3f} and {each}"
+        return f"on {which}, R-hat is at most {table['rhat'].max():.3f} and {each}"
 
     def _misses(self, short: pd.Series, far_short: pd.Series) -> bool:
         return bool(far_short.any() or short.sum() > self.excused * len(short))
