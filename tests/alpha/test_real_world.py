@@ -216,9 +216,11 @@ def test_student_errors_mend_tails_and_are_caught_missing_the_mean_of_skewed_ret
     assert not passed(rng.normal(size=heavy.shape) - 6 * (rng.random(heavy.shape) < 0.04), 3)[1]
 
 
-def test_a_fund_with_no_returns_outside_the_window_does_not_stop_the_others():
-    """Its sums, less the window's, are rounding errors of either sign."""
-    rounding = 1e-18 * np.array([[-1.0, 1.0], [1.0, -1.0]])
-    inverses = inverse_or_nan(np.array([rounding, np.diag([2.0, 4.0])]))
+@pytest.mark.parametrize(
+    "sums", [[[-1e-18, 1e-18], [1e-18, -1e-18]], [[1, 1 + 1e-14], [1 + 1e-14, 1]], [[0, 0], [0, 0]]]
+)
+def test_a_fund_with_too_few_returns_outside_the_window_does_not_stop_the_others(sums):
+    """Its sums, less the window's, are singular but for rounding."""
+    inverses = inverse_or_nan(np.array([sums, np.diag([2.0, 4.0])]))
     assert np.isnan(inverses[0]).all()
     np.testing.assert_allclose(inverses[1], np.diag([0.5, 0.25]))

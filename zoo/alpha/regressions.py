@@ -63,11 +63,10 @@ def inverse_or_nan(matrices: np.ndarray) -> np.ndarray:
     """The inverses of a stack of covariance matrices. What counts as singular does not depend on units."""
     scale = 1 / np.sqrt(np.diagonal(matrices, axis1=1, axis2=2).clip(1e-100))
     scales = scale[:, :, None] * scale[:, None]
-    scaled, identity = matrices * scales, np.eye(matrices.shape[1])
-    # The difference of two equal sums is rounding alone, which need not be a covariance.
-    noise = np.abs(scaled).max(axis=(1, 2), initial=0) > 1 + 1e-6
-    # A ridge at the level of rounding keeps one singular matrix from stopping the whole stack.
-    inverse = np.linalg.inv(np.where(noise[:, None, None], identity, scaled + 1e-14 * identity))
-    inverse[noise | (np.abs(np.diagonal(inverse, axis1=1, axis2=2)).max(axis=1) > _SINGULAR)] = np.nan
+    scaled = matrices * scales
+    # One singular matrix would stop the whole stack. No ridge rules that out, as sums that cancel leave any rounding.
+    singular = np.linalg.slogdet(scaled).sign <= 0
+    inverse = np.linalg.inv(np.where(singular[:, None, None], np.eye(matrices.shape[1]), scaled))
+    inverse[singular | (np.abs(np.diagonal(inverse, axis1=1, axis2=2)).max(axis=1) > _SINGULAR)] = np.nan
     inverse *= scales
     return inverse
