@@ -1,4 +1,4 @@
-"""How often the persistence study finds persistence where there is none, and where there is. About five minutes."""
+"""How often the persistence study finds persistence where there is none, and where there is. About seven minutes."""
 
 import sys
 import warnings
