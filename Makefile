@@ -32,7 +32,7 @@ examples: $(VENV)/.dev
 lowest: | $(BIN)/python
 	$(BIN)/python .ci/lowest.py > $(VENV)/lowest.txt
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c $(VENV)/lowest.txt \
-		-e ".[data,dask,parquet]" pytest
+		-e ".[data,dask,parquet]" pytest openpyxl
 	NUMBA_CACHE_DIR=$(abspath $(VENV))/numba PYTENSOR_FLAGS=base_compiledir=$(abspath $(VENV))/pytensor \
 		OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q $(LOWEST_TESTS)
 
