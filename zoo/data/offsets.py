@@ -27,9 +27,8 @@ def numbers_in_step(
         return held
 
     wanted = period_numbers(first.index, frequency)
-    fund = evidence.average(first.to_numpy(dtype=float))
-    table = pd.DataFrame(evidence.witnesses(other.to_numpy(dtype=float)))
-    moved = {shift: table.set_axis(held + shift).reindex(wanted).to_numpy() for shift in (0, -1, 1)}
+    fund, table = _fund_and_witnesses(first, other)
+    moved = {shift: pd.DataFrame(table, held + shift).reindex(wanted).to_numpy() for shift in (0, -1, 1)}
     fits = {shift: found for shift in moved if (found := evidence.fit(fund, moved[shift]))}
     labels = f"{cell_text(first.index[-1])}, {cell_text(other.index[-1])}"
     unequal = ZooError(
@@ -81,11 +80,10 @@ def without_delay(funds: Side, others: Side, notes: list[str]) -> np.ndarray:
     held = others.periods
     if len(held) < 3 or others.frame.columns.empty:
         return held
-    fund = evidence.average(funds.frame.to_numpy(dtype=float))
-    table = pd.DataFrame(evidence.witnesses(others.frame.to_numpy(dtype=float)))
+    fund, table = _fund_and_witnesses(funds.frame, others.frame)
 
     def explained(periods: np.ndarray) -> float:
-        found = evidence.fit(fund, table.set_axis(periods).reindex(funds.periods).to_numpy())
+        found = evidence.fit(fund, pd.DataFrame(table, periods).reindex(funds.periods).to_numpy())
         return found.explained if found and found.beats(None) else 0.0
 
     if explained(held) > 0.1:
@@ -110,6 +108,10 @@ def on_one_clock(first: pd.Index, other: pd.Index) -> pd.Index:
     ):
         return other.tz_convert(zones[0])
     return other
+
+
+def _fund_and_witnesses(funds: pd.DataFrame, others: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    return evidence.average(funds.to_numpy(dtype=float)), evidence.witnesses(others.to_numpy(dtype=float))
 
 
 def _has_clock_times(index: pd.Index) -> bool:
@@ -137,10 +139,7 @@ def _array_offset(first: pd.DataFrame, other: pd.DataFrame, names: tuple[str, st
     if not counted or len(first) == len(other):
         return 0
     rows = min(len(first), len(other))
-    fund, table = (
-        evidence.average(first.to_numpy(dtype=float)),
-        evidence.witnesses(other.to_numpy(dtype=float)),
-    )
+    fund, table = _fund_and_witnesses(first, other)
     start, end = evidence.fit(fund[:rows], table[:rows]), evidence.fit(fund[-rows:], table[-rows:])
     sizes = f"{names[0]} have {len(first):,} rows and the {names[1]} {len(other):,}, with no dates"
     if start and start.beats(end):

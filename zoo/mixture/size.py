@@ -15,6 +15,7 @@ from zoo.data.words import count
 from zoo.mixture import inputs, predictive
 from zoo.mixture.correlation import PrincipalComponents
 from zoo.mixture.mode import climb
+from zoo.mixture.parameters import count_parameters
 from zoo.mixture.problem import Problem
 from zoo.mixture.searches import Spread
 from zoo.mixture.selection import deal, score_table
@@ -89,7 +90,7 @@ def choose(
         ) != size:
             gains = -score(size) + score(further)
             # Spare parameters make more modes, and climbs that crawl.
-            errors = 2 if further > size and not _cheap_second_component(size, further, dates) else 0
+            errors = 2 if further > size and not _cheap_second_component(size, further, assets, dates) else 0
             if not gains.mean() > errors * gains.std(ddof=1) / len(gains) ** 0.5:
                 break
             size = further
@@ -111,9 +112,9 @@ def choose(
     )
 
 
-def _cheap_second_component(size: Size, further: Size, dates: int) -> bool:
+def _cheap_second_component(size: Size, further: Size, assets: int, dates: int) -> bool:
     """One component where two belong understates risk, so with ten dates for each new parameter any gain will do."""
-    added = (size.factors + 1) * (size.factors + 2) // 2
+    added = count_parameters(assets, *further) - count_parameters(assets, *size)
     return (size.components, further.components) == (1, 2) and 10 * added <= dates
 
 

@@ -129,7 +129,8 @@ def fund_ids(table: Table, place: int) -> tuple[np.ndarray, pd.Index]:
         (column.codes, column.categories) if isinstance(column, pd.Categorical) else pd.factorize(column)
     )
     names = np.array([name_text(cell) for cell in cells.tolist()] + [""], dtype=object)
-    if (rows.min(initial=0) < 0 or "" in names[:-1]) and (blank := (names == "")[rows]).any():
+    blank = (names == "")[rows]
+    if blank.any():
         raise ZooError(f"line {table.lines[np.argmax(blank)]} has no fund id; fill it in or remove the row")
     distinct = sorted(set(names[:-1]), key=lambda name: (int(name) if name.isdecimal() else np.inf, name))
     index = pd.Index(distinct)

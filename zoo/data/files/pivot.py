@@ -20,9 +20,7 @@ def pivot(
     rows, dates = _one_label_a_period(rows, dates, funds, len(names), log)
     check_cells(len(dates), len(names))
     observed = ~np.isnan(values)
-    cells = funds * len(dates)
-    cells += rows
-    cells, values = cells[observed], values[observed]
+    cells, values = (funds * len(dates) + rows)[observed], values[observed]
     wide = np.full(len(dates) * len(names), np.nan)
     wide[cells] = values
     if repeats := len(cells) - int(np.count_nonzero(~np.isnan(wide))):
