@@ -17,7 +17,7 @@ from scipy import stats
 
 import zoo
 from benchmarks.panel_geweke import MODERATE_PRIORS, prior_points, tiny_panel
-from custom_steps.base import Point
+from custom_steps.core.base import Point
 from zoo.core.parallel import map_tasks
 from zoo.panel.graph import build_model
 from zoo.priors import DirichletProcess, Fixed
@@ -36,7 +36,7 @@ DESIGNS = {
 
 def ranks(template: Any, sweeps: int, order: tuple[int, Point]) -> dict[str, float]:
     seed, truth = order
-    data, funds, path = template._observations, template._data["funds"], truth["regime"]
+    data, funds, path = template.inputs, template.data["funds"], truth["regime"]
     length = data.lengths[0]
     returns = np.full(funds.shape, np.nan)
     returns[data.rows, data.fund] = truth["returns"] / 100
@@ -44,7 +44,7 @@ def ranks(template: Any, sweeps: int, order: tuple[int, Point]) -> dict[str, flo
         warnings.simplefilter("ignore", zoo.ZooWarning)
         returns = pd.DataFrame(returns, funds.index, funds.columns)
         spec = zoo.ChangePointPanel(
-            returns, template._data["factors"], **template.options, priors=template.priors
+            returns, template.data["factors"], **template.options, priors=template.priors
         )
         result = spec.fit(seed=seed, chains=1, draws=DRAWS, tune=6, sweeps=sweeps, progressbar=False)
     posterior, middle = result._posterior.isel(chain=0), result.path_draws("fund_0")[0, :, length // 2]
@@ -83,7 +83,7 @@ def calibrate(design: str, size: int) -> None:
     lengths, chance, sweeps = DESIGNS[design]
     template = tiny_panel(lengths, MODERATE_PRIORS | {"break_probability": chance})
     truths = prior_points(
-        build_model(template._observations, template.priors, template._parts, observed=False), seed=1
+        build_model(template.inputs, template.priors, template._parts, observed=False), seed=1
     )
     table = pd.DataFrame(map_tasks(partial(ranks, template, sweeps), list(enumerate(islice(truths, size)))))
     figure, panels = new_figure(3, 4, height=4.6, width=9.5, sharex=True, sharey=True)

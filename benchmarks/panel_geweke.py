@@ -14,7 +14,7 @@ import xarray as xr
 
 import custom_steps as cs
 import zoo
-from custom_steps.base import Point
+from custom_steps.core.base import Point
 from custom_steps.regimes.panel import ErrorParts, normal_errors
 from zoo.core.diagnostics import mixing_table
 from zoo.panel.comovement import exposures
@@ -174,7 +174,7 @@ def geweke(
     spec: Any, sampler: str, sweeps: int, seed: int, alter: Callable[[list[Any]], None] | None = None
 ) -> pd.Series:
     """The z-score of each function's mean, between the chain and forward draws."""
-    data, rng = spec._observations, np.random.default_rng(seed)
+    data, rng = spec.inputs, np.random.default_rng(seed)
     model = build_model(data, spec.priors, spec._parts, observed=False)
     steps = sweep_steps(model, data, list(spec.priors), sampler, threads=1)
     if alter:

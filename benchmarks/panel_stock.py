@@ -60,7 +60,7 @@ def summarise(spec: Any, steps: Any, draws: int) -> pd.DataFrame:
 
 if __name__ == "__main__":
     spec = tiny_panel([4, 4], PRIORS)
-    steps = sweep_steps(spec.model, spec._observations, list(spec.priors), "collapsed", threads=1)
+    steps = sweep_steps(spec.model, spec.inputs, list(spec.priors), "collapsed", threads=1)
     ours = summarise(spec, cs.Sweeps(steps, model=spec.model), 4000)
     # Left to tune itself, Metropolis shrinks its steps until all round to zero, and the path never moves.
     path_step = pm.Metropolis([spec.model["regime"]], scaling=0.33, tune_interval=10**9, model=spec.model)

@@ -26,10 +26,10 @@ SWEEPS, REPEATS = 12, 5
 
 def warmed_up(spec: Any, sweeps: int) -> tuple[list[Any], dict[str, np.ndarray]]:
     rng = np.random.default_rng(1)
-    start = dispersed_start(spec.model, spec._observations, spec.priors, rng)
+    start = dispersed_start(spec.model, spec.inputs, spec.priors, rng)
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
         point = make_initial_point_fn(model=spec.model, overrides=start)(1)
-    steps = sweep_steps(spec.model, spec._observations, list(spec.priors), "collapsed", threads=1)
+    steps = sweep_steps(spec.model, spec.inputs, list(spec.priors), "collapsed", threads=1)
     return steps, cs.Sweeps(steps, sweeps, model=spec.model, rng=rng).step(point)[0]
 
 
@@ -48,7 +48,7 @@ def measure(funds: int) -> dict[str, float]:
     simulated = workload(funds)
     spec = zoo.ChangePointPanel(simulated.funds, simulated.factors, preset="paper")
     steps, point = warmed_up(spec, 120)
-    observations, spent = len(spec._observations.response), Counter[str]()
+    observations, spent = len(spec.inputs.response), Counter[str]()
     sweeps = cs.Sweeps(steps, SWEEPS, redraw_unused=False, model=spec.model)
 
     def draw(threads: int) -> tuple[float, np.ndarray]:

@@ -25,7 +25,7 @@ _HOMES: dict[str, str] = {
     "RegimeRegression": "regimes.distributions",
     "ScaleAtoms": "dirichlet.atoms",
     "SplitMergeStep": "regimes.split_merge",
-    "Sweeps": "sweeps",
+    "Sweeps": "core.sweeps",
     # Fat tails, and what a panel's series share
     "CommonFactors": "factors.distributions",
     "CommonFactorStep": "factors.common",
@@ -38,25 +38,25 @@ _HOMES: dict[str, str] = {
     "TailClass": "regimes.panel",
     "TailClassStep": "regimes.tails",
     # Simplex regressions
-    "RegimeEnds": "regime_ends",
-    "SimplexBreakStep": "simplex_breaks",
+    "RegimeEnds": "simplex.distributions",
+    "SimplexBreakStep": "simplex.steps",
     # Partitions of one series
-    "Partition": "partitions",
-    "RegimeMeans": "partitions",
-    "RegimeVariances": "partitions",
-    "regime_path": "partitions",
-    "regime_slots": "partitions",
-    "BreakRateStep": "partition_steps",
-    "MeanPartitionStep": "partition_steps",
-    "VariancePartitionStep": "partition_steps",
-    "VarianceScaleStep": "partition_steps",
+    "Partition": "partitions.distributions",
+    "RegimeMeans": "partitions.distributions",
+    "RegimeVariances": "partitions.distributions",
+    "regime_path": "partitions.distributions",
+    "regime_slots": "partitions.distributions",
+    "BreakRateStep": "partitions.steps",
+    "MeanPartitionStep": "partitions.steps",
+    "VariancePartitionStep": "partitions.steps",
+    "VarianceScaleStep": "partitions.steps",
     # Gaussian state paths
     "StatePath": "states.distributions",
-    "StatePathStep": "states.step",
+    "StatePathStep": "states.steps",
     "StateRegression": "states.distributions",
     # Student-t factor mixtures
-    "RandomWalkMetropolis": "random_walk",
-    "StudentTFactorMixture": "factor_mixture",
+    "RandomWalkMetropolis": "core.random_walk",
+    "StudentTFactorMixture": "factors.mixture",
 }
 
 __all__ = [*_HOMES]

@@ -11,9 +11,9 @@ import pytensor.tensor as pt
 from pymc.distributions.continuous import PositiveContinuous, UnitContinuous
 from pymc.distributions.distribution import Continuous
 
+from custom_steps.core.distribution import WholeVariable, floats, integers
 from custom_steps.dirichlet.atoms import normal_log_density
-from custom_steps.distribution import WholeVariable, floats, integers
-from custom_steps.kernels import families, restaurant
+from custom_steps.kernels.dirichlet import families, restaurant
 
 
 class ClusteredRV(WholeVariable):

@@ -6,14 +6,15 @@ import numpy as np
 import pymc as pm
 from scipy.special import betaln
 
+from custom_steps.core.graph import is_a, parameters
+from custom_steps.core.sweeps import InPlaceStep
+from custom_steps.core.workspace import Workspace
 from custom_steps.dirichlet.mixture import Mixture
-from custom_steps.graph import is_a, parameters
-from custom_steps.kernels import collapsed_mixture, families, regime_regression
+from custom_steps.kernels.dirichlet import collapsed_mixture, families
+from custom_steps.kernels.regimes import regime_regression
 from custom_steps.regimes.conjugate import draw_break_probabilities
 from custom_steps.regimes.distributions import RegimePath
 from custom_steps.regimes.views import PathView
-from custom_steps.sweeps import InPlaceStep
-from custom_steps.workspace import Workspace
 
 
 class CollapsedMixtureStep(InPlaceStep):

@@ -7,13 +7,13 @@ import numpy as np
 import pymc as pm
 from pytensor.graph.basic import Constant
 
-from custom_steps.base import PointReader
+from custom_steps.core.base import PointReader
+from custom_steps.core.graph import dependents, is_a, parameters, refuse_other_dependents
+from custom_steps.core.sweeps import InPlaceStep
+from custom_steps.core.workspace import Workspace
 from custom_steps.dirichlet.mixture import Mixture
 from custom_steps.dirichlet.partition import ChineseRestaurant, LogLogistic
-from custom_steps.graph import dependents, is_a, parameters, refuse_other_dependents
-from custom_steps.kernels.slices import slice_step
-from custom_steps.sweeps import InPlaceStep
-from custom_steps.workspace import Workspace
+from custom_steps.kernels.core.slices import slice_step
 
 _SLICE_WIDTH = 3.0
 

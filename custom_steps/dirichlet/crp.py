@@ -4,10 +4,10 @@ from typing import Any, ClassVar
 
 import pymc as pm
 
+from custom_steps.core.sweeps import InPlaceStep
+from custom_steps.core.workspace import Workspace
 from custom_steps.dirichlet.mixture import Mixture
-from custom_steps.kernels import restaurant
-from custom_steps.sweeps import InPlaceStep
-from custom_steps.workspace import Workspace
+from custom_steps.kernels.dirichlet import restaurant
 
 
 class CRPStep(InPlaceStep):

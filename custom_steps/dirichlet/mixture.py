@@ -6,14 +6,14 @@ import numpy as np
 import pymc as pm
 from pytensor.graph.basic import Constant, Variable
 
-from custom_steps.base import PointReader
+from custom_steps.core.base import PointReader
+from custom_steps.core.graph import dependents, parameters, refuse_other_dependents, require
+from custom_steps.core.workspace import Field, Workspace
 from custom_steps.dirichlet.atoms import BernsteinAtoms, NormalAtoms, ScaleAtoms
 from custom_steps.dirichlet.clustered import ClusteredRV
 from custom_steps.dirichlet.partition import ChineseRestaurant
-from custom_steps.graph import dependents, parameters, refuse_other_dependents, require
-from custom_steps.kernels import families, restaurant
+from custom_steps.kernels.dirichlet import families, restaurant
 from custom_steps.regimes.views import RegressionView, is_plain_regression, regression_parameters
-from custom_steps.workspace import Field, Workspace
 
 _BASE_MEASURES = {
     families.NORMAL: NormalAtoms,

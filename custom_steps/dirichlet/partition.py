@@ -10,8 +10,8 @@ from pymc.distributions.distribution import Discrete
 from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.tensor.random.op import RandomVariable
 
-from custom_steps.distribution import WholeVariable, floats, integers
-from custom_steps.kernels import restaurant
+from custom_steps.core.distribution import WholeVariable, floats, integers
+from custom_steps.kernels.dirichlet import restaurant
 
 
 class _ChineseRestaurantRV(WholeVariable):

@@ -8,15 +8,15 @@ import pandas as pd
 import pymc as pm
 from pytensor.graph.basic import Constant, Variable
 
-from custom_steps.base import PointReader
+from custom_steps.core.base import PointReader
+from custom_steps.core.graph import parameters, require, require_plain
+from custom_steps.core.sweeps import InPlaceStep
+from custom_steps.core.workspace import Workspace
 from custom_steps.factors.distributions import CommonFactors
-from custom_steps.graph import parameters, require, require_plain
-from custom_steps.kernels import common_factors
+from custom_steps.kernels.factors import common_factors
 from custom_steps.regimes.errors import own
 from custom_steps.regimes.hierarchy import Hierarchy
 from custom_steps.regimes.views import PanelView
-from custom_steps.sweeps import InPlaceStep
-from custom_steps.workspace import Workspace
 
 
 class _FactorStep(InPlaceStep):

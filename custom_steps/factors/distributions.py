@@ -7,8 +7,8 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Continuous
 
-from custom_steps.distribution import WholeVariable, floats, integers
-from custom_steps.kernels import common_factors
+from custom_steps.core.distribution import WholeVariable, floats, integers
+from custom_steps.kernels.factors import common_factors
 
 
 class _CommonFactorsRV(WholeVariable):

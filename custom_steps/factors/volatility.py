@@ -7,16 +7,16 @@ import numpy as np
 import pymc as pm
 from pytensor.graph.basic import Constant
 
-from custom_steps.base import PointReader
+from custom_steps.core.base import PointReader
+from custom_steps.core.graph import parameters, refuse_other_dependents, require
+from custom_steps.core.scalar import Scalar
+from custom_steps.core.sweeps import InPlaceStep
+from custom_steps.core.workspace import Workspace
 from custom_steps.factors.distributions import LogVolatility
-from custom_steps.graph import parameters, refuse_other_dependents, require
-from custom_steps.kernels import date_volatility
-from custom_steps.kernels.slices import slice_step
+from custom_steps.kernels.core.slices import slice_step
+from custom_steps.kernels.factors import date_volatility
 from custom_steps.regimes.hierarchy import Hierarchy
 from custom_steps.regimes.views import PanelView
-from custom_steps.scalar import Scalar
-from custom_steps.sweeps import InPlaceStep
-from custom_steps.workspace import Workspace
 
 
 class DateVolatilityStep(InPlaceStep):

@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
+from custom_steps.core.graph import parameters, refuse_other_dependents, require
+from custom_steps.core.sweeps import InPlaceStep
+from custom_steps.core.workspace import Workspace
 from custom_steps.dirichlet.mixture import Mixture
-from custom_steps.graph import parameters, refuse_other_dependents, require
-from custom_steps.kernels import families, regime_regression
+from custom_steps.kernels.dirichlet import families
+from custom_steps.kernels.regimes import regime_regression
 from custom_steps.regimes.blocks import Blocks
 from custom_steps.regimes.distributions import RegimePath
 from custom_steps.regimes.hierarchy import Hierarchy
 from custom_steps.regimes.views import PathView
-from custom_steps.sweeps import InPlaceStep
-from custom_steps.workspace import Workspace
 
 
 class RegimeParameterStep(InPlaceStep):

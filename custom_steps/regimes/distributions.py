@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Continuous, Discrete
 
-from custom_steps.distribution import WholeVariable, floats, integers
+from custom_steps.core.distribution import WholeVariable, floats, integers
 
 
 class _RegimePathRV(WholeVariable):

@@ -7,11 +7,12 @@ import pymc as pm
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 
-from custom_steps.base import PointReader
-from custom_steps.graph import parameters, refuse_other_dependents
-from custom_steps.kernels import common_factors, tail_classes
+from custom_steps.core.base import PointReader
+from custom_steps.core.graph import parameters, refuse_other_dependents
+from custom_steps.core.workspace import Workspace
+from custom_steps.kernels.factors import common_factors
+from custom_steps.kernels.regimes import tail_classes
 from custom_steps.regimes.panel import ErrorParts
-from custom_steps.workspace import Workspace
 
 
 class ErrorView:

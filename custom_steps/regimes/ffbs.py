@@ -6,15 +6,15 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from custom_steps.base import PointReader
+from custom_steps.core.base import PointReader
+from custom_steps.core.graph import dependents, parameters, require
+from custom_steps.core.sweeps import InPlaceStep
+from custom_steps.core.workspace import Workspace
 from custom_steps.dirichlet.mixture import Mixture, is_clustered
-from custom_steps.graph import dependents, parameters, require
-from custom_steps.kernels import regime_paths
+from custom_steps.kernels.regimes import regime_paths
 from custom_steps.regimes.blocks import Blocks
 from custom_steps.regimes.distributions import RegimePath
 from custom_steps.regimes.views import PathView, RegressionView, is_plain_regression, offsets, runs
-from custom_steps.sweeps import InPlaceStep
-from custom_steps.workspace import Workspace
 
 
 class FFBSStep(InPlaceStep):

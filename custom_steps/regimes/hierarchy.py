@@ -7,11 +7,11 @@ import pymc as pm
 from pytensor.graph.basic import Variable
 from scipy.special import gammaln
 
+from custom_steps.core.graph import refuse_other_dependents
+from custom_steps.core.workspace import Workspace
 from custom_steps.dirichlet.mixture import Mixture
-from custom_steps.graph import refuse_other_dependents
-from custom_steps.kernels import families
+from custom_steps.kernels.dirichlet import families
 from custom_steps.regimes.views import RegressionView
-from custom_steps.workspace import Workspace
 
 
 @dataclass(frozen=True)

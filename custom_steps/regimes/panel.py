@@ -8,9 +8,9 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Continuous, Discrete
 
-from custom_steps.distribution import WholeVariable, floats, integers
-from custom_steps.graph import is_a, parameters
-from custom_steps.kernels.date_volatility import LOWEST_LOG_VOLATILITY
+from custom_steps.core.distribution import WholeVariable, floats, integers
+from custom_steps.core.graph import is_a, parameters
+from custom_steps.kernels.factors.date_volatility import LOWEST_LOG_VOLATILITY
 from custom_steps.regimes.distributions import RegimeRegressionRV, regression_inputs
 
 

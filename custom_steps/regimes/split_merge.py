@@ -6,14 +6,14 @@ import numpy as np
 import pymc as pm
 from pytensor.graph.basic import Constant
 
-from custom_steps.graph import parameters, refuse_other_dependents, require
-from custom_steps.kernels import break_hints, regime_regression, regime_splits
+from custom_steps.core.graph import parameters, refuse_other_dependents, require
+from custom_steps.core.sweeps import InPlaceStep
+from custom_steps.core.workspace import Workspace
+from custom_steps.kernels.regimes import break_hints, regime_regression, regime_splits
 from custom_steps.regimes.blocks import Blocks
 from custom_steps.regimes.distributions import RegimePath, RegimeRegression
 from custom_steps.regimes.hierarchy import Clusters, Hierarchy
 from custom_steps.regimes.views import offsets, runs
-from custom_steps.sweeps import InPlaceStep
-from custom_steps.workspace import Workspace
 
 
 class SplitMergeStep(InPlaceStep):

@@ -8,16 +8,16 @@ import numpy as np
 import pymc as pm
 from pytensor.graph.basic import Constant
 
-from custom_steps.base import PointReader, without_broadcast
-from custom_steps.graph import parameters, refuse_other_dependents, require, require_plain
-from custom_steps.kernels import tail_classes
+from custom_steps.core.base import PointReader, without_broadcast
+from custom_steps.core.graph import parameters, refuse_other_dependents, require, require_plain
+from custom_steps.core.scalar import Scalar
+from custom_steps.core.sweeps import InPlaceStep
+from custom_steps.core.workspace import Workspace
+from custom_steps.kernels.regimes import tail_classes
 from custom_steps.regimes.blocks import Blocks
 from custom_steps.regimes.errors import own
 from custom_steps.regimes.panel import StudentWeights
 from custom_steps.regimes.views import PanelView
-from custom_steps.scalar import Scalar
-from custom_steps.sweeps import InPlaceStep
-from custom_steps.workspace import Workspace
 
 
 class TailClassStep(InPlaceStep):

@@ -9,13 +9,13 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import ancestors
 
-from custom_steps.base import PointReader
-from custom_steps.graph import is_a, parameters, require
-from custom_steps.kernels import regime_paths, regime_regression
+from custom_steps.core.base import PointReader
+from custom_steps.core.graph import is_a, parameters, require
+from custom_steps.core.workspace import Field, Workspace
+from custom_steps.kernels.regimes import regime_paths, regime_regression
 from custom_steps.regimes.distributions import RegimePath, RegimeRegression
 from custom_steps.regimes.errors import ErrorView
 from custom_steps.regimes.panel import PanelRegression
-from custom_steps.workspace import Field, Workspace
 
 
 def offsets(sizes: np.ndarray) -> np.ndarray:

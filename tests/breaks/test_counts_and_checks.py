@@ -108,7 +108,7 @@ def rival_at_its_estimates(values):
         {name: (("chain", "draw"), np.full((1, 200), value)) for name, value in draws.items()},
         {"chain": [0], "draw": np.arange(200)},
     )
-    return spec._result_type(spec, stack.make_idata({"posterior": posterior}), {})
+    return spec.result_type(spec, stack.make_idata({"posterior": posterior}), {})
 
 
 @pytest.mark.long

@@ -7,7 +7,7 @@ import pytest
 from scipy import special, stats
 
 import zoo
-from custom_steps.kernels.sequential_tests import look
+from custom_steps.kernels.partitions.sequential_tests import look
 
 
 @pytest.fixture(scope="module")

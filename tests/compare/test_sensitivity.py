@@ -174,7 +174,7 @@ def test_the_command_fails_when_every_variant_does(tmp_path):
 
 def test_a_loaded_fit_keeps_its_priors_and_knows_which_were_chosen(tmp_path):
     ExactMean(RETURNS).fit(seed=1, **QUIET).save(tmp_path / "fit.nc")
-    assert zoo.load(tmp_path / "fit.nc").spec._chosen == {}
+    assert zoo.load(tmp_path / "fit.nc").spec.chosen_priors == {}
     with pytest.MonkeyPatch.context() as later_release:
         later_release.setattr(zoo.priors, "Distribution", lambda *_, **__: normal(9))
         assert ExactMean(RETURNS).priors["mean"] == normal(9)

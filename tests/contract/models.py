@@ -85,6 +85,6 @@ if __name__ == "__main__":
         if not (SAVED / f"{name}.nc").exists():
             result = case.fit(case.build())
             if name == "style":
-                result.add_tests(zoo.find_style_breaks(**result.spec._data, trim=12, seed=1))
+                result.add_tests(zoo.find_style_breaks(**result.spec.data, trim=12, seed=1))
             result.save(SAVED / f"{name}.nc")
             (SAVED / f"{name}.json").write_text(json.dumps(numbers_of(result)) + "\n")

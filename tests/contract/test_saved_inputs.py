@@ -14,7 +14,7 @@ from tests.contract.models import SAVED
 
 OBSERVED = {
     "alpha": lambda spec: [spec._histories.returns, spec._histories.history, spec._histories.rows],
-    "panel": lambda spec: [spec._observations.response, spec._observations.design],
+    "panel": lambda spec: [spec.inputs.response, spec.inputs.design],
     "style": lambda spec: [
         x for one in spec._samples.values() for x in (one.returns, one.design, one.periods_per_year)
     ],

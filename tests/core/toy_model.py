@@ -20,10 +20,10 @@ class MeanResult(Result):
     def summary(self):
         return self._posterior["mean"].mean(["chain", "draw"]).to_dataframe()
 
-    def tables(self):
+    def _tables(self):
         return {"means": self.summary().reset_index()}
 
-    def findings(self):
+    def _findings(self):
         return [f"The first series is {NAMES[0]}."]
 
     def _sections(self):
@@ -35,7 +35,7 @@ class MeanResult(Result):
 
 
 class Mean(Specification):
-    _result_type = MeanResult
+    result_type = MeanResult
 
     def __init__(self, returns, *, noise=1.0, priors=None):
         self.returns = returns

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 from scipy.special import betaln, gammaln, logsumexp
 
-from custom_steps.kernels import collapsed_mixture, families, restaurant
-from custom_steps.kernels.families import BERNSTEIN, INVERSE_GAMMA, NORMAL
+from custom_steps.kernels.dirichlet import collapsed_mixture, families, restaurant
+from custom_steps.kernels.dirichlet.families import BERNSTEIN, INVERSE_GAMMA, NORMAL
 from tests.custom_steps.chain_checks import LIMIT, errors_from, frequency_errors
 
 BASES = {

@@ -10,7 +10,7 @@ import pytest
 from scipy import special, stats
 
 from custom_steps import StudentTFactorMixture
-from custom_steps.kernels import factor_mixture as kernels
+from custom_steps.kernels.factors import factor_mixture as kernels
 
 NAMES = ["x", "weights", "means", "scales", "loadings", "noise", "nu"]
 UNCOMPILED = pytensor.compile.mode.Mode("py", "fast_compile")

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-HEAD = "from custom_steps.kernels.vector_math import kernel\n"
+HEAD = "from custom_steps.kernels.core.vector_math import kernel\n"
 CALL = "from own.outer import outer; print(outer(), sum(outer.stats.cache_hits.values()))"
 
 

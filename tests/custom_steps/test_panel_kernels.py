@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 
 import custom_steps as cs
-from custom_steps.kernels import common_factors, date_volatility, regime_regression, tail_classes
+from custom_steps.kernels.factors import common_factors, date_volatility
+from custom_steps.kernels.regimes import regime_regression, tail_classes
 from custom_steps.regimes.panel import normal_errors
 from tests.custom_steps.chain_checks import LIMIT, errors_from
 

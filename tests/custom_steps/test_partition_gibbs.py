@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from custom_steps.kernels import partition_gibbs
-from custom_steps.kernels.partition_gibbs import draw_means, draw_variances
+from custom_steps.kernels.partitions import partition_gibbs
+from custom_steps.kernels.partitions.partition_gibbs import draw_means, draw_variances
 
 RATE, MIN_LENGTH, SIZE = 0.08, 3, 64
 MU, SIGMA, ALPHA, BETA = 0.3, 1.5, 2.5, 2.0

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 from scipy.special import gammaln, logsumexp
 
-from custom_steps.kernels import break_hints, regime_paths, regime_regression, regime_splits
+from custom_steps.kernels.regimes import break_hints, regime_paths, regime_regression, regime_splits
 from tests.custom_steps.chain_checks import LIMIT, errors_from, frequency_errors
 
 VARIANCES = np.geomspace(1e-3, 1e3, 400)

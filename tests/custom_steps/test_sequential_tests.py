@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from custom_steps.kernels.sequential_tests import MEAN, VARIANCE, first_alarm, look
-from custom_steps.kernels.tail_areas import two_sided_f, two_sided_t
+from custom_steps.kernels.partitions.sequential_tests import MEAN, VARIANCE, first_alarm, look
+from custom_steps.kernels.partitions.tail_areas import two_sided_f, two_sided_t
 
 
 def plain_look(values, min_length):

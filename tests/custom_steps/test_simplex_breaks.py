@@ -9,8 +9,8 @@ import pytest
 from scipy import special, stats
 
 from custom_steps import RegimeEnds, SimplexBreakStep
-from custom_steps.kernels import simplex_breaks as kernel
-from custom_steps.regime_ends import draw_regime_ends
+from custom_steps.kernels.simplex import simplex_breaks as kernel
+from custom_steps.simplex.distributions import draw_regime_ends
 
 PERIODS, SHORTEST, SCALE, NU = 12, 2, 0.5, 3.0
 CHANCES = np.array([0.3, 0.1, 0.2, 0.25, 0.15])

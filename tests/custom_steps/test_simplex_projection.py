@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.linalg import helmert
 
-from custom_steps.kernels.simplex_projection import project
+from custom_steps.kernels.simplex.simplex_projection import project
 
 
 def problem(size, total, rng):

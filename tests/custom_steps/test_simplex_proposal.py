@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from custom_steps.kernels import simplex_proposal
-from custom_steps.kernels.simplex_proposal import propose, workspace
+from custom_steps.kernels.simplex import simplex_proposal
+from custom_steps.kernels.simplex.simplex_proposal import propose, workspace
 
 
 def log_importance(gram, linear, concentration, draws=4000):

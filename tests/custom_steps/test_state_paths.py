@@ -9,8 +9,8 @@ from scipy import stats
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from custom_steps import StatePath, StatePathStep, StateRegression
-from custom_steps.kernels import kalman
-from custom_steps.kernels.slices import slice_sweep
+from custom_steps.kernels.core.slices import slice_sweep
+from custom_steps.kernels.states import kalman
 
 COVARIANCE = np.array([[1.0, 0.0, 0.0], [0.0, 0.8, 0.3], [0.0, 0.3, 0.5]])
 

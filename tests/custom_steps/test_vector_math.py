@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import gammaln
 
-from custom_steps.kernels import vector_math
+from custom_steps.kernels.core import vector_math
 
 
 @pytest.mark.parametrize(

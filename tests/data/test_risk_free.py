@@ -162,7 +162,7 @@ def test_every_model_takes_the_rate_by_name():
     table = pd.DataFrame({"SPY": MARKET + RATE, "AGG": SPREAD / 3 + RATE, "liquid": RATE})
     net, fund = table[["SPY", "AGG"]].sub(RATE, axis=0), FUND.sub(RATE, axis=0)
     for numbers in (
-        lambda *data, **rate: zoo.ChangePointPanel(*data, **rate)._observations.design,
+        lambda *data, **rate: zoo.ChangePointPanel(*data, **rate).inputs.design,
         lambda *data, **rate: zoo.BayesianAlpha(*data, **rate).with_priors(skill=2).closed_form()["alpha"],
         lambda *data, **rate: zoo.fit_style(*data, form="weak", **rate).weights,
         lambda *data, **rate: zoo.FactorMixture(data[0].join(data[1]), **rate).returns,

@@ -3,7 +3,7 @@
 import pytest
 
 from benchmarks.mixture_geweke import Experiment
-from custom_steps.kernels import factor_mixture as kernels
+from custom_steps.kernels.factors import factor_mixture as kernels
 
 
 @pytest.fixture(scope="module")

@@ -60,17 +60,17 @@ def test_a_short_fund_is_left_out_and_named(panel):
 @pytest.mark.parametrize("frequency", ["MS", "BME"])
 def test_dates_of_the_same_month_align(panel, frequency):
     factors = panel.factors.set_axis(pd.date_range("2016-01-01", periods=60, freq=frequency))
-    found, expected = (zoo.ChangePointPanel(panel.funds, x)._observations for x in (factors, panel.factors))
+    found, expected = (zoo.ChangePointPanel(panel.funds, x).inputs for x in (factors, panel.factors))
     np.testing.assert_array_equal(found.design, expected.design)
 
 
 def test_the_risk_free_rate_is_subtracted_once_and_is_no_regressor(panel):
     factors = panel.factors.assign(RF=0.002)
-    expected = zoo.ChangePointPanel(panel.funds, panel.factors)._observations
+    expected = zoo.ChangePointPanel(panel.funds, panel.factors).inputs
     for spec in (
         zoo.ChangePointPanel(panel.funds + 0.002, factors),
         zoo.ChangePointPanel(panel.funds, factors, excess=True),
     ):
-        np.testing.assert_allclose(spec._observations.response, expected.response)
-        assert spec._observations.factors == ["market"]
+        np.testing.assert_allclose(spec.inputs.response, expected.response)
+        assert spec.inputs.factors == ["market"]
         assert any("RF" in note for note in spec.notes)

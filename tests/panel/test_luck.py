@@ -115,7 +115,7 @@ def test_the_checks_see_smoothed_residuals_and_a_missing_factor(quick_fit):
 
 def test_a_placebo_keeps_betas_tails_and_correlation_and_has_no_alpha():
     funds, market = correlated(4)
-    data, rng = zoo.ChangePointPanel(funds + 0.01, market)._observations, np.random.default_rng(0)
+    data, rng = zoo.ChangePointPanel(funds + 0.01, market).inputs, np.random.default_rng(0)
     fakes = [without_skill(data, rng) for _ in range(200)]
     fitted = np.array([fake.least_squares for fake in fakes])
     assert (

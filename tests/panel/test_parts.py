@@ -174,10 +174,10 @@ def test_residual_factors_do_not_take_over_betas_that_go_with_their_loadings(qui
     loadings = rng.normal(size=60)
     funds += np.outer(0.3 * market["market"] + rng.normal(0, 0.015, 120), loadings)
     spec = zoo.ChangePointPanel(funds, market, breaks=False)
-    result, fitted = quick_fit(spec, draws=150, tune=50, chains=1), spec._observations.least_squares[:, 1]
+    result, fitted = quick_fit(spec, draws=150, tune=50, chains=1), spec.inputs.least_squares[:, 1]
     assert spec.options["residual_factors"] == 1
     betas = np.array([result.path_draws(fund).sel(parameter="beta_market")[0, :, 0] for fund in funds])
     assert np.polyfit(fitted, betas.mean(axis=1), 1)[0] == pytest.approx(1, abs=0.05)
     # Their doubt is that of least squares, shared residuals and all.
-    errors = spec._observations.residual_sd / (1200 * market["market"].std() * 120**0.5)
+    errors = spec.inputs.residual_sd / (1200 * market["market"].std() * 120**0.5)
     assert np.mean(betas.std(axis=1) / errors) == pytest.approx(1, abs=0.2)

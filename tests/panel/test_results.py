@@ -158,5 +158,5 @@ def test_loading_does_not_take_the_risk_free_rate_off_again(panel, quick_fit, tm
     factors = panel.factors.assign(RF=0.003)
     excess, _, _ = zoo.data.subtract_risk_free(panel.funds + 0.003, factors, excess=False)
     quick_fit(zoo.ChangePointPanel(excess, factors)).save(tmp_path / "fit.nc")
-    expected = zoo.ChangePointPanel(panel.funds, panel.factors)._observations.response
-    np.testing.assert_allclose(zoo.load(tmp_path / "fit.nc").spec._observations.response, expected)
+    expected = zoo.ChangePointPanel(panel.funds, panel.factors).inputs.response
+    np.testing.assert_allclose(zoo.load(tmp_path / "fit.nc").spec.inputs.response, expected)

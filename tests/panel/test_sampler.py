@@ -107,7 +107,7 @@ def test_threads_across_funds_do_not_change_the_draws(quick_fit, monkeypatch):
 
 def test_a_pickled_step_goes_on_as_the_original_does():
     spec = tiny_robust_panel("skewed", MODERATE_PRIORS)
-    steps = sweep_steps(spec.model, spec._observations, list(spec.priors), "collapsed", threads=1)
+    steps = sweep_steps(spec.model, spec.inputs, list(spec.priors), "collapsed", threads=1)
     sweeps = cs.Sweeps(steps, 3, model=spec.model, rng=1)
     point, _ = sweeps.step(spec.model.initial_point())
     copy = cloudpickle.loads(cloudpickle.dumps(sweeps))
@@ -119,7 +119,7 @@ def test_plain_pm_sample_sends_the_steps_to_new_processes(context):
     spec = tiny_panel([7, 4, 5], OTHER_PRIORS, preset="robust" if context == "spawn" else "paper")
 
     def sample(**where):
-        steps = sweep_steps(spec.model, spec._observations, list(spec.priors), "collapsed", threads=1)
+        steps = sweep_steps(spec.model, spec.inputs, list(spec.priors), "collapsed", threads=1)
         quiet = {"progressbar": False, "compute_convergence_checks": False}
         step = cs.Sweeps(steps, model=spec.model)
         return pm.sample(5, tune=0, chains=2, step=step, model=spec.model, random_seed=1, **quiet, **where)

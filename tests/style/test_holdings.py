@@ -164,7 +164,7 @@ def checks_at_the_truth(errors, invested=1.0):
         "weights": (dims, np.tile(MIX, (1, 200, 1, 1, 1))),
     }
     idata = stack.make_idata({"posterior": xr.Dataset(draws, {"fund": ["fund"]})})
-    table = spec._result_type(spec, idata, {}).model_checks()
+    table = spec.result_type(spec, idata, {}).model_checks()
     return table.loc[~table["passed"], "advice"]
 
 

@@ -11,8 +11,8 @@ from zoo.core import calendar
 from zoo.data.files.side_tables import options_of, read_side_table, side_dates, side_numbers
 from zoo.data.files.typed import as_frame
 from zoo.data.options import Options
-from zoo.data.words import count, name_text, plain, quoted, several
 from zoo.errors import ZooError, warn
+from zoo.words import count, name_text, plain, quoted, several
 
 _HIGHEST = {"expense_ratio": 0.1, "turnover": 20.0}  # decimals a year; more is a percentage in disguise
 _NAMES = ["fund", "group", "date", *_HIGHEST, *(f"{name}_percent" for name in _HIGHEST)]

@@ -16,8 +16,8 @@ from zoo.alpha.empirical import FundPriors
 from zoo.alpha.histories import Histories
 from zoo.alpha.serial import earlier, sum_lags
 from zoo.core.checks import LEVEL, Check, against_replicates
-from zoo.data.words import several
 from zoo.errors import warn
+from zoo.words import several
 
 _FEWEST_SPARE_ROWS = 6
 _REPLICATES = 400

@@ -9,7 +9,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from custom_steps.kernels.kalman import System
+from custom_steps.kernels.states.kalman import System
 from zoo.alpha.empirical import FundPriors
 from zoo.alpha.histories import Histories
 from zoo.alpha.priors import PAPER

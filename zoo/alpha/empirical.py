@@ -13,8 +13,8 @@ from zoo.alpha.priors import EMPIRICAL, by_regressor
 from zoo.alpha.regressions import LeastSquares, inverse_or_nan
 from zoo.alpha.robust import huber_moments, variance_weights, weighted_moments
 from zoo.core.priors import Fixed
-from zoo.data.words import several
 from zoo.errors import ZooError
+from zoo.words import several
 
 Estimator = Literal["robust", "paper"]
 

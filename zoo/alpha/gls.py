@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from custom_steps.kernels import kalman
+from custom_steps.kernels.states import kalman
 from zoo.alpha.conjugate import alpha_of, passive_posterior
 from zoo.alpha.drift import block_length, quarterly_drift
 from zoo.alpha.histories import Histories, build_histories, checked_frames
 from zoo.alpha.priors import EMPIRICAL
 from zoo.core.sampling import whole_number
 from zoo.data.gate import TotalReturns
-from zoo.data.words import several
 from zoo.errors import ZooError, warn
+from zoo.words import several
 
 CAVEAT = (
     "Iterated GLS is the paper's recipe, kept for comparison. It takes estimation noise for drift, so it reports "

@@ -15,8 +15,8 @@ from zoo.core.sampling import whole_number
 from zoo.data import marks
 from zoo.data.cash import rate_columns
 from zoo.data.gate import Roles, TotalReturns, match_returns, rate_table
-from zoo.data.words import count, find_name, several
 from zoo.errors import ZooError, warn
+from zoo.words import count, find_name, several
 
 # The share of a standard deviation that the other series leave unexplained. Published returns are rounded to
 # a basis point, so an exact combination of monthly ones misses by about the first figure.

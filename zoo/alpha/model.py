@@ -44,7 +44,7 @@ class BayesianAlpha(AlphaSpecification[AlphaResult]):
     fund can move far, or "paper", the plain moments of the OLS fits.
     """
 
-    _result_type = AlphaResult
+    result_type = AlphaResult
     _drifting = False
     _fit_settings: ClassVar[Mapping[str, Any]] = {"sampler": None}
 
@@ -72,10 +72,10 @@ class BayesianAlpha(AlphaSpecification[AlphaResult]):
                 options["cores"] = 1  # Starting a process costs more than the draws.
         return super().fit(sampler=sampler, **options)
 
-    def _refit_options(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+    def refit_options(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         """A variant of an exact fit may need NUTS, and then needs tuning too."""
         own = ("sampler", "tune") if settings["sampler"] == "exact" else ()
-        return {name: value for name, value in super()._refit_options(settings).items() if name not in own}
+        return {name: value for name, value in super().refit_options(settings).items() if name not in own}
 
     def _require_conjugate(self) -> None:
         if names := non_conjugate(self.priors):

@@ -16,9 +16,9 @@ from zoo.alpha.priors import PAPER
 from zoo.alpha.results import AlphaResult
 from zoo.alpha.serial import sum_lags
 from zoo.core import calendar, stack
-from zoo.data.words import several
 from zoo.errors import ZooError
 from zoo.report import Picture, Section, Table
+from zoo.words import several
 
 
 class TimeVaryingAlphaResult(AlphaResult):
@@ -76,8 +76,8 @@ class TimeVaryingAlphaResult(AlphaResult):
         average = self._posterior["alpha_average"].assign_attrs(conclusions=["sign", "rank"])
         return super().key_quantities().assign(alpha_average=average)
 
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return super().tables() | {"paths": self.paths(), "drifts": self.drifts()}
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return super()._tables() | {"paths": self.paths(), "drifts": self.drifts()}
 
     def plot_paths(self, fund: Any = None) -> Figure:
         """One fund's alpha, skill and loadings through time, with 90% bands."""

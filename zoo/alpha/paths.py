@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from custom_steps.kernels import kalman
+from custom_steps.kernels.states import kalman
 from zoo.alpha.conjugate import alpha_of
 from zoo.alpha.drift import RandomWalks
 from zoo.alpha.serial import sum_lags

@@ -26,8 +26,8 @@ from zoo.core.parallel import map_tasks
 from zoo.core.priors import from_plain
 from zoo.core.sampling import resolve_seed, whole_number
 from zoo.data.gate import TotalReturns
-from zoo.data.words import count
 from zoo.errors import ZooError, warn
+from zoo.words import count
 
 _GRIDS = {"mispricing": (0.0, 2.0, math.inf), "skill": (0.5, 2.0, math.inf)}
 

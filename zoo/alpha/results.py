@@ -18,9 +18,9 @@ from zoo.core import calendar, stack
 from zoo.core.checks import Check
 from zoo.core.diagnostics import ESS_LIMIT, Diagnostics
 from zoo.core.result import INTERVAL, Result
-from zoo.data.words import count
 from zoo.report import Picture, Section, Table
 from zoo.report.figures import quantile_check
+from zoo.words import count
 
 _WIDTHS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0, np.inf)
 _DRAWS = ("chain", "draw")
@@ -95,13 +95,13 @@ class AlphaResult(Result[Any]):
     def key_quantities(self) -> xr.Dataset:
         return xr.Dataset({"alpha": self._posterior["alpha"].assign_attrs(conclusions=["sign", "rank"])})
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {"alphas": self.summary().reset_index(), "ranks": self.ranks(), "loadings": self.loadings()}
         if self.spec._histories.passive:
             tables["passive_alphas"] = self.passive_alphas().reset_index()
         return tables | (self.study.tables() if self.study else {})
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[str]:
         table, histories = self.summary(), self.spec._histories
         best, dates = table.loc[table["alpha"].idxmax()], histories.history_dates
         above, below = (table["alpha_lower"] > 0).sum(), (table["alpha_upper"] < 0).sum()

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from custom_steps.kernels import kalman
-from custom_steps.kernels.slices import slice_sweep
+from custom_steps.kernels.core.slices import slice_sweep
+from custom_steps.kernels.states import kalman
 from zoo.alpha.conjugate import alpha_of, fund_posterior, passive_posterior
 from zoo.alpha.drift import RandomWalks, drift_groups, log_density
 from zoo.alpha.empirical import Estimator, fund_priors

@@ -17,8 +17,8 @@ from zoo.alpha.histories import build_histories, checked_frames, is_excess
 from zoo.core.sampling import quiet_pymc
 from zoo.core.specification import ResultType, Specification
 from zoo.data.gate import TotalReturns, plain_choices
-from zoo.data.words import count, several
 from zoo.errors import ZooError, warn
+from zoo.words import count, several
 
 
 class AlphaSpecification(Specification[ResultType]):

@@ -11,8 +11,8 @@ from scipy import stats
 from zoo.alpha import plots
 from zoo.alpha.gls import CAVEAT
 from zoo.alpha.scores import Rule
-from zoo.data.words import count
 from zoo.report import Picture, Section, Table
+from zoo.words import count
 
 _FEW_DATES = 8
 _RULE = list(Rule._fields)

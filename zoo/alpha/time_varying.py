@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 
 from custom_steps import StatePathStep
-from custom_steps.base import ModelStep, Point, Stats
+from custom_steps.core.base import ModelStep, Point, Stats
 from zoo.alpha.conjugate import PassivePosterior
 from zoo.alpha.drift import RandomWalks, drift_groups, log_density
 from zoo.alpha.graph import drifting_model
@@ -28,9 +28,9 @@ class TimeVaryingAlpha(AlphaSpecification[TimeVaryingAlphaResult]):
     for all series), each on the standard deviation of a year's change.
     """
 
-    _result_type = TimeVaryingAlphaResult
+    result_type = TimeVaryingAlphaResult
     _drifting = True
-    _prior_groups = ("drift_loadings",)
+    prior_groups = ("drift_loadings",)
     _default_draws, _default_tune = 800, 50  # Drifts near zero have about a quarter as many effective draws.
 
     def with_priors(self, **priors: Any) -> Self:

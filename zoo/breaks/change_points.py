@@ -16,9 +16,9 @@ from zoo.breaks.series import Sample, Series, pick
 from zoo.breaks.sizes import ChangeSize, Mixture
 from zoo.core.calendar import iso
 from zoo.core.result import INTERVAL
-from zoo.data.words import count
 from zoo.errors import ZooError
 from zoo.report import Picture, Section, Table
+from zoo.words import count
 
 KINDS = ("mean", "variance")
 TITLE = "When did volatility shift?"

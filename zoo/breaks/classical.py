@@ -37,7 +37,7 @@ class ClassicalResult(ABC):
 
     def report(self, path: str | Path) -> None:
         """Write one self-contained HTML page."""
-        self._full_report().write(path)
+        self._page().write(path)
 
     def write(self, folder: str | Path) -> None:
         """Write report.html, summary.json and the CSV tables."""
@@ -48,9 +48,9 @@ class ClassicalResult(ABC):
             "settings": self.settings,
             "versions": package_versions(),
         }
-        write_outputs(folder, self._full_report(), self.tables(), summary)
+        write_outputs(folder, self._page(), self.tables(), summary)
 
-    def _full_report(self) -> Report:
+    def _page(self) -> Report:
         title, sections = self._sections()
         return Report(title, self.findings(), sections, notes=self.notes)
 

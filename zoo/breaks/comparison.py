@@ -20,9 +20,9 @@ from zoo.breaks.likelihood import FAMILIES, check_family
 from zoo.breaks.sequential import detect_change_points
 from zoo.breaks.series import Series, pick
 from zoo.core.parallel import map_tasks
-from zoo.data.words import count
 from zoo.errors import ConvergenceWarning, ZooError, ZooWarning
 from zoo.report import Picture, Section, Table
+from zoo.words import count
 
 _MODELS = (SEQUENTIAL, *FAMILIES)
 _PARTITION_TEST_LEVEL = 0.05

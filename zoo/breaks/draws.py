@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from custom_steps.kernels.regime_merges import distinct_starts
+from custom_steps.kernels.regimes.regime_merges import distinct_starts
 from zoo.core.result import INTERVAL
 
 # Dates are summarised in groups, so that draws by dates is never held whole.

@@ -9,22 +9,28 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from custom_steps.partition_steps import (
+from custom_steps.partitions.distributions import (
+    Partition,
+    RegimeMeans,
+    RegimeVariances,
+    regime_path,
+    regime_slots,
+)
+from custom_steps.partitions.inflation import InflationStep
+from custom_steps.partitions.steps import (
     BreakRateStep,
     MeanPartitionStep,
     VariancePartitionStep,
     VarianceScaleStep,
 )
-from custom_steps.partitions import Partition, RegimeMeans, RegimeVariances, regime_path, regime_slots
 from zoo.breaks.change_points import KINDS
 from zoo.breaks.results import SequentialMixtureResult
 from zoo.breaks.series import prepare
-from zoo.breaks.supports import check_prior, rounded
-from zoo.breaks.tail_step import InflationStep
 from zoo.core import sampling
 from zoo.core.priors import Distribution, Slot
 from zoo.core.sampling import Chain, Groups, whole_number
 from zoo.core.specification import Specification
+from zoo.core.supports import check_prior, rounded
 from zoo.errors import ZooError
 
 _SUPPORTS = {
@@ -52,7 +58,7 @@ class SequentialMixture(Specification[SequentialMixtureResult]):
     `degrees_of_freedom`, one number above 2, makes the errors Student-t, so that a wild day is not a regime.
     """
 
-    _result_type = SequentialMixtureResult
+    result_type = SequentialMixtureResult
     _default_draws = 500
     _default_tune = 250
 

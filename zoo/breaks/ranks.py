@@ -7,8 +7,8 @@ grown by a quarter, and each return since is ranked among those up to it.
 import numpy as np
 from scipy.special import ndtri
 
-from custom_steps.kernels.sequential_ranks import sequential_ranks
-from custom_steps.kernels.sequential_tests import first_alarm
+from custom_steps.kernels.partitions.sequential_ranks import sequential_ranks
+from custom_steps.kernels.partitions.sequential_tests import first_alarm
 
 _FIRST_RANKING = 8
 

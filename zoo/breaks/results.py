@@ -23,9 +23,9 @@ from zoo.core.calendar import iso
 from zoo.core.checks import Check
 from zoo.core.priors import to_plain
 from zoo.core.result import INTERVAL, Result
-from zoo.data.words import count
 from zoo.errors import ZooError, ZooWarning
 from zoo.report import Picture, Section, Table
+from zoo.words import count
 
 if TYPE_CHECKING:
     from zoo.breaks.model import SequentialMixture  # noqa: F401
@@ -137,7 +137,7 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
         self._adopt(comparison)
         return comparison
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def _tables(self) -> dict[str, pd.DataFrame]:
         """The posterior's tables, and those of the paper's own procedures."""
         classical = self._comparison.tables() if self._comparison else {}
         checks = pd.concat([self.tail_checks(), classical.get("tail_checks")], ignore_index=True)
@@ -148,7 +148,7 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
             "tail_checks": checks,
         }
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[str]:
         """What the posterior says and, if one was asked for, what the comparison says."""
         comparison = self._comparison if "comparison" in self.settings else None
         nu = self.spec.priors["degrees_of_freedom"]

@@ -90,10 +90,10 @@ class ReturnDistributionResult(Result["ReturnDistribution"]):
             return f"the data may not tell this family's parts apart; use family='student_t', or {longer}"
         return longer
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def _tables(self) -> dict[str, pd.DataFrame]:
         return {"parameters": self.summary().reset_index(), "tail_checks": self.tail_checks()}
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[str]:
         parts = [
             f"{row.Index} {row.mean:.3g} ({row.lower:.3g} to {row.upper:.3g})"
             for row in self.summary().head(MOST_SHOWN).itertuples()

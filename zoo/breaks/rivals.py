@@ -15,11 +15,11 @@ from zoo.breaks.densities import MOST_JUMPS
 from zoo.breaks.likelihood import MIXTURES, UNITS, Fitter, LikelihoodFit, check_family
 from zoo.breaks.rival_results import ReturnDistributionResult
 from zoo.breaks.series import prepare
-from zoo.breaks.supports import check_prior, rounded
 from zoo.core.calendar import coordinate
 from zoo.core.priors import Distribution, Slot
 from zoo.core.sampling import whole_number
 from zoo.core.specification import Specification
+from zoo.core.supports import check_prior, rounded
 from zoo.errors import ConvergenceWarning, ZooError
 
 _FEWEST_RETURNS = 10
@@ -34,7 +34,7 @@ class ReturnDistribution(Specification[ReturnDistributionResult]):
     `stale_run` identical returns in a row are left out, as `min_length` has it in `SequentialMixture`.
     """
 
-    _result_type = ReturnDistributionResult
+    result_type = ReturnDistributionResult
 
     def __init__(
         self,

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from custom_steps.kernels.sequential_tests import look
+from custom_steps.kernels.partitions.sequential_tests import look
 from zoo.breaks.change_points import KINDS, Detection, Division, SequentialChangePoints
 from zoo.breaks.false_alarms import Null, level_for
 from zoo.breaks.ranks import next_alarm

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from custom_steps.kernels.best_partitions import best_of_any_size, best_of_size
+from custom_steps.kernels.partitions.best_partitions import best_of_any_size, best_of_size
 from zoo.breaks.change_points import ChangePoints, Division
 from zoo.breaks.series import Series, prepare
 from zoo.core.parallel import map_tasks
 from zoo.core.sampling import whole_number
-from zoo.data.words import count
 from zoo.errors import ZooError
+from zoo.words import count
 
 
 def find_best_partition(

@@ -127,7 +127,7 @@ def _study(run: Run, spec: Any, options: dict[str, Any]) -> Any:
     with run.naming_files(), warnings.catch_warnings():
         warnings.simplefilter("ignore", ZooWarning)  # They are in the notes, and most have just been given.
         study = zoo.persistence_study(
-            **spec._data, **spec.options, **options, priors=priors, seed=run.seed, **run.parallel
+            **spec.data, **spec.options, **options, priors=priors, seed=run.seed, **run.parallel
         )
     for note in study.notes:
         if note not in spec.notes:

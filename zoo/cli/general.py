@@ -1,5 +1,6 @@
 """The commands that serve every model."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +9,7 @@ import typer
 import zoo
 from zoo.cli.models import MODELS, model_named
 from zoo.cli.run import READING, Run, shared_options
-from zoo.errors import ZooError
+from zoo.errors import ConvergenceWarning, ZooError
 
 Model = Annotated[str, typer.Argument(metavar="MODEL", help=f"One of {', '.join(MODELS)}.")]
 _FITTING = ("draws", "tune", "chains", "cores", "scheduler", "priors")
@@ -87,6 +88,7 @@ def report(
     """Write the report and tables of a saved fit again, without sampling."""
     run = Run(out=out or result.parent, quiet=quiet)
     loaded = zoo.load(result)
-    loaded._warn_unless_converged()
-    loaded._write_views(run.out)
+    if not loaded.diagnostics().converged:
+        warnings.warn(loaded.diagnostics().verdict, ConvergenceWarning, stacklevel=2)
+    loaded.write(run.out, draws=False)
     run.conclude(loaded.findings())

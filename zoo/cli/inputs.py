@@ -157,7 +157,7 @@ def _announced(reading: "Reading", say: Callable[[str], None]) -> "pd.DataFrame"
 
 
 def extent(reading: "Reading") -> str:
-    from zoo.data.words import cell_text, count
+    from zoo.words import cell_text, count
 
     frame = reading.frame
     periods = count(len(frame), f"{reading.frequency or 'numbered'} period")

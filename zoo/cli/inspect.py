@@ -60,7 +60,7 @@ def _decisions(reading: "Reading") -> list[str]:
 
 def _series(reading: "Reading") -> list[str]:
     from zoo.data.gate import each_alone
-    from zoo.data.words import cell_text
+    from zoo.words import cell_text
 
     shown = reading.frame.iloc[:, :_SERIES_SHOWN]
     dated = reading.frequency is not None and len(shown) > 1

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
 @contextlib.contextmanager
 def guarding_outputs(run: "Run", arguments: Iterable[Any]) -> Iterator[None]:
-    from zoo.data.words import several
     from zoo.report.files import SPARED
+    from zoo.words import several
 
     given = [part for value in arguments for part in (value if isinstance(value, list) else [value])]
     names = [str(part).split("::")[0] for part in given if isinstance(part, str | Path)]

@@ -54,7 +54,7 @@ class Cache:
 def _file_name(spec: Specification[Any], options: Mapping[str, Any]) -> str:
     described = [zoo.__version__, type(spec).__name__, spec.options, dict(spec.priors), options]
     digest = hashlib.sha256(json.dumps(to_plain(described), sort_keys=True, default=repr).encode())
-    for name, frame in spec._data.items():
+    for name, frame in spec.data.items():
         if frame is not None:
             labels = [name, marks(frame), *map(str, frame.columns), *map(str, frame.index)]
             digest.update(json.dumps(labels).encode())

@@ -86,7 +86,7 @@ def _inherited(result: Result[Any], options: dict[str, Any]) -> dict[str, Any]:
     saved = result.settings
     if any(options.get(name, saved.get(name)) != saved.get(name) for name in ("method", "sampler")):
         return {"seed": saved["seed"]}
-    return result.spec._refit_options(saved)
+    return result.spec.refit_options(saved)
 
 
 def _seed_of(name: str, seed: int) -> int:

@@ -14,9 +14,9 @@ from zoo.compare import conclusions, plots, shifts
 from zoo.compare.conclusions import BEYOND_NOISE
 from zoo.compare.variants import BASELINE, Variants, describe
 from zoo.core.result import Result
-from zoo.data.words import count, several
 from zoo.errors import ZooError
 from zoo.report import Picture, Report, Section, Table, write_outputs
+from zoo.words import count, several
 
 _PANELS = 9
 
@@ -84,7 +84,7 @@ class Sensitivity:
         table = self.shifts()
         found = [self._finding(name, table.loc[name]) for name in self.results if name != BASELINE]
         found += [f"{name} failed: {cause}" for name, cause in self.failures.items()]
-        return [*found, *filter(None, [self.results[BASELINE].spec._sensitivity_caveat()])]
+        return [*found, *filter(None, [self.results[BASELINE].spec.sensitivity_caveat()])]
 
     def plot(self, *quantities: str) -> Figure:
         """Means and 90% intervals by variant. By default, of what shifts most, of each kind."""

@@ -33,7 +33,7 @@ def collect(spec: Specification[Any], variants: Variants | None, grid: Grid | No
         raise ZooError("there are no variants to fit; name some, or give none for the model's own")
     if BASELINE in found:
         raise ZooError(f"{BASELINE!r} is the name of the unchanged model; call that variant something else")
-    valid = [*spec.priors, *spec._prior_groups, *spec.options]
+    valid = [*spec.priors, *spec.prior_groups, *spec.options]
     for name, changes in found.items():
         if not isinstance(changes, Mapping):
             raise ZooError(f"the variant {name!r} must be a table of priors by name; got {changes!r}")

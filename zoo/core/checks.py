@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from zoo.data.words import several
+from zoo.words import several
 
 LEVEL = 0.01
 

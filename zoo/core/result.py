@@ -1,8 +1,8 @@
 """A fitted model: the ArviZ object, and the tables, diagnostics and report that come from it."""
 
-import warnings
-from abc import ABC, abstractmethod
-from functools import cached_property, partial
+from abc import abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -14,42 +14,80 @@ import xarray as xr
 import zoo
 from zoo.core import checks, stack, storage
 from zoo.core.diagnostics import Diagnostics, diagnose
-from zoo.core.priors import to_plain
+from zoo.core.reporting import Addendum, Reportable
 from zoo.core.sampling import quiet_pymc, whole_number
 from zoo.core.specification import Specification
-from zoo.core.tasks import exclusive
-from zoo.errors import ConvergenceWarning, ZooError, ZooWarning
-from zoo.report import Report, Section, Table, in_words, write_outputs
+from zoo.errors import ZooError
+from zoo.report import Report, Section, Table, in_words
+from zoo.words import several
 
 Spec = TypeVar("Spec", bound=Specification[Any])
 
 INTERVAL = (0.05, 0.95)
 
 
-class Result(ABC, Generic[Spec]):
+class Result(Reportable, Generic[Spec]):
     """The base of every result. All it knows is in `spec`, `idata` and `settings`, so a loaded one is whole."""
 
     # The variables of `_monitored` that get the verdict's looser rule: counts of clusters or regimes, and what
     # merely restates them. Never one that a user acts on.
     _loosely_monitored: ClassVar[tuple[str, ...]] = ()
 
+    # The side analyses that `attach` takes, by the name that each is saved under.
+    _analysis_types: ClassVar[Mapping[str, type[Reportable]]] = {}
+
     def __init__(self, spec: Spec, idata: Any, settings: dict[str, Any]) -> None:
         self.spec = spec
         self.idata = idata
         self.settings = settings
         self.versions = storage.package_versions()
+        self._analyses: dict[str, Any] = {}
 
-    @abstractmethod
-    def summary(self) -> pd.DataFrame:
-        """The table to read first."""
+    @property
+    def notes(self) -> list[str]:  # type: ignore[override]
+        """What was done with the data, and to the model."""
+        if edits := self.settings.get("edits"):
+            return [
+                *self.spec.notes,
+                f"The model was edited before the fit. Added to it: {several(edits, 20)}.",
+            ]
+        return self.spec.notes
 
-    @abstractmethod
     def tables(self) -> dict[str, pd.DataFrame]:
         """The CSV tables that `write` makes, by file stem. Their indexes are not written."""
+        tables = self._tables()
+        for added in self._addenda():
+            for stem, table in added.tables().items():
+                tables[stem] = (
+                    pd.concat([tables[stem], table], ignore_index=True) if stem in tables else table
+                )
+        return tables
 
-    @abstractmethod
     def findings(self) -> list[str]:
         """What the fit says, in a few sentences."""
+        return [*self._findings(), *(finding for added in self._addenda() for finding in added.findings())]
+
+    def attach(self, analysis: Reportable) -> None:
+        """Keep a side `analysis` of the same data with this fit: in its file, findings, tables and report."""
+        names = [name for name, kind in self._analysis_types.items() if isinstance(analysis, kind)]
+        if not names:
+            kinds = " or ".join(kind.__name__ for kind in self._analysis_types.values()) or "no analysis"
+            raise ZooError(f"a {type(self).__name__} keeps {kinds}; got a {type(analysis).__name__}")
+        record = self._record_of(analysis)
+        if isinstance(record, xr.Dataset):
+            stack.set_group(self.idata, names[0], record)
+        else:
+            self.settings[names[0]] = record
+        self._analyses[names[0]] = analysis
+
+    @property
+    def analyses(self) -> dict[str, Any]:
+        """The side analyses that this fit keeps, by name."""
+        records = self.settings | stack.groups_of(self.idata)
+        for name in self._analysis_types:
+            if name not in self._analyses:
+                self._analyses[name] = self._restored(name, records.get(name))
+        return {name: analysis for name, analysis in self._analyses.items() if analysis is not None}
 
     @abstractmethod
     def key_quantities(self) -> xr.Dataset:
@@ -68,9 +106,18 @@ class Result(ABC, Generic[Spec]):
         return self._check_table.copy()
 
     def sample_posterior_predictive(self, draws: int = 200, *, seed: int | None = 0) -> Any:
-        """Add replicated data from `draws` posterior draws to `idata`, and return it."""
+        """Add replicated data from `draws` posterior draws to `idata`, and return it. `seed` repeats them."""
         stack.set_group(self.idata, "posterior_predictive", self._replicated(draws, seed))
         return self.idata
+
+    def model_draws(self, draws: int = 20, *, seed: int | None = 0) -> Any:
+        """About `draws` draws of every variable of `spec.model`, for `pm.sample_posterior_predictive` and the like.
+
+        To save memory, some models keep their largest variables out of `idata`. `seed` repeats their draws.
+        """
+        return stack.make_idata(
+            {"posterior": self._completed(self._thinned(draws), np.random.default_rng(seed))}
+        )
 
     def compute_log_likelihood(self) -> Any:
         """Add the pointwise log-likelihood to `idata`, for `az.loo` and `az.compare`, and return it."""
@@ -78,27 +125,24 @@ class Result(ABC, Generic[Spec]):
         return self.idata
 
     def save(self, path: str | Path) -> None:
-        """Write one netCDF file, atomically, for `zoo.load`."""
+        """Write one netCDF file to `path`, atomically, for `zoo.load`."""
         description = {
             "model": type(self.spec).__name__,
             "options": self.spec.options,
             "priors": dict(self.spec.priors),
-            "chosen_priors": list(self.spec._chosen),
+            "chosen_priors": list(self.spec.chosen_priors),
             "notes": self.spec.notes,
             "settings": self.settings,
             "versions": self.versions,
         }
-        data = {name: frame for name, frame in self.spec._data.items() if frame is not None}
+        data = {name: frame for name, frame in self.spec.data.items() if frame is not None}
         storage.write(storage.Record(stack.groups_of(self.idata), data, description), path)
 
-    def report(self, path: str | Path) -> None:
-        """Write one self-contained HTML page."""
-        self._full_report().write(path)
-
-    def write(self, folder: str | Path) -> None:
-        """Write what the command line does: result.nc, report.html, summary.json and the CSV tables."""
-        self.save(Path(folder) / "result.nc")
-        self._write_views(folder)
+    def write(self, folder: str | Path, *, draws: bool = True) -> None:
+        """Write report.html, summary.json and the CSV tables into `folder`, and with `draws`, result.nc."""
+        if draws:
+            self.save(Path(folder) / "result.nc")
+        super().write(folder)
 
     @property
     def _posterior(self) -> xr.Dataset:
@@ -113,8 +157,12 @@ class Result(ABC, Generic[Spec]):
         each = min(posterior.sizes["draw"], -(-whole_number("draws", draws, 1) // posterior.sizes["chain"]))
         return posterior.isel(draw=np.linspace(0, posterior.sizes["draw"] - 1, each).round().astype(int))
 
+    def _completed(self, thinned: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+        """Some of the posterior's draws, with the variables that it lacks."""
+        return thinned
+
     def _replicated(self, draws: int, seed: int | None) -> xr.Dataset:
-        thinned = stack.make_idata({"posterior": self._thinned(draws)})
+        thinned = self.model_draws(draws, seed=seed)
         with quiet_pymc():
             replicated = pm.sample_posterior_predictive(
                 thinned, model=self.spec.model, random_seed=seed, progressbar=False
@@ -122,12 +170,23 @@ class Result(ABC, Generic[Spec]):
         return stack.groups_of(replicated)["posterior_predictive"]
 
     @abstractmethod
-    def _sections(self) -> tuple[str, list[Section]]:
-        """The report's title, and its body between the findings and the appendix."""
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        """The fit's own, without those of its side analyses."""
 
-    def _headline(self) -> dict[str, Any]:
-        """The model's own entries in summary.json."""
-        return {}
+    @abstractmethod
+    def _findings(self) -> list[str]:
+        """The fit's own, without those of its side analyses."""
+
+    def _record_of(self, analysis: Any) -> xr.Dataset | dict[str, Any]:
+        """What is saved of a side analysis: its numbers, or the options that repeat it. Refuse one of other data."""
+        raise NotImplementedError
+
+    def _restored(self, name: str, record: Any) -> Reportable | None:
+        """The side analysis of that record, which is None if none was attached."""
+        raise NotImplementedError
+
+    def _addenda(self) -> list[Addendum]:
+        return [analysis._addendum() for analysis in self.analyses.values()]  # noqa: SLF001, as both are Reportable
 
     def _monitored(self) -> xr.Dataset:
         """The label-free quantities whose mixing decides the verdict."""
@@ -165,13 +224,6 @@ class Result(ABC, Generic[Spec]):
             advice=self._advice(),
         )
 
-    def _warn_unless_converged(self) -> None:
-        if not self.diagnostics().converged:
-            warnings.warn(self.diagnostics().verdict, ConvergenceWarning, stacklevel=4)
-
-    def _write_views(self, folder: str | Path) -> None:
-        write_outputs(folder, self._full_report(), self.tables(), self._summary_json())
-
     def _summary_json(self) -> dict[str, Any]:
         diagnostics = self.diagnostics()
         return {
@@ -185,14 +237,16 @@ class Result(ABC, Generic[Spec]):
             "model_checks_passed": bool(self._check_table["passed"].all()),
             "model_checks_verdict": checks.verdict(self._check_table),
             **self._headline(),
+            **{name: value for added in self._addenda() for name, value in added.headline().items()},
             "findings": self.findings(),
-            "notes": self.spec.notes,
+            "notes": self.notes,
             "settings": self.settings,
             "versions": self.versions,
         }
 
-    def _full_report(self) -> Report:
+    def _page(self) -> Report:
         title, sections = self._sections()
+        sections = [*sections, *(section for added in self._addenda() for section in added.sections())]
         diagnostics = self.diagnostics()
         slowest = diagnostics.table.dropna(subset="ess").sort_values("ess").head(10).reset_index()
         appendix = Section(
@@ -217,7 +271,7 @@ class Result(ABC, Generic[Spec]):
             [*sections, appendix],
             verdict=diagnostics.verdict,
             trusted=diagnostics.converged,
-            notes=self.spec.notes,
+            notes=self.notes,
             checks=checks.verdict(self._check_table),
             checks_passed=bool(self._check_table["passed"].all()),
         )
@@ -234,14 +288,7 @@ def load(path: str | Path) -> Any:
     model = getattr(zoo, description["model"], None)
     if not (isinstance(model, type) and issubclass(model, Specification)):
         raise ZooError(f"{path}: holds a {description['model']!r} model, unknown here; upgrade returns-zoo")
-    build: Any = partial(model, **record.data, **{**model._options_of_format_1, **description["options"]})
-    priors = description["priors"]
-    with exclusive, warnings.catch_warnings():
-        warnings.simplefilter("ignore", ZooWarning)  # They were given at the fit, and are in the notes.
-        spec = build(priors={name: priors[name] for name in description["chosen_priors"]})
-        if to_plain(dict(spec.priors)) != priors:  # A default has changed since, and the fit keeps its own.
-            spec = build(priors=priors)
-    spec.notes = description["notes"]
-    result = model._result_type(spec, stack.make_idata(record.groups), description["settings"])
+    spec = model.restored(record.data, description)
+    result = model.result_type(spec, stack.make_idata(record.groups), description["settings"])
     result.versions = description["versions"]
     return result

@@ -6,18 +6,21 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
-from functools import cached_property
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 import pandas as pd
 import pymc as pm
 
+from custom_steps.core.views import steps_with_views
 from zoo.core import sampling, stack
+from zoo.core.edits import Edits, Original
 from zoo.core.parallel import available_cores, map_tasks
-from zoo.core.priors import PriorSet, Slot, from_plain
+from zoo.core.priors import PriorSet, Slot, from_plain, to_plain
 from zoo.core.sampling import Chain, Groups
 from zoo.core.tasks import exclusive
-from zoo.errors import ZooError, ZooWarning
+from zoo.errors import ConvergenceWarning, ZooError, ZooWarning
+from zoo.words import count, several
 
 if TYPE_CHECKING:
     from zoo.core.result import Result
@@ -32,14 +35,14 @@ class Specification(ABC, Generic[ResultType]):
     under the same names. That is all that is saved, and all that `with_priors` needs to build it again.
     """
 
-    _result_type: ClassVar[type["Result[Any]"]]
+    result_type: ClassVar[type["Result[Any]"]]
     _default_draws: ClassVar[int] = 1000
     _default_tune: ClassVar[int] = 1000
     _default_chains: ClassVar[int] = 4
     # The model's own keywords to `fit`, with their defaults. They arrive in `Chain.settings`.
     _fit_settings: ClassVar[Mapping[str, Any]] = {}
     # Names that `with_priors` takes for several priors at once.
-    _prior_groups: ClassVar[tuple[str, ...]] = ()
+    prior_groups: ClassVar[tuple[str, ...]] = ()
     # Options that a format 1 file lacks, at the values that give the model it was fitted with.
     _options_of_format_1: ClassVar[Mapping[str, Any]] = {}
 
@@ -52,42 +55,87 @@ class Specification(ABC, Generic[ResultType]):
         priors: Mapping[str, Any] | None,
         notes: list[str],
     ) -> None:
-        self._data = dict(data)
+        self.data = dict(data)
         self._options = dict(options)
-        self._chosen = {name: from_plain(value) for name, value in (priors or {}).items()}
-        if unknown := [name for name in self._chosen if name not in defaults]:
+        self.chosen_priors = {name: from_plain(value) for name, value in (priors or {}).items()}
+        if unknown := [name for name in self.chosen_priors if name not in defaults]:
             raise ZooError(
                 f"{type(self).__name__} has no prior {unknown[0]!r}; its priors are {', '.join(defaults)}"
             )
         self.notes = notes
+        self._model: pm.Model | None = None
+        self._edits = Edits()
+        # The edits of a saved fit, whose file holds their names but not their graphs.
+        self._edits_to_repeat: tuple[str, ...] = ()
         self.priors = PriorSet(
             {
-                name: replace(slot, value=self._complete_prior(name, self._chosen.get(name, slot.value)))
+                name: replace(
+                    slot, value=self._complete_prior(name, self.chosen_priors.get(name, slot.value))
+                )
                 for name, slot in defaults.items()
             }
         )
 
-    @cached_property
+    @property
     def model(self) -> pm.Model:
-        """The `pm.Model`: named dims, a true log-density and forward sampling."""
-        return self._build_model()
+        """The `pm.Model`: named dims, a true log-density and forward sampling. `fit` honours what is added to it."""
+        if self._model is None:
+            model = self._build_model()
+            original = Original(model)
+            self._edits.add_to(model)
+            self._model, self._original = model, original
+        return self._model
+
+    @model.setter
+    def model(self, model: pm.Model) -> None:
+        _ = self.model  # What it is compared with.
+        self._model = model
+
+    @property
+    def edits(self) -> Edits:
+        """What has been added to `model`."""
+        return self._edits if self._model is None else self._original.edits_in(self._model)
+
+    def steps(self) -> list[Any]:
+        """The tuned steps, for `pm.sample(model=spec.model, step=spec.steps())`."""
+        return self._honouring_steps(Chain(0, 0, 0, 0, settings=dict(self._fit_settings)))
+
+    @classmethod
+    def restored(cls, data: Mapping[str, pd.DataFrame], description: Mapping[str, Any]) -> Self:
+        """As it was when a saved result was fitted, from that file's `data` and `description`."""
+        build: Any = partial(cls, **data, **{**cls._options_of_format_1, **description["options"]})
+        priors = description["priors"]
+        with exclusive, warnings.catch_warnings():
+            warnings.simplefilter("ignore", ZooWarning)  # They were given at the fit, and are in the notes.
+            spec: Specification[Any] = build(
+                priors={name: priors[name] for name in description["chosen_priors"]}
+            )
+            if (
+                to_plain(dict(spec.priors)) != priors
+            ):  # A default has changed since, and the fit keeps its own.
+                spec = build(priors=priors)
+        spec.notes, spec._edits_to_repeat = (
+            description["notes"],
+            tuple(description["settings"].get("edits", ())),
+        )
+        return spec  # type: ignore[return-value]
 
     @property
     def options(self) -> dict[str, Any]:
         return dict(self._options)
 
     def with_priors(self, **priors: Any) -> Self:
-        """A new specification with these priors swapped."""
-        return self._rebuild(self._options, self._chosen | priors)
+        """A new specification with these `priors` swapped, by name. Edits to `model` carry over."""
+        return self._rebuild(self._options, self.chosen_priors | priors)
 
     def with_options(self, **options: Any) -> Self:
-        """A new specification with these constructor options changed."""
+        """A new specification with these constructor `options` changed. Edits to `model` carry over."""
         if unknown := [name for name in options if name not in self._options]:
             raise ZooError(
                 f"{type(self).__name__} has no option {unknown[0]!r}; "
                 f"its options are {', '.join(self._options)}"
             )
-        return self._rebuild(self._options | options, self._chosen)
+        return self._rebuild(self._options | options, self.chosen_priors)
 
     def fit(
         self,
@@ -101,11 +149,13 @@ class Specification(ABC, Generic[ResultType]):
         progressbar: bool = True,
         **options: Any,
     ) -> ResultType:
-        """Sample the posterior. Keywords that are not the model's own go to `pm.sample`.
+        """Sample the posterior: `chains` chains, each of `tune` discarded draws and then `draws` kept ones.
 
-        The same seed gives the same draws on any number of cores and on any executor.
+        They run on `cores` processes, or on any `executor`, and the same `seed` gives the same draws on all.
+        `progressbar` shows how far they are. Other `options` go to `pm.sample`.
         A fit that has not converged raises a `ConvergenceWarning`.
         """
+        self._check_edits()
         seed = sampling.resolve_seed(options.pop("random_seed", None) if seed is None else seed)
         draws = sampling.whole_number("draws", self._default_draws if draws is None else draws, 1)
         tune = sampling.whole_number("tune", self._default_tune if tune is None else tune, 0)
@@ -121,7 +171,7 @@ class Specification(ABC, Generic[ResultType]):
             orders,
             executor=executor,
             cores=cores,
-            progress=f"Sampling {chains} chain{'s' * (chains > 1)}" if progressbar else None,
+            progress=f"Sampling {count(chains, 'chain')}" if progressbar else None,
             keep_partial=True,
             mp_context=mp_context,
         )
@@ -132,7 +182,7 @@ class Specification(ABC, Generic[ResultType]):
         return self._finish(groups, record)
 
     def sample_prior_predictive(self, draws: int = 200, *, seed: int | None = None) -> Any:
-        """Parameters and data drawn from the priors, as the installed ArviZ's object."""
+        """`draws` sets of parameters and data from the priors, as the installed ArviZ's object. `seed` repeats them."""
         with sampling.quiet_pymc():
             return pm.sample_prior_predictive(draws, model=self.model, random_seed=seed)
 
@@ -147,12 +197,12 @@ class Specification(ABC, Generic[ResultType]):
         """Fill in a prior's defaults, and refuse by name one that the model cannot use."""
         return value
 
-    def _refit_options(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+    def refit_options(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         """The keywords to `fit` that repeat a result's `settings`."""
         names = ["seed", "draws", "tune", "chains", "target_accept", *self._fit_settings]
         return {name: settings[name] for name in names if settings.get(name) is not None}
 
-    def _sensitivity_caveat(self) -> str | None:
+    def sensitivity_caveat(self) -> str | None:
         """What differs between two fits of this model besides their priors and Monte Carlo error."""
         return None
 
@@ -161,16 +211,50 @@ class Specification(ABC, Generic[ResultType]):
         return chains
 
     def _sample_chain(self, chain: Chain) -> Groups:
-        """Override to give `sampling.sample_chain` custom steps, a start or the variables to keep."""
-        return sampling.sample_chain(self.model, chain)
+        steps, start = self._honouring_steps(chain), self._start(chain)
+        kept = [name for name in self._draws_names() if name not in self._unkept()]
+        return sampling.sample_chain(
+            self.model, chain, steps=steps, start=start, var_names=kept if self._unkept() else None
+        )
+
+    def _steps(self, model: pm.Model, chain: Chain) -> list[Any]:
+        """New custom steps for `model`, which lacks the edits. The variables that they leave get PyMC's choice."""
+        return []
+
+    def _start(self, chain: Chain) -> dict[str, Any] | None:
+        """Values to start from, by name."""
+        return None
+
+    def _unkept(self) -> tuple[str, ...]:
+        """The variables whose draws a result's posterior lacks. Its `model_draws` restores them."""
+        return ()
+
+    def _draws_names(self) -> list[str]:
+        return [variable.name for variable in self.model.unobserved_RVs]
+
+    def _honouring_steps(self, chain: Chain) -> list[Any]:
+        views = [self.model[name] for name in self.edits.names("potential", "observed", "free")]
+        return steps_with_views(self.model, views, lambda model: self._steps(model, chain))
+
+    def _check_edits(self) -> None:
+        """A `fit` that takes a shortcut calls this first."""
+        made = self.edits.names()
+        if lacking := [name for name in self._edits_to_repeat if name not in made]:
+            raise ZooError(
+                f"this model was fitted with edits that a saved file cannot hold ({several(lacking)}); "
+                "add them to spec.model again, under the same names"
+            )
 
     def _join_chains(self, chains: list[Groups], draws: int) -> Groups:
         return sampling.join_chains(chains, draws)
 
     def _finish(self, groups: Groups, settings: dict[str, Any]) -> ResultType:
         """Wrap draws as a result. `settings` are saved with it, so they must be plain data."""
-        result: Any = self._result_type(self, stack.make_idata(groups), settings)
-        result._warn_unless_converged()
+        if edits := self.edits.names():
+            settings = settings | {"edits": edits, "viewed": list(self.edits.viewed)}
+        result: Any = self.result_type(self, stack.make_idata(groups), settings)
+        if not (diagnostics := result.diagnostics()).converged:
+            warnings.warn(diagnostics.verdict, ConvergenceWarning, stacklevel=3)
         return result
 
     def _check_sampling_options(self, options: Mapping[str, Any]) -> None:
@@ -183,20 +267,23 @@ class Specification(ABC, Generic[ResultType]):
     def _rebuild(self, options: Mapping[str, Any], priors: Mapping[str, Any]) -> Self:
         with exclusive, warnings.catch_warnings():
             warnings.simplefilter("ignore", ZooWarning)
-            rebuilt = type(self)(**self._data, **options, priors=priors)  # type: ignore[arg-type]
+            rebuilt: Specification[Any] = type(self)(**self.data, **options, priors=priors)  # type: ignore[arg-type]
+        rebuilt._edits, rebuilt._edits_to_repeat = self.edits, self._edits_to_repeat
+        if rebuilt._edits.additions:
+            _ = rebuilt.model  # An edit that no longer fits is refused now.
         for note in rebuilt.notes:
             if note not in self.notes:
                 warnings.warn(note, ZooWarning, stacklevel=3)
-        return rebuilt
+        return rebuilt  # type: ignore[return-value]
 
     def __getstate__(self) -> dict[str, Any]:
         # A worker builds its own model faster than it unpickles one.
-        return {name: value for name, value in vars(self).items() if name != "model"}
+        return vars(self) | {"_model": None, "_original": None, "_edits": self.edits}
 
     def __repr__(self) -> str:
         shapes = ", ".join(
             f"{name}: {frame.shape[0]} x {frame.shape[1]}"
-            for name, frame in self._data.items()
+            for name, frame in self.data.items()
             if frame is not None
         )
         return "\n".join([f"{type(self).__name__}({shapes})", *self.notes, repr(self.priors)])

@@ -8,8 +8,8 @@ import pandas as pd
 from zoo.data import marks
 from zoo.data.offsets import numbers_in_step, on_one_clock
 from zoo.data.periods import PER_YEAR, calendar_days, frequency_of, period_ends, period_numbers
-from zoo.data.words import cell_text, quoted
 from zoo.errors import ZooError
+from zoo.words import cell_text, quoted
 
 
 def align(first: pd.DataFrame, other: pd.DataFrame, *, names: tuple[str, str]) -> pd.DataFrame:

@@ -11,8 +11,8 @@ from zoo.data.markets import LONGEST_CLOSURE, weekdays_between
 from zoo.data.matching import Calendar
 from zoo.data.periods import last_days, periods_per_year
 from zoo.data.spans import SLOW_PER_YEAR
-from zoo.data.words import plain, several, spaced
 from zoo.errors import ZooError
+from zoo.words import plain, several, spaced
 
 NO_RATE = "no risk-free rate"  # the name of the zeros that stand for `risk_free=False`
 RATE, CASH, CASH_LIKE = range(3)  # how surely a name means the risk-free rate

@@ -12,7 +12,7 @@ from zoo.data.markets import LONGEST_CLOSURE, weekdays_between
 from zoo.data.options import Log
 from zoo.data.periods import calendar_days, period_numbers
 from zoo.data.units import Clues
-from zoo.data.words import cell_text, count, several, spaced
+from zoo.words import cell_text, count, several, spaced
 
 _PRICE_ONLY = re.compile(
     r"\b(price (returns?|index|indices|only)|index level price|(ex|excl\w*|without) dividends?|kursindex|"

@@ -17,8 +17,8 @@ from zoo.data.markets import (
 from zoo.data.options import Log, Options
 from zoo.data.periods import PER_YEAR, PERIOD_CODE, calendar_days, last_days, period_ends, period_numbers
 from zoo.data.spans import merge_rows, read_gaps, slow_series
-from zoo.data.words import several
 from zoo.errors import ZooError
+from zoo.words import several
 
 _PLAINLY_CLOSED = 4  # weekdays without a row, as in September 2001; more must be some market's holidays
 _DAY = np.timedelta64(1, "D")

@@ -8,8 +8,8 @@ from zoo.data.markets import LONGEST_CLOSURE, closed_somewhere, weekdays_between
 from zoo.data.options import Log, Options
 from zoo.data.periods import calendar_days, last_days, period_numbers, periods_per_year
 from zoo.data.spans import SLOW_DAYS, slow_series
-from zoo.data.words import count, several
 from zoo.errors import ZooError
+from zoo.words import count, several
 
 
 def to_decimal(

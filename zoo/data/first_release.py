@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from zoo.data.words import plain
+from zoo.words import plain
 
 _EXCESS_NAME = re.compile(r"[-\u2212_ ] ?rf$|^mktrf$|(?<![a-z])(excess|exret)(?![a-z])", re.IGNORECASE)
 _LONG_SHORT = {"smb", "hml", "rmw", "cma", "mom", "umd", "wml", "strev", "ltrev", "bab", "qmj"}

@@ -13,8 +13,8 @@ from zoo.data.options import Log, Options
 from zoo.data.periods import check_calendar, is_dated
 from zoo.data.reader import read_returns
 from zoo.data.screening import screen
-from zoo.data.words import cell_text, plain, quoted
 from zoo.errors import ZooError, warn
+from zoo.words import cell_text, plain, quoted
 
 
 def as_returns(

@@ -27,8 +27,8 @@ from zoo.data.periods import (
     year_length,
 )
 from zoo.data.risk_free import Alphas, check_rate, funds_holding_rate, regressors_holding_rate
-from zoo.data.words import count, find_name, quoted, several
 from zoo.errors import ZooError, warn
+from zoo.words import count, find_name, quoted, several
 
 TotalReturns = bool | str | Sequence[str] | Mapping[str, bool] | None
 

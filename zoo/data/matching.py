@@ -9,8 +9,8 @@ from zoo.data import evidence, fillers, marks
 from zoo.data.markets import weekday
 from zoo.data.periods import PER_YEAR, days_a_year, last_days
 from zoo.data.spans import SLOW_PER_YEAR, Slow, merge_rows, read_gaps, slow_series
-from zoo.data.words import cell_text, count, several
 from zoo.errors import ZooError, warn
+from zoo.words import cell_text, count, several
 
 # A day on which this share of the funds is closed joins the next. Below it, the few lose their next return.
 _CLOSED_SHARE = 0.25

@@ -7,8 +7,8 @@ from zoo.data import evidence
 from zoo.data.markets import weekday
 from zoo.data.matching import Side
 from zoo.data.periods import calendar_days, period_numbers
-from zoo.data.words import cell_text
 from zoo.errors import ZooError, warn
+from zoo.words import cell_text
 
 _FRIDAY, _SUNDAY = 4, 6
 _FIX = "give returns that end together, or, if only the labels differ, move one file's with FILE::shift=DAYS"

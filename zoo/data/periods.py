@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from zoo.data.markets import LONGEST_CLOSURE, weekdays_between, weekend
-from zoo.data.words import cell_text
 from zoo.errors import ZooError
+from zoo.words import cell_text
 
 PER_YEAR = {"daily": 252.0, "weekly": 52.0, "monthly": 12.0, "quarterly": 4.0, "annual": 1.0}
 PERIOD_CODE = {"daily": "D", "weekly": "W", "monthly": "M", "quarterly": "Q", "annual": "Y"}

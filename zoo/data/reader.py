@@ -31,8 +31,8 @@ from zoo.data.selection import choose_columns, choose_table, rename, shifted, wi
 from zoo.data.spans import slow_series
 from zoo.data.splits import without_splits
 from zoo.data.units import decide_units
-from zoo.data.words import cell_text, count, name_text, quoted, several
 from zoo.errors import ZooError, ZooWarning
+from zoo.words import cell_text, count, name_text, quoted, several
 
 _FRENCH_LIBRARY = re.compile(r"Kenneth R\. French|created (by CMPT_\w+ )?using the \d{6} \w+ database")
 

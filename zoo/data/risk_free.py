@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from zoo.data import evidence
-from zoo.data.words import plain, several, spaced
 from zoo.errors import ZooError, warn
+from zoo.words import plain, several, spaced
 
 LONG_SHORT = frozenset({"smb", "hml", "rmw", "cma", "mom", "umd", "wml", "strev", "ltrev", "bab", "qmj"})
 _EXCESS_NAME = re.compile(

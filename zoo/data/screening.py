@@ -16,8 +16,8 @@ from zoo.data.units import (
     profile_of,
     warn_of_close_calls,
 )
-from zoo.data.words import several
 from zoo.errors import ZooError
+from zoo.words import several
 
 # The last two are French's codes after a division by 100.
 _CODES_AMONG_DECIMALS = (*CRSP_CODES, 99.99, 999.0, 9999.0, -0.9999, -9.99)

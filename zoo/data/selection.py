@@ -10,8 +10,8 @@ from zoo.data.files.dates import date_form, parse_dates
 from zoo.data.files.tables import Table
 from zoo.data.options import Log, Options, as_list
 from zoo.data.periods import PERIOD_CODE, calendar_days, date_index
-from zoo.data.words import cell_text, count, find_name, name_text, quoted, several
 from zoo.errors import ZooError
+from zoo.words import cell_text, count, find_name, name_text, quoted, several
 
 
 def choose_table(tables: list[Table], options: Options, log: Log) -> Table:

@@ -6,8 +6,8 @@ import pandas as pd
 from zoo.data.columns import MEDIAN_TO_SD
 from zoo.data.options import Log, Options
 from zoo.data.units import Clues
-from zoo.data.words import cell_text, several, spaced
 from zoo.errors import ZooError
+from zoo.words import cell_text, several, spaced
 
 Jump = tuple[int, int, float]  # row, column, factor
 

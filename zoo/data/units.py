@@ -13,8 +13,8 @@ import pandas as pd
 from zoo.data.cash import RATE, cash_rank
 from zoo.data.columns import MEDIAN_TO_SD, column_blocks, medians
 from zoo.data.options import Log, Options
-from zoo.data.words import several, spaced
 from zoo.errors import ZooError
+from zoo.words import several, spaced
 
 _DECIMAL_BELOW, _PERCENT_ABOVE, _PLAINLY_PERCENT, _BEYOND_PERCENT = 0.7, 1.5, 3.0, 200.0
 HIGHEST_CASH_RATE = 0.2  # a year

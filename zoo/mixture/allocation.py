@@ -11,9 +11,9 @@ import pandas as pd
 
 from zoo import portfolio
 from zoo.core.priors import from_plain, to_plain
-from zoo.data.words import several
 from zoo.errors import ZooError, ZooWarning, warn
 from zoo.portfolio import Moments, Portfolio
+from zoo.words import several
 
 
 def checked_classes(classes: Any, assets: list[str], notes: list[str]) -> dict[str, str] | None:

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from zoo.core.sampling import whole_number
-from zoo.data.words import count, several
 from zoo.errors import ZooError, warn
 from zoo.mixture.correlation import FEWEST_IN_COMMON, PrincipalComponents, pairwise_correlation
+from zoo.words import count, several
 
 PAPER_COMPONENTS = 6
 # The paper has 551 months for 6 components of 30 factors: three a factor in each.

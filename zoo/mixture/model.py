@@ -61,7 +61,7 @@ class FactorMixture(Specification[FactorMixtureResult]):
     shape the portfolios in the tables and the report, and do not touch the fit.
     """
 
-    _result_type = FactorMixtureResult
+    result_type = FactorMixtureResult
     _fit_settings = samplers.FIT_SETTINGS
     _options_of_format_1: ClassVar[Mapping[str, Any]] = {"preset": "paper"}
 
@@ -230,7 +230,7 @@ class FactorMixture(Specification[FactorMixtureResult]):
         )
         return {name: changes for name, changes in variants.items() if name != study.TIGHT_SD}
 
-    def _sensitivity_caveat(self) -> str | None:
+    def sensitivity_caveat(self) -> str | None:
         if self.components == 1:
             return None
         return (

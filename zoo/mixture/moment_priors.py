@@ -13,8 +13,8 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import support_point
 
 from zoo.core.priors import Distribution
-from zoo.data.words import several
 from zoo.errors import ZooError
+from zoo.words import several
 
 OTHERS = "*"
 # These graphs are tiny: compiling one would take longer than all its calls.

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from zoo.core.result import INTERVAL
-from zoo.data.words import count, several
 from zoo.mixture.study import BASELINE, OTHER_START, SensitivityStudy
 from zoo.report import Picture, Section, Table
+from zoo.words import count, several
 
 if TYPE_CHECKING:
     from zoo.mixture.results import FactorMixtureResult

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from custom_steps.kernels import factor_mixture as kernels
+from custom_steps.kernels.factors import factor_mixture as kernels
 
 DIMS = {
     "weights": ("component",),

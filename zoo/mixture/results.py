@@ -18,7 +18,6 @@ from zoo.core.checks import Check
 from zoo.core.diagnostics import Diagnostics
 from zoo.core.result import INTERVAL, Result
 from zoo.core.sampling import whole_number
-from zoo.data.words import several
 from zoo.errors import ZooError
 from zoo.mixture import checks, narrative, plots, predictive, study, verdict
 from zoo.mixture.allocation import Allocation
@@ -27,6 +26,7 @@ from zoo.mixture.problem import MOMENTS
 from zoo.mixture.samplers import CHAIN_SAMPLERS
 from zoo.mixture.searches import repeated
 from zoo.report import Section
+from zoo.words import several
 
 if TYPE_CHECKING:
     from zoo.mixture.model import FactorMixture  # noqa: F401  (It is the quoted type below.)
@@ -176,7 +176,7 @@ class FactorMixtureResult(Result["FactorMixture"]):
         group = stack.groups_of(self.idata).get("variants")
         return None if group is None else study.SensitivityStudy(group, self.spec)
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def _tables(self) -> dict[str, pd.DataFrame]:
         allocation = self._allocation
         tables = {
             "moments": self.summary().reset_index(),
@@ -198,7 +198,7 @@ class FactorMixtureResult(Result["FactorMixture"]):
             tables["sensitivity"] = variants.summary().reset_index()
         return tables
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[str]:
         return narrative.findings(self)
 
     def key_quantities(self) -> xr.Dataset:

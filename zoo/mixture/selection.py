@@ -11,13 +11,13 @@ import pandas as pd
 
 from zoo.core.parallel import map_tasks
 from zoo.core.sampling import resolve_seed, whole_number
-from zoo.data.words import several
 from zoo.errors import ZooError
 from zoo.mixture import predictive
 from zoo.mixture.mode import MOST_ITERATIONS
 from zoo.mixture.problem import Problem
 from zoo.mixture.searches import search
 from zoo.mixture.starts import EM_STARTS, SEARCHES
+from zoo.words import several
 
 if TYPE_CHECKING:
     from zoo.mixture.model import FactorMixture

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from zoo.data.words import count
 from zoo.mixture import inputs, predictive
 from zoo.mixture.correlation import PrincipalComponents
 from zoo.mixture.mode import climb
@@ -20,6 +19,7 @@ from zoo.mixture.problem import Problem
 from zoo.mixture.searches import Spread
 from zoo.mixture.selection import deal, score_table
 from zoo.mixture.starts import starting_values
+from zoo.words import count
 
 _FOLDS = 5
 _FEWEST_DATES = 30

@@ -3,9 +3,9 @@
 import xarray as xr
 
 from zoo.core.diagnostics import ESS_LIMIT, Diagnostics, mixing_table
-from zoo.data.words import count
 from zoo.mixture.mode import TOLERANCE
 from zoo.mixture.searches import LEAST_AGREEMENT
+from zoo.words import count
 
 # In annualised percent: a difference between modes that is too large to pass over.
 _NOTABLE_SPREAD = 0.25

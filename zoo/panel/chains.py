@@ -9,12 +9,12 @@ import numpy as np
 import pymc as pm
 import pytensor
 
-from custom_steps.base import Point, Stats
-from custom_steps.sweeps import Sweeps
+from custom_steps.core.base import Point, Stats
+from custom_steps.core.sweeps import Sweeps
 from zoo.core import sampling
 from zoo.core.parallel import report_progress
 from zoo.panel.checkpoint import ChainFiles, Progress
-from zoo.panel.observations import Observations
+from zoo.panel.inputs import Observations
 from zoo.panel.recording import Draw, Recorder
 from zoo.panel.sampler import dispersed_start, sweep_steps
 

@@ -19,9 +19,9 @@ from typing import Any
 import filelock
 import numpy as np
 
-from custom_steps.base import Point
+from custom_steps.core.base import Point
 from zoo.errors import ZooError, ZooWarning
-from zoo.panel.observations import Observations
+from zoo.panel.inputs import Observations
 from zoo.panel.recording import Draw
 from zoo.report.files import atomically, write_json
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zoo.panel.observations import Observations
+from zoo.panel.inputs import Observations
 
 _MOST_FUNDS = 1000
 _FLIPS = 19

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from custom_steps.kernels import regime_regression
+from custom_steps.kernels.regimes import regime_regression
 from zoo.panel.paths import StoredRegimes
 
 

@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 import custom_steps as cs
 from zoo.core.priors import DirichletProcess, Distribution, Fixed
 from zoo.panel.comovement import exposures
-from zoo.panel.observations import Observations
+from zoo.panel.inputs import Observations
 from zoo.panel.parts import TAIL_LEVELS, Parts
 from zoo.panel.priors import ERROR_PRIORS
 

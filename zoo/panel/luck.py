@@ -9,7 +9,7 @@ from scipy import stats
 
 from zoo.core.result import INTERVAL
 from zoo.errors import ZooError
-from zoo.panel.observations import Observations
+from zoo.panel.inputs import Observations
 from zoo.panel.paths import StoredRegimes
 
 HURDLE = 1.0

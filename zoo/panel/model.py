@@ -23,7 +23,7 @@ from zoo.panel import luck, placebo
 from zoo.panel import priors as panel_priors
 from zoo.panel.chains import run_chain
 from zoo.panel.graph import build_model
-from zoo.panel.observations import stack_observations
+from zoo.panel.inputs import stack_observations
 from zoo.panel.parts import PART_NAMES, choose_parts
 from zoo.panel.paths import summarise_paths
 from zoo.panel.recording import as_groups
@@ -57,8 +57,8 @@ class ChangePointPanel(Specification[PanelResult]):
     errors' parts, which `priors` lists.
     """
 
-    _result_type = PanelResult
-    _prior_groups = ("beta",)
+    result_type = PanelResult
+    prior_groups = ("beta",)
     _options_of_format_1: ClassVar[Mapping[str, Any]] = {"preset": "paper"}
     _fit_settings: ClassVar[Mapping[str, Any]] = dict.fromkeys(
         ["sampler", "sweeps", "checkpoint", "checkpoint_seconds", "resume"]
@@ -97,14 +97,14 @@ class ChangePointPanel(Specification[PanelResult]):
             "periods_per_year": periods_per_year,
             "lags": whole_number("lags", lags, 0),
         }
-        self._observations = stack_observations(funds, factors, rate, **reading, notes=notes)
+        self.inputs = stack_observations(funds, factors, rate, **reading, notes=notes)
         if preset == "robust":
-            self._observations = count_copies_once(self._observations, notes)
+            self.inputs = count_copies_once(self.inputs, notes)
         self._asked = dict(
             zip(PART_NAMES, [errors, common_volatility, date_effect, residual_factors], strict=True)
         )
-        self._parts, names = choose_parts(self._observations, preset, self._asked), self._observations.factors
-        events = self._observations.checked_events(events or {})
+        self._parts, names = choose_parts(self.inputs, preset, self._asked), self.inputs.factors
+        events = self.inputs.checked_events(events or {})
         super().__init__(
             data={"funds": funds, "factors": factors, "risk_free": rate},
             options={
@@ -121,19 +121,19 @@ class ChangePointPanel(Specification[PanelResult]):
         )
 
     def with_priors(self, **priors: Any) -> Self:
-        swapped = panel_priors.spread_beta(priors, self._observations.factors)
-        changed = self._rebuild(self._options, self._chosen | swapped)
+        swapped = panel_priors.spread_beta(priors, self.inputs.factors)
+        changed = self._rebuild(self._options, self.chosen_priors | swapped)
         changed._asked = self._asked
         return changed
 
     def with_options(self, **options: Any) -> Self:
         """A new `preset` chooses every part anew. The priors of a part that goes, go with it."""
         plain = copy.copy(self)
-        plain._options, plain._chosen = self._options | self._asked, {}
+        plain._options, plain.chosen_priors = self._options | self._asked, {}
         if "preset" in options:
             plain._options |= dict.fromkeys(PART_NAMES)
         changed = Specification.with_options(plain, **options)
-        kept = {name: prior for name, prior in self._chosen.items() if name in changed.priors}
+        kept = {name: prior for name, prior in self.chosen_priors.items() if name in changed.priors}
         return changed.with_priors(**kept) if kept else changed  # type: ignore[return-value]
 
     def fit(
@@ -158,7 +158,7 @@ class ChangePointPanel(Specification[PanelResult]):
             raise ZooError("resume needs the checkpoint folder of the unfinished fit")
         if fixed := [name for name in ("step", "var_names", "nuts_sampler", "trace") if name in options]:
             raise ZooError(f"the panel chooses {fixed[0]} itself; to choose it, call pm.sample on spec.model")
-        size = len(self._observations.response)
+        size = len(self.inputs.response)
         sizes: dict[str, Any] = next(sizes for most, sizes in _DEFAULT_SIZES.items() if size <= most)
         if self._parts.factors and size <= 150_000:
             # What funds share no longer passes for breaks, and fewer regimes mix sooner.
@@ -201,12 +201,12 @@ class ChangePointPanel(Specification[PanelResult]):
         return panel_priors.complete(name, value)
 
     def _build_model(self) -> pm.Model:
-        return build_model(self._observations, self.priors, self._parts)
+        return build_model(self.inputs, self.priors, self._parts)
 
     def _fit_placebo(self, chain: Chain) -> dict[str, float]:
         """One chain of this model on a placebo of its own, and what it finds."""
         other = copy.copy(self)
-        data = other._observations = placebo.without_skill(self._observations, chain.generator(2))
+        data = other.inputs = placebo.without_skill(self.inputs, chain.generator(2))
         draws = other._sample_chain(chain)
         if len(draws) < chain.draws:  # `pm.sample` swallows Ctrl-C.
             raise KeyboardInterrupt
@@ -219,7 +219,7 @@ class ChangePointPanel(Specification[PanelResult]):
         whole_number("sweeps", settings["sweeps"], 1)
         if settings["checkpoint"]:
             description = {
-                "data": checkpoints.digest(self._observations),
+                "data": checkpoints.digest(self.inputs),
                 "priors": to_plain(dict(self.priors)),
                 "options": to_plain(asdict(self._parts)),
                 "version": zoo.__version__,
@@ -231,12 +231,12 @@ class ChangePointPanel(Specification[PanelResult]):
         return chains
 
     def _sample_chain(self, chain: Chain) -> Any:
-        return run_chain(self.model, self._observations, self.priors, chain)
+        return run_chain(self.model, self.inputs, self.priors, chain)
 
     def _join_chains(self, chains: list[Any], draws: int) -> Groups:
         length, kept = sampling.common_length([len(chain) for chain in chains], draws)
-        groups = as_groups([chains[number][:length] for number in kept], self._observations, self.priors)
-        return groups | {"paths": summarise_paths(groups, self._observations, self.priors)}
+        groups = as_groups([chains[number][:length] for number in kept], self.inputs, self.priors)
+        return groups | {"paths": summarise_paths(groups, self.inputs, self.priors)}
 
     def _finish(self, groups: Groups, settings: dict[str, Any]) -> PanelResult:
         return super()._finish(

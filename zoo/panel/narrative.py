@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from zoo.core import calendar
-from zoo.data.words import chance, count, several
 from zoo.panel.luck import RATE, SURE
 from zoo.panel.parts import FEWEST_FOR_VOLATILITY, Parts, funds_a_date
 from zoo.panel.twins import near_twins
+from zoo.words import chance, count, several
 
 if TYPE_CHECKING:
     from zoo.panel.results import PanelResult

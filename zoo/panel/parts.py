@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from zoo.core.sampling import whole_number
-from zoo.data.words import count
 from zoo.errors import ZooError
 from zoo.panel import comovement
-from zoo.panel.observations import Observations
+from zoo.panel.inputs import Observations
+from zoo.words import count
 
 PRESETS = ("robust", "paper")
 ERRORS = ("skewed", "student", "normal")

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from custom_steps.kernels.vector_math import kernel
+from custom_steps.kernels.core.vector_math import kernel
 from custom_steps.regimes.views import runs
 from zoo.core import calendar
 from zoo.core.parallel import available_cores
 from zoo.core.result import INTERVAL
 from zoo.core.sampling import Groups
-from zoo.panel.observations import Observations
+from zoo.panel.inputs import Observations
 from zoo.panel.stored_errors import StoredErrors
 
 _QUANTILES = {"median": 0.5, "lower": INTERVAL[0], "upper": INTERVAL[1]}

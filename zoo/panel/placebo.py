@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zoo.data.words import count
 from zoo.panel import luck
-from zoo.panel.observations import Observations
+from zoo.panel.inputs import Observations
+from zoo.words import count
 
 _MEASURES = {
     "shortlisted": f"on a {luck.RATE:.0%} shortlist",

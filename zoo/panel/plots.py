@@ -11,7 +11,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from custom_steps.kernels.date_volatility import LOWEST_LOG_VOLATILITY
+from custom_steps.kernels.factors.date_volatility import LOWEST_LOG_VOLATILITY
 from zoo.core import calendar
 from zoo.core.priors import Distribution
 from zoo.errors import ZooError

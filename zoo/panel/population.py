@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from custom_steps.kernels.families import HIGHEST_LOG_VARIANCE
+from custom_steps.kernels.dirichlet.families import HIGHEST_LOG_VARIANCE
 from zoo.core.priors import DirichletProcess
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from custom_steps.core.workspace import Workspace
 from custom_steps.dirichlet.mixture import Mixture
 from custom_steps.regimes.views import runs
-from custom_steps.workspace import Workspace
 from zoo.core.result import INTERVAL
 from zoo.core.sampling import Groups
 from zoo.panel.graph import variable_names

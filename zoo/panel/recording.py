@@ -7,14 +7,14 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from custom_steps.base import Point, PointReader
+from custom_steps.core.base import Point, PointReader
+from custom_steps.core.workspace import Workspace
 from custom_steps.dirichlet.mixture import Mixture
 from custom_steps.regimes.hierarchy import Hierarchy
-from custom_steps.workspace import Workspace
 from zoo.core.priors import DirichletProcess
 from zoo.core.sampling import Groups
 from zoo.panel.graph import variable_names
-from zoo.panel.observations import Observations
+from zoo.panel.inputs import Observations
 from zoo.panel.priors import SCALARS
 
 Draw = dict[str, np.ndarray]

@@ -17,16 +17,16 @@ from zoo.core.parallel import map_tasks
 from zoo.core.priors import Distribution
 from zoo.core.result import Result
 from zoo.core.sampling import Chain, whole_number
-from zoo.data.words import count
 from zoo.errors import ZooError
 from zoo.panel import concentration, luck, narrative, plots, predictive, sections, verdict
 from zoo.panel.checks import panel_checks
 from zoo.panel.densities import smoothed_density
-from zoo.panel.observations import Observations
+from zoo.panel.inputs import Observations
 from zoo.panel.paths import StoredRegimes, path_parameters
 from zoo.panel.placebo import Placebo, measure
 from zoo.panel.population import Population
 from zoo.report import Section
+from zoo.words import count
 
 if TYPE_CHECKING:
     from zoo.panel.model import ChangePointPanel  # noqa: F401
@@ -226,7 +226,7 @@ class PanelResult(Result["ChangePointPanel"]):
             share_of_positive_alphas=(_DRAWS, skilled.reshape(posterior["total_regimes"].shape))
         )
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def _tables(self) -> dict[str, pd.DataFrame]:
         return {
             "paths": self.paths(),
             "alphas": self.summary().reset_index(),
@@ -236,7 +236,7 @@ class PanelResult(Result["ChangePointPanel"]):
             **({"placebo": self._placebo.summary().reset_index()} if self._placebo else {}),
         }
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[str]:
         return narrative.findings(self)
 
     def plot_paths(
@@ -286,7 +286,7 @@ class PanelResult(Result["ChangePointPanel"]):
 
     @property
     def _data(self) -> Observations:
-        return self.spec._observations
+        return self.spec.inputs
 
     @property
     def _a_year(self) -> int:

@@ -9,7 +9,7 @@ import pymc as pm
 import custom_steps as cs
 from zoo.panel import comovement
 from zoo.panel.graph import variable_names
-from zoo.panel.observations import Observations
+from zoo.panel.inputs import Observations
 
 SAMPLERS = ("collapsed", "paper")
 # Reversible jumps a sweep. Alpha gets the most: a regime's data say least about it, so its clusters blur.

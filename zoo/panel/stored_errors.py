@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from custom_steps.kernels.date_volatility import LOWEST_LOG_VOLATILITY
+from custom_steps.kernels.factors.date_volatility import LOWEST_LOG_VOLATILITY
 from custom_steps.regimes.panel import ErrorParts, normal_errors
 from zoo.core.sampling import Groups
 from zoo.panel.comovement import exposures
-from zoo.panel.observations import Observations
+from zoo.panel.inputs import Observations
 from zoo.panel.parts import TAIL_LEVELS
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from zoo.data.words import count, several
 from zoo.errors import warn
-from zoo.panel.observations import Observations
+from zoo.panel.inputs import Observations
+from zoo.words import count, several
 
 _ALIKE = 0.99
 _FEWEST_SHARED = 24

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zoo.data.words import several
 from zoo.errors import ZooError
 from zoo.portfolio.moments import Moments
+from zoo.words import several
 
 UNCLASSIFIED = "Unclassified"
 

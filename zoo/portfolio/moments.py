@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zoo.data.words import several
 from zoo.errors import ZooError
+from zoo.words import several
 
 
 class Moments:

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from zoo.data.words import several
 from zoo.errors import ZooError, ZooWarning
 from zoo.portfolio.holdings import Portfolio
 from zoo.portfolio.moments import Moments
+from zoo.words import several
 
 Bounds = tuple[Any, Any] | None
 

@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from zoo.core import calendar
 from zoo.core.sampling import resolve_seed, whole_number
 from zoo.data.gate import TotalReturns
-from zoo.data.words import count
 from zoo.errors import ZooError
 from zoo.report import Picture, Section, Table
 from zoo.style import null, plots, wording
@@ -22,6 +21,7 @@ from zoo.style.holdings import Holdings, with_controls
 from zoo.style.least_squares import FORMS, choice
 from zoo.style.samples import Sample, StyleData
 from zoo.style.sharpe import StyleFit, regime_table, regime_tables, warn_of_poor_fits
+from zoo.words import count
 
 _FEWEST_DRAWS = 19
 # A sequential test stops at this many draws that reach its statistic. Its p-value is then good to about a fifth.

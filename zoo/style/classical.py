@@ -30,7 +30,7 @@ class ClassicalResult(ABC):
 
     def report(self, path: str | Path) -> None:
         """Write one self-contained HTML page."""
-        self._full_report().write(path)
+        self._page().write(path)
 
     def write(self, folder: str | Path) -> None:
         """Write report.html, summary.json and the CSV tables."""
@@ -41,7 +41,7 @@ class ClassicalResult(ABC):
             "settings": self.settings,
             "versions": package_versions(),
         }
-        write_outputs(folder, self._full_report(), self.tables(), summary)
+        write_outputs(folder, self._page(), self.tables(), summary)
 
     @abstractmethod
     def _sections(self) -> tuple[str, list[Section]]:
@@ -51,7 +51,7 @@ class ClassicalResult(ABC):
     def _headline(self) -> dict[str, Any]:
         """The result's own entries in summary.json."""
 
-    def _full_report(self) -> Report:
+    def _page(self) -> Report:
         title, sections = self._sections()
         settings = Section("Settings", f"{in_words(self.settings)}.")
         return Report(title, self.findings(), [*sections, settings], notes=self.notes)

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from zoo.data import as_returns, join
-from zoo.data.words import find_name
 from zoo.style.least_squares import WholeSample
 from zoo.style.samples import Sample
+from zoo.words import find_name
 
 CASH = "(cash)"
 # Styles hold cash already if some mix of them is this calm, beside the most volatile of them.

@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 from scipy.linalg import helmert
 
-from custom_steps.kernels.simplex_projection import project
-from zoo.data.words import count, several
+from custom_steps.kernels.simplex.simplex_projection import project
 from zoo.errors import ZooError
 from zoo.style.samples import Sample
+from zoo.words import count, several
 
 FORMS = ("strong", "semi-strong", "weak")
 

@@ -7,8 +7,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from custom_steps.regime_ends import RegimeEnds, draw_regime_ends
-from custom_steps.simplex_breaks import SimplexBreakStep
+from custom_steps.simplex.distributions import RegimeEnds, draw_regime_ends
+from custom_steps.simplex.steps import SimplexBreakStep
 from zoo.core import sampling
 from zoo.core.priors import Distribution
 from zoo.core.sampling import Chain, Groups, whole_number
@@ -33,7 +33,7 @@ class StyleRegression(Specification[StyleResult]):
     `fit` also takes `sweeps`, the updates of breaks and weights in each draw.
     """
 
-    _result_type = StyleResult
+    result_type = StyleResult
     _default_draws = 500
     _default_tune = 300
     _fit_settings: ClassVar[Mapping[str, Any]] = {"sweeps": 5}

@@ -9,8 +9,8 @@ import numpy as np
 import pymc as pm
 
 from zoo.core.priors import Distribution, Slot
-from zoo.data.words import several
 from zoo.errors import ZooError
+from zoo.words import several
 
 DEFAULTS = {
     "weights": Slot(

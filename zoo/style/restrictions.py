@@ -11,7 +11,6 @@ from scipy.optimize import linprog
 
 from zoo.core.sampling import resolve_seed
 from zoo.data.gate import TotalReturns
-from zoo.data.words import find_name, several
 from zoo.errors import ZooError
 from zoo.report import Section, Table
 from zoo.style import null
@@ -20,6 +19,7 @@ from zoo.style.classical import ClassicalResult
 from zoo.style.holdings import Holdings, with_controls
 from zoo.style.least_squares import WholeSample, free_directions
 from zoo.style.samples import Sample, StyleData
+from zoo.words import find_name, several
 
 _TERM = re.compile(r"([+-]?)(?:(\d+\.?\d*|\.\d+)(%?)\*?)?(?:\{(\d+)\})?")
 _ROUNDING = 1e-9

@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from zoo.core import calendar
 from zoo.core.checks import Check
 from zoo.core.result import INTERVAL, Result
-from zoo.data.words import chance, count, several
 from zoo.errors import ZooError, ZooWarning
 from zoo.report import Picture, Section, Table
 from zoo.style import plots, wording
@@ -21,6 +20,7 @@ from zoo.style.holdings import CASH
 from zoo.style.posterior import STYLE_CHECK, FundDraws
 from zoo.style.samples import pick_fund
 from zoo.style.search import FUNDS_SHOWN, StyleBreaks, find_style_breaks
+from zoo.words import chance, count, several
 
 if TYPE_CHECKING:
     from zoo.style.model import StyleRegression  # noqa: F401
@@ -67,22 +67,22 @@ class StyleResult(Result["StyleRegression"]):
             "probability": self._count_probabilities.ravel(),
             "prior_probability": self.spec._count_prior.ravel(),
         }
-        return pd.DataFrame(columns, index).loc[self._chosen(fund)].reset_index()
+        return pd.DataFrame(columns, index).loc[self.chosen_priors(fund)].reset_index()
 
     def break_probabilities(self, fund: str | None = None) -> pd.DataFrame:
         """The probability that each date is the last of an old regime."""
-        parts = {name: self._draws(name).break_probability() for name in self._chosen(fund)}
+        parts = {name: self._draws(name).break_probability() for name in self.chosen_priors(fund)}
         return pd.concat(parts, names=["fund", "date"]).reset_index()
 
     def paths(self, fund: str | None = None) -> pd.DataFrame:
         """Each style's mean weight by date, with a 90% interval, averaged over the breaks."""
-        parts = {name: self._draws(name).paths() for name in self._chosen(fund)}
+        parts = {name: self._draws(name).paths() for name in self.chosen_priors(fund)}
         return pd.concat(parts, names=["fund"]).reset_index("fund").reset_index(drop=True)
 
     def holdings(self, fund: str | None = None) -> pd.DataFrame:
         """The constant weights of the controls and of cash, with 90% intervals. Leverage is negative cash."""
         rows = []
-        for name in self._chosen(fund):
+        for name in self.chosen_priors(fund):
             draws = self._draws(name)
             held = dict(zip(draws.sample.controls, draws.controls.T, strict=True))
             held |= {CASH: draws.cash} if "cash" in self.spec.priors else {}
@@ -94,7 +94,7 @@ class StyleResult(Result["StyleRegression"]):
     def predictive_checks(self, fund: str | None = None) -> pd.DataFrame:
         """Features of the residuals against replicates. A `p_value` near 0 or 1 marks a miss."""
         posterior = self._thinned(_CHECK_DRAWS)
-        parts = {name: self._draws(name, posterior).predictive_checks() for name in self._chosen(fund)}
+        parts = {name: self._draws(name, posterior).predictive_checks() for name in self.chosen_priors(fund)}
         return pd.concat(parts, names=["fund"]).reset_index()
 
     def add_tests(self, tests: StyleBreaks) -> None:
@@ -119,7 +119,7 @@ class StyleResult(Result["StyleRegression"]):
         if "tests" not in self.settings:
             return None
         reading = {name: self.spec.options[name] for name in ("total_returns", "excess", "periods_per_year")}
-        arguments: dict[str, Any] = self.spec._data | reading | _FIRST_RELEASE | self.settings["tests"]
+        arguments: dict[str, Any] = self.spec.data | reading | _FIRST_RELEASE | self.settings["tests"]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ZooWarning)  # They were given when the tests first ran.
             return find_style_breaks(**arguments, progressbar=False)
@@ -137,7 +137,7 @@ class StyleResult(Result["StyleRegression"]):
             quantities | {name: posterior[name] for name in ("cash", "controls") if name in posterior}
         )
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def _tables(self) -> dict[str, pd.DataFrame]:
         return {
             **(self.tests.tables() if self.tests else {}),
             "posterior": self.summary().reset_index(),
@@ -148,7 +148,7 @@ class StyleResult(Result["StyleRegression"]):
             "predictive_checks": self._predictive_table,
         }
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[str]:
         own = self._findings_of_one() if len(self._funds) == 1 else self._findings_of_many()
         return [*(self.tests.findings() if self.tests else []), *own, *self._cautions()]
 

@@ -13,8 +13,8 @@ from zoo.data import as_returns, marks
 from zoo.data.gate import Roles, TotalReturns, match_returns, rate_table
 from zoo.data.periods import frequency_of, period_numbers
 from zoo.data.risk_free import LONG_SHORT
-from zoo.data.words import count, find_name, plain, quoted, several
 from zoo.errors import ZooError, ZooWarning
+from zoo.words import count, find_name, plain, quoted, several
 
 _RESERVED = ("fund", "start", "end")
 

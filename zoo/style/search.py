@@ -16,7 +16,6 @@ from zoo.core import calendar
 from zoo.core.parallel import map_tasks
 from zoo.core.sampling import resolve_seed
 from zoo.data.gate import TotalReturns
-from zoo.data.words import count, several
 from zoo.errors import ZooError
 from zoo.report import Picture, Section, Table
 from zoo.style import plots, wording
@@ -25,6 +24,7 @@ from zoo.style.classical import ClassicalResult
 from zoo.style.holdings import with_controls
 from zoo.style.samples import Sample, StyleData, pick_fund
 from zoo.style.sharpe import StyleFit, regime_table, regime_tables, warn_of_poor_fits
+from zoo.words import count, several
 
 FUNDS_SHOWN = 5
 _FUNDS_A_TASK = 20

@@ -15,7 +15,6 @@ from zoo.core import calendar
 from zoo.core.result import INTERVAL
 from zoo.core.sampling import whole_number
 from zoo.data.gate import TotalReturns
-from zoo.data.words import count
 from zoo.errors import ZooError
 from zoo.report import Picture, Section, Table
 from zoo.style import plots, wording
@@ -24,6 +23,7 @@ from zoo.style.description import describe
 from zoo.style.holdings import Holdings, with_controls
 from zoo.style.least_squares import FORMS, WholeSample, choice
 from zoo.style.samples import Sample, StyleData
+from zoo.words import count
 
 _INTERVAL_POINTS = 4096
 _ROLLING_YEARS = 3

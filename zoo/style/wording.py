@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from zoo.data.words import several
 from zoo.style.holdings import CASH
+from zoo.words import several
 
 _SMALLEST_SHOWN = 0.005
 _MOST_STYLES = 5

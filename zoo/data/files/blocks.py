@@ -10,8 +10,8 @@ from zoo.data.files.date_column import Row, names_time, spread
 from zoo.data.files.dates import date_form
 from zoo.data.files.numbers import MISSING_WORDS, is_number
 from zoo.data.options import Options
-from zoo.data.words import cell_text, quoted
 from zoo.errors import ZooError
+from zoo.words import cell_text, quoted
 
 _SUMMARY = re.compile(
     r"(sub|grand )?total|sum|average|avg|mean|median|min|max|st\.? ?d|standard dev|count|ytd|annual|cumul|#",

@@ -11,7 +11,7 @@ from zoo.data.files.long import names_series_id
 from zoo.data.files.numbers import MISSING_WORDS, is_number
 from zoo.data.files.tables import Table
 from zoo.data.options import Options
-from zoo.data.words import cell_text
+from zoo.words import cell_text
 
 # Short labels are read as bytes, which spares a Python object a cell. As categories, 007 would become 7.
 _SHORT = np.dtype("S16")

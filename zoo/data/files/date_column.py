@@ -7,8 +7,8 @@ from typing import Any
 from zoo.data.files.dates import date_form
 from zoo.data.files.numbers import is_number
 from zoo.data.options import Options
-from zoo.data.words import cell_text, name_text, plain, quoted
 from zoo.errors import ZooError
+from zoo.words import cell_text, name_text, plain, quoted
 
 Row = Sequence[Any]
 

@@ -12,8 +12,8 @@ import pandas as pd
 from zoo.data.files.months import month_numbers, months_named
 from zoo.data.options import Log, Options
 from zoo.data.periods import check_calendar, date_index
-from zoo.data.words import cell_text, quoted
 from zoo.errors import ZooError
+from zoo.words import cell_text, quoted
 
 _YEAR = r"(?P<year>(?:1[6-9]|2[01])\d\d)"
 _ANY_YEAR = r"'?(?P<year>\d{4}|\d\d)"

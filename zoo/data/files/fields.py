@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 from typing import Literal
 
-from zoo.data.words import spaced
+from zoo.words import spaced
 
 Role = Literal[
     "adjusted", "close", "nav", "accumulated", "side", "size", "payout", "split", "return", "detail", "weight"

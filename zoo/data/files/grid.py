@@ -13,8 +13,8 @@ from zoo.data.files.values import Laid, ValueReader
 from zoo.data.options import Log, Options
 from zoo.data.periods import period_ends
 from zoo.data.units import Clues
-from zoo.data.words import plain, several
 from zoo.errors import ZooError
+from zoo.words import plain, several
 
 
 def month_columns(labels: dict[int, str], dates: pd.Index, options: Options) -> dict[int, int]:

@@ -10,7 +10,7 @@ from zoo.data.files.quotes import MOST_FIELDS
 from zoo.data.files.tables import Table
 from zoo.data.options import Log
 from zoo.data.units import Clues
-from zoo.data.words import plain, quoted, several
+from zoo.words import plain, quoted, several
 
 _UNIT = re.compile(
     r"[(\[]?(in )?(%|percent|pct|decimal|usd|eur|gbp|chf|jpy|returns?)[)\]]?|-+", re.IGNORECASE

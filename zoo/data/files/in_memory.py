@@ -7,8 +7,8 @@ from zoo.data.files.date_column import find_date_column, spread
 from zoo.data.files.tables import Table
 from zoo.data.options import Options
 from zoo.data.periods import calendar_days, date_index, frequency_of, is_dated, period_ends, period_numbers
-from zoo.data.words import name_text
 from zoo.errors import ZooError
+from zoo.words import name_text
 
 
 def frame_table(frame: pd.DataFrame, options: Options) -> Table:

@@ -6,8 +6,8 @@ from zoo.data.files.tables import Table
 from zoo.data.files.values import Laid, row_dates
 from zoo.data.files.wide import read_wide
 from zoo.data.options import Log, Options
-from zoo.data.words import cell_text
 from zoo.errors import ZooError
+from zoo.words import cell_text
 
 
 def lay_out(table: Table, stem: str, options: Options, log: Log) -> Laid:

@@ -15,8 +15,8 @@ from zoo.data.files.tables import Table
 from zoo.data.files.values import Laid, ValueReader, years_covered
 from zoo.data.options import Log, Options, as_list
 from zoo.data.units import Clues
-from zoo.data.words import cell_text, find_name, name_text, plain, quoted, several
 from zoo.errors import ZooError
+from zoo.words import cell_text, find_name, name_text, plain, quoted, several
 
 # In order of preference: a ticker or name can change, or be shared, where a number cannot.
 _ID_NAMES = [

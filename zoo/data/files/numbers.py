@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from zoo.data.options import Options, as_list
-from zoo.data.words import cell_text, quoted
 from zoo.errors import ZooError
+from zoo.words import cell_text, quoted
 
 MISSING_WORDS = frozenset(
     {

@@ -6,8 +6,8 @@ import numpy as np
 
 from zoo.data.files import shapes
 from zoo.data.options import Log, Options
-from zoo.data.words import count, quoted
 from zoo.errors import ZooError
+from zoo.words import count, quoted
 
 _HIGHEST_YIELD = 0.25  # a year
 _DECISIVE = 4.0

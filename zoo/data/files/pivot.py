@@ -9,8 +9,8 @@ from zoo.data.files.sources import check_cells
 from zoo.data.markets import weekday
 from zoo.data.options import Log
 from zoo.data.periods import calendar_days, frequency_of_steps, is_dated, period_ends, period_numbers
-from zoo.data.words import cell_text, count, quoted
 from zoo.errors import ZooError
+from zoo.words import cell_text, count, quoted
 
 
 def pivot(

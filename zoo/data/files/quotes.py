@@ -9,8 +9,8 @@ from zoo.data.files import shapes
 from zoo.data.files.fields import PRICES, Role
 from zoo.data.files.payouts import reinvested, with_payouts
 from zoo.data.options import Log, Options, as_list
-from zoo.data.words import plain, quoted, several
 from zoo.errors import ZooError
+from zoo.words import plain, quoted, several
 
 MOST_FIELDS = 30  # A wider table of unnamed columns is a panel of funds.
 

@@ -19,8 +19,8 @@ from zoo.data.files.sheets import open_workbook
 from zoo.data.files.sources import load
 from zoo.data.files.typed import as_frame, read_typed
 from zoo.data.options import Log, Options
-from zoo.data.words import cell_text, find_name, name_text, plain, quoted
 from zoo.errors import ZooError, warn
+from zoo.words import cell_text, find_name, name_text, plain, quoted
 
 _SYNONYMS = {
     "fund": ("fundname", "fundid", "ticker", "symbol", "series", "asset", "name"),

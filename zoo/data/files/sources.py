@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from zoo.data.options import Log, Options
-from zoo.data.words import find_name, several
 from zoo.errors import ZooError
+from zoo.words import find_name, several
 
 MAX_FILE_BYTES = 2 * 2**30
 MAX_UNPACKED_BYTES = 2 * 2**30

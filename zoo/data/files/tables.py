@@ -14,8 +14,8 @@ from zoo.data.files.dates import date_form
 from zoo.data.files.numbers import MISSING_WORDS, is_number
 from zoo.data.files.sources import check_sheet
 from zoo.data.options import Log, Options
-from zoo.data.words import cell_text, count, name_text, several
 from zoo.errors import ZooError
+from zoo.words import cell_text, count, name_text, several
 
 
 @dataclass

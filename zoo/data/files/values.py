@@ -11,8 +11,8 @@ from zoo.data.files.numbers import NumberReader, decimal_mark
 from zoo.data.files.tables import Table
 from zoo.data.options import Log, Options
 from zoo.data.units import Clues
-from zoo.data.words import cell_text, plain, quoted, several
 from zoo.errors import ZooError
+from zoo.words import cell_text, plain, quoted, several
 
 
 @dataclass

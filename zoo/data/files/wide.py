@@ -13,8 +13,8 @@ from zoo.data.files.tables import Table
 from zoo.data.files.values import Laid, ValueReader, years_covered
 from zoo.data.options import Log, Options, as_list
 from zoo.data.units import Clues, is_yield_name
-from zoo.data.words import cell_text, plain, quoted, several
 from zoo.errors import ZooError
+from zoo.words import cell_text, plain, quoted, several
 
 _COUNTER_NAMES = {"", "index", "unnamed0", "no", "row", "obs", "id"}
 _YAHOO_FIELDS = {"open", "high", "low", "volume", "vol"}

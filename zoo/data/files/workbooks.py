@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from zoo.data.files.sheets import open_workbook
 from zoo.data.files.tables import Table, find_tables
 from zoo.data.options import Log, Options
-from zoo.data.words import find_name, quoted, several
 from zoo.errors import ZooError
+from zoo.words import find_name, quoted, several
 
 
 def workbook_tables(content: bytes, options: Options) -> Iterator[tuple[str, list[Table], Log]]:

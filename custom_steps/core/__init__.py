@@ -1,0 +1,1 @@
+"""What the steps share: base classes, reading the graph, sweeps, and their assignment to variables."""

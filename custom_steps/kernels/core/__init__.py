@@ -1,0 +1,1 @@
+"""What the kernels share: their cache, vector arithmetic and slice sampling."""

@@ -1,0 +1,1 @@
+"""Kernels for Dirichlet-process mixtures."""

@@ -1,0 +1,1 @@
+"""Kernels for latent factors and a shared volatility."""

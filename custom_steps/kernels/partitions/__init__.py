@@ -1,0 +1,1 @@
+"""Kernels that divide one series into regimes."""

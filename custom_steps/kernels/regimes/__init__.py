@@ -1,0 +1,1 @@
+"""Kernels for regimes that follow one another."""

@@ -1,0 +1,151 @@
+"""Errors with fat tails, as normal ones whose variance is multiplied by a hidden number.
+
+In a series with class shares `weights`, an error of class c has its variance multiplied by `levels[c]`, and the
+mean `skew * (levels[c] - weights @ levels)`. Over all classes that mean is zero.
+"""
+
+import math
+
+import numpy as np
+
+from custom_steps.kernels.core.vector_math import borrowing, exp, inlined, kernel, log
+
+SMALLEST_SHARE = 1e-200
+_PROPOSALS = 2
+
+
+@inlined
+def _mean_level(weights: np.ndarray, levels: np.ndarray) -> float:
+    total = 0.0
+    for c in range(len(levels)):
+        total += weights[c] * levels[c]
+    return total
+
+
+@borrowing
+def _draw_series_classes(
+    rng: np.random.Generator,
+    errors: np.ndarray,
+    precisions: np.ndarray,
+    noise_floor: float,
+    levels: np.ndarray,
+    weights: np.ndarray,
+    skew: float,
+    table: np.ndarray,
+    classes: np.ndarray,
+) -> None:
+    """`table` is scratch, with a row for each class and one more. Its passes are short, so that they vectorise."""
+    size, last, middle = len(errors), len(levels) - 1, _mean_level(weights, levels)
+    peaks = table[last + 1]
+    for c in range(last + 1):
+        row, mean, half = table[c], skew * (levels[c] - middle), 0.5 / levels[c]
+        constant = log(max(weights[c], SMALLEST_SHARE) * math.sqrt(half))
+        for n in range(size):
+            row[n] = value = constant - half * precisions[n] * ((errors[n] - mean) ** 2 + noise_floor)
+            peaks[n] = value if c == 0 or value > peaks[n] else peaks[n]
+    for c in range(last + 1):
+        row = table[c]
+        for n in range(size):
+            row[n] = exp(row[n] - peaks[n])
+    for n in range(size):
+        total = 0.0
+        for c in range(last + 1):
+            total += table[c, n]
+        left, c = rng.random() * total - table[0, n], 0
+        while left >= 0 and c < last:
+            c += 1
+            left -= table[c, n]
+        classes[n] = c
+
+
+@kernel
+def draw_classes(
+    rng: np.random.Generator,
+    begin: int,
+    end: int,
+    first: np.ndarray,
+    errors: np.ndarray,
+    precisions: np.ndarray,
+    noise_floor: float,
+    levels: np.ndarray,
+    weights: np.ndarray,
+    skews: np.ndarray,
+    classes: np.ndarray,
+) -> None:
+    """Fill `classes` for series `begin:end`. `precisions` are those of the errors at level 1."""
+    longest = 0
+    for i in range(begin, end):
+        longest = max(longest, first[i + 1] - first[i])
+    table = np.empty((len(levels) + 1, longest))
+    for i in range(begin, end):
+        own = slice(first[i], first[i + 1])
+        _draw_series_classes(
+            rng, errors[own], precisions[own], noise_floor, levels, weights[i], skews[i], table, classes[own]
+        )
+
+
+@inlined
+def _skew_posterior(
+    sums: np.ndarray, levels: np.ndarray, middle: float, mean: float, sd: float
+) -> tuple[float, float, float]:
+    """The skew's mean and precision, and the log-likelihood with it integrated out, up to a constant."""
+    precision, target = 1 / sd**2, mean / sd**2
+    for c in range(len(levels)):
+        precision += sums[1, c] * (levels[c] - middle) ** 2 / levels[c]
+        target += sums[2, c] * (levels[c] - middle) / levels[c]
+    return target / precision, precision, 0.5 * (target**2 / precision - math.log(precision))
+
+
+@kernel
+def draw_shapes(
+    rng: np.random.Generator,
+    begin: int,
+    end: int,
+    first: np.ndarray,
+    errors: np.ndarray,
+    precisions: np.ndarray,
+    levels: np.ndarray,
+    classes: np.ndarray,
+    concentrations: np.ndarray,
+    skew_priors: np.ndarray,
+    weights: np.ndarray,
+    skews: np.ndarray,
+) -> None:
+    """Update each series' Dirichlet `weights` and normal skew, in place. `skew_priors` has means and sds.
+
+    The shares move every error's mean, so their conjugate draw is only a proposal.
+    """
+    sums, proposed = np.empty((3, len(levels))), np.empty(len(levels))
+    for i in range(begin, end):
+        for c in range(len(levels)):
+            sums[0, c] = sums[1, c] = sums[2, c] = 0.0
+        for n in range(first[i], first[i + 1]):
+            sums[0, classes[n]] += 1
+            sums[1, classes[n]] += precisions[n]
+            sums[2, classes[n]] += precisions[n] * errors[n]
+        mean, sd = skew_priors[0, i], skew_priors[1, i]
+        current = _skew_posterior(sums, levels, _mean_level(weights[i], levels), mean, sd)
+        for _ in range(_PROPOSALS):
+            total = 0.0
+            for c in range(len(levels)):
+                proposed[c] = max(rng.standard_gamma(concentrations[i, c] + sums[0, c]), SMALLEST_SHARE)
+                total += proposed[c]
+            trial = _skew_posterior(sums, levels, _mean_level(proposed, levels) / total, mean, sd)
+            if trial[2] - current[2] > -rng.standard_exponential():
+                current = trial
+                for c in range(len(levels)):
+                    weights[i, c] = proposed[c] / total
+        skews[i] = current[0] + rng.standard_normal() / math.sqrt(current[1])
+
+
+@kernel
+def means_and_precisions(
+    first: np.ndarray, levels: np.ndarray, classes: np.ndarray, weights: np.ndarray, skews: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each error's mean in its class, and one over its level."""
+    means, precisions = np.empty(len(classes)), np.empty(len(classes))
+    for i in range(len(skews)):
+        middle = _mean_level(weights[i], levels)
+        for n in range(first[i], first[i + 1]):
+            means[n], precisions[n] = skews[i] * (levels[classes[n]] - middle), 1 / levels[classes[n]]
+    return means, precisions

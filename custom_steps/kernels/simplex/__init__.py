@@ -1,0 +1,1 @@
+"""Kernels for regressions on the simplex."""

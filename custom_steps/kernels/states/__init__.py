@@ -1,0 +1,1 @@
+"""The Kalman filter and its simulation smoother."""

@@ -1,0 +1,1 @@
+"""One series divided into regimes of mean or variance: their distributions and steps."""

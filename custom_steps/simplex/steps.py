@@ -1,0 +1,89 @@
+"""A step for the breaks and weights of regressions whose weights lie on the simplex."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+
+from custom_steps.core.base import ModelStep, Point, PointReader, Stats
+from custom_steps.kernels.simplex import simplex_breaks
+from custom_steps.simplex.distributions import RegimeEndsRV
+
+
+class SimplexBreakStep(ModelStep):
+    """Updates `[ends, weights]` in `observed[t] ~ offset[t] + design[t] @ weights[regime of t] + error`.
+
+    `ends` is a `RegimeEnds`, and `weights` a `pm.Dirichlet` with `default_transform=None`, a row a regime,
+    and the same concentration in each. `observed` is a `pm.Normal` or `pm.StudentT` with that mean, and
+    nothing else may depend on the two variables. Its scale and degrees of freedom, `offset`, and the
+    parameters of both priors may depend on other variables.
+
+    For several series, `ends` and `weights` gain a first dimension, and `observed` and `design` hold the
+    series one after another.
+    """
+
+    name = "simplex_breaks"
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"break_jump_rate": (float, [])}
+
+    def __init__(
+        self,
+        vars: Any,
+        *,
+        observed: Any,
+        design: Any,
+        offset: Any = 0.0,
+        sweeps: int = 5,
+        model: pm.Model | None = None,
+        rng: Any = None,
+    ) -> None:
+        super().__init__(vars, model=model, rng=rng)
+        model = pm.modelcontext(model)
+        ends, weights = (model.values_to_rvs[value] for value in self.vars)
+        if not isinstance(ends.owner.op, RegimeEndsRV):
+            raise ValueError(f"{ends.name} must be a RegimeEnds, and come before the weights")
+        if not isinstance(weights.owner.op, pm.Dirichlet) or model.rvs_to_transforms[weights] is not None:
+            raise ValueError(f"{weights.name} must be a Dirichlet with default_transform=None")
+        if observed not in model.observed_RVs or not isinstance(observed.owner.op, (pm.Normal, pm.StudentT)):
+            raise ValueError(f"{observed} must be an observed Normal or StudentT")
+        if sweeps < 1:
+            raise ValueError(f"sweeps must be 1 or more; got {sweeps}")
+        *nu, _, scale = _parameters(observed)
+        noise = [model.rvs_to_values[observed], offset, scale, nu[0] if nu else np.inf]
+        self._read = PointReader(model, [design, *_parameters(weights), *_parameters(ends), *noise])
+        self._sweeps = sweeps
+
+    def step(self, point: Point) -> tuple[Point, Stats]:
+        design, concentration, p, _, shortest, observed, offset, scale, nu = self._read(point)
+        new = {
+            value.name: np.array(point[value.name], dtype, order="C")
+            for value, dtype in zip(self.vars, (np.int64, float), strict=True)
+        }
+        ends, weights = new.values()
+        ends, weights = ends.reshape(-1, ends.shape[-1]), weights.reshape(-1, *weights.shape[-2:])
+        concentration = np.full(weights.shape, concentration, float)
+        if (concentration != concentration[:, :1]).any():
+            raise ValueError("the weights must have the same concentration in every regime")
+        if design.shape != (ends[:, -1].sum(), weights.shape[-1]) or ends.shape != weights.shape[:2]:
+            raise ValueError(
+                "design needs a row an observation and a column a weight; weights, a row a regime"
+            )
+        design = np.array(design, float, order="C")
+        response, scale, nu = (
+            np.full(len(design), values, float) for values in (observed - offset, scale, nu)
+        )
+        with np.errstate(divide="ignore"):
+            log_count_prior = np.log(np.full(ends.shape, p, float))
+        shortest = np.full(len(ends), shortest)
+
+        start, rates = 0, []
+        for series, stop in enumerate(np.cumsum(ends[:, -1])):
+            data = (values[start:stop] for values in (response, design, scale, nu))
+            priors = concentration[series, 0], log_count_prior[series], shortest[series]
+            state = ends[series], weights[series]
+            rates.append(simplex_breaks.update_series(*data, *priors, *state, self._sweeps, self.rng))
+            start = stop
+        return point | new, [{"break_jump_rate": np.mean(rates)}]
+
+
+def _parameters(variable: Any) -> list[Any]:
+    return list(variable.owner.op.dist_params(variable.owner))

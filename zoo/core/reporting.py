@@ -1,0 +1,79 @@
+"""What everything with findings shares, from a fit to a classical test: a report, and a folder of outputs."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from zoo.core.storage import package_versions
+from zoo.report import Report, Section, in_words, write_outputs
+
+
+@dataclass(frozen=True)
+class Addendum:
+    """What an analysis adds to the fit that keeps it. Each part is a function, since most are dear to make."""
+
+    findings: Callable[[], Sequence[str]] = list
+    tables: Callable[[], Mapping[str, pd.DataFrame]] = dict
+    sections: Callable[[], Sequence[Section]] = list
+    headline: Callable[[], Mapping[str, Any]] = dict
+
+
+class Reportable(ABC):
+    """`notes` say what was done with the data, and `settings` how the result was computed."""
+
+    notes: list[str]
+    settings: dict[str, Any]
+
+    @abstractmethod
+    def summary(self) -> pd.DataFrame:
+        """The table to read first."""
+
+    @abstractmethod
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The CSV tables that `write` makes, by file stem. Their indexes are not written."""
+
+    @abstractmethod
+    def findings(self) -> list[str]:
+        """What it says, in a few sentences."""
+
+    def report(self, path: str | Path) -> None:
+        """Write one self-contained HTML page to `path`."""
+        self._page().write(path)
+
+    def write(self, folder: str | Path) -> None:
+        """Write report.html, summary.json and the CSV tables into `folder`."""
+        write_outputs(folder, self._page(), self.tables(), self._summary_json())
+
+    @abstractmethod
+    def _sections(self) -> tuple[str, list[Section]]:
+        """The report's title, and its body between the findings and the settings."""
+
+    def _headline(self) -> dict[str, Any]:
+        """Its own entries in summary.json."""
+        return {}
+
+    def _addendum(self) -> Addendum:
+        """Its part in the outputs of a fit that it is attached to."""
+        return Addendum(self.findings, self.tables, lambda: self._sections()[1])
+
+    def _page(self) -> Report:
+        title, sections = self._sections()
+        settings = [Section("Settings", f"{in_words(self.settings)}.")] if self.settings else []
+        return Report(title, self.findings(), [*sections, *settings], notes=self.notes)
+
+    def _summary_json(self) -> dict[str, Any]:
+        return {
+            "model": type(self).__name__,
+            **self._headline(),
+            "findings": self.findings(),
+            "notes": self.notes,
+            "settings": self.settings,
+            "versions": package_versions(),
+        }
+
+    def __repr__(self) -> str:
+        return "\n".join(self.findings())
