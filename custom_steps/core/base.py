@@ -27,7 +27,7 @@ class PointReader:
     The arrays returned may be the point's own: copy before writing.
     """
 
-    def __init__(self, model: pm.Model, expressions: Sequence[Any]) -> None:
+    def __init__(self, model: pm.Model, expressions: Sequence[Any], *, mode: str | None = None) -> None:
         graphs = [pt.as_tensor_variable(expression) for expression in expressions]
         self._size = len(graphs)
         self._names: dict[int, str] = {}
@@ -53,7 +53,7 @@ class PointReader:
             needed = set(ancestors(outputs))
             inputs = [value for value in model.value_vars if value in needed]
             self._inputs = [value.name for value in inputs]
-            self._function = pm.pytensorf.compile(inputs, outputs)
+            self._function = pm.pytensorf.compile(inputs, outputs, mode=mode)
 
     def __call__(self, point: Point) -> list[np.ndarray]:
         values = self._constants | {position: point[name] for position, name in self._names.items()}
@@ -83,6 +83,7 @@ class ModelStep(BlockedStep):
 
     Subclasses declare `stats_dtypes_shapes`, draw only from `self.rng`, and write
     `step(point) -> (new point, [stats])` without changing the arrays they were given.
+    `model` is by default the one on the context stack, and `rng` is a seed or a generator.
     """
 
     _state_class = StepMethodState

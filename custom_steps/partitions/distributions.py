@@ -13,6 +13,11 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.shape_utils import rv_size_is_none
 
+from custom_steps.core.assignment import claim
+from custom_steps.core.distribution import fixed
+
+claim("Partition", "RegimeMeans", "RegimeVariances")
+
 
 def regime_slots(periods: Any, min_length: int) -> int:
     """The length of a partition's last dimension: the most regimes that the longest series can hold."""
@@ -25,6 +30,7 @@ def Partition(name: str, rate: Any, periods: Any, *, min_length: int = 1, **opti
     The last regime is cut off by the end of the data, so it may be shorter. `periods` is the length of the
     series, or of each. `options`, such as `dims=`, go to PyMC.
     """
+    periods = fixed("periods", periods)
     slots = regime_slots(periods, min_length)
 
     def draw(rate: Any, periods: Any, min_length: Any, size: Any) -> Any:

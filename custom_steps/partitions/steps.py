@@ -5,9 +5,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
-from pytensor.graph.traversal import ancestors
 
 from custom_steps.core.base import ModelStep, Point, PointReader, Stats
+from custom_steps.core.graph import (
+    dependents,
+    kind,
+    parameters,
+    parents,
+    refuse_imputed,
+    refuse_other_dependents,
+)
 from custom_steps.kernels.partitions.partition_gibbs import draw_means, draw_variances
 
 
@@ -27,21 +34,28 @@ class _PartitionStep(ModelStep):
         super().__init__(vars, model=model, rng=rng)
         variables = [model.values_to_rvs[value] for value in self.vars]
         name = type(self).__name__
-        if [_kind(variable) for variable in variables] != ["Partition", self._values_kind]:
+        if [kind(variable) for variable in variables] != ["Partition", self._values_kind]:
             raise ValueError(f"{name} needs [a Partition, its {self._values_kind}]")
         ends, values = variables
-        if _parameters(values)[0] is not ends:
+        if parameters(values)[0] is not ends:
             raise ValueError(f"{name}: {values} does not belong to the partition {ends}")
-        users = (_users(model, ends) | _users(model, values)) - {values}
-        observed: Any = users.pop() if len(users) == 1 else None
-        if observed not in model.observed_RVs or not isinstance(observed.owner.op, pm.Normal):
+        refuse_imputed(model, values, name)
+        normals = [
+            term
+            for term in dependents(model, values)
+            if term in model.observed_RVs and kind(term) == "normal"
+        ]
+        if not normals:
             raise ValueError(
                 f"{name}: one observed Normal, and nothing else, must depend on {ends} and {values}"
             )
-        if {ends, values} & _parents(model, [_parameters(observed)[1 - self._governs]]):
+        observed = normals[0]
+        for variable in (ends, values):
+            refuse_other_dependents(model, variable, [values, observed], name)
+        if {ends, values} & parents(model, [parameters(observed)[1 - self._governs]]):
             raise ValueError(f"{name}: {ends} and {values} may govern the mean or the variance, not both")
-        self._read_priors = PointReader(model, [*_parameters(ends), *_parameters(values)[1:]])
-        self._read_normal = PointReader(model, [model.rvs_to_values[observed], *_parameters(observed)])
+        self._read_priors = PointReader(model, [*parameters(ends), *parameters(values)[1:]])
+        self._read_normal = PointReader(model, [model.rvs_to_values[observed], *parameters(observed)])
 
     def step(self, point: Point) -> tuple[Point, Stats]:
         ends_name, values_name = (value.name for value in self.vars)
@@ -133,15 +147,15 @@ class _HyperparameterStep(ModelStep):
         conjugate = len(self.vars) == 1 and isinstance(variable.owner.op, self._prior)
         if not conjugate or model.rvs_to_transforms[variable] is not None:
             raise ValueError(f"{name} needs one {self._prior.__name__} variable, with default_transform=None")
-        users = _users(model, variable)
-        child = users.pop() if len(users) == 1 else None
-        parameters = _parameters(child) if child is not None and _kind(child) == self._child_kind else []
-        uses = [part for part in parameters if variable in _parents(model, [part])]
-        if uses != [variable] or parameters[self._position] is not variable:
+        children = [term for term in dependents(model, variable) if kind(term) == self._child_kind][:1]
+        given = parameters(children[0]) if children else []
+        uses = [part for part in given if variable in parents(model, [part])]
+        if uses != [variable] or given[self._position] is not variable:
             raise ValueError(
                 f"{name}: {variable} must go straight into one {self._child_kind}, and nowhere else"
             )
-        self._read = PointReader(model, [*_parameters(variable), child, *parameters])
+        refuse_other_dependents(model, variable, children, name)
+        self._read = PointReader(model, [*parameters(variable), *children, *given])
 
     def step(self, point: Point) -> tuple[Point, Stats]:
         name = self.vars[0].name
@@ -181,22 +195,3 @@ class VarianceScaleStep(_HyperparameterStep):
 def _totals(by_slot: np.ndarray, like: np.ndarray) -> np.ndarray:
     """Sums over each series' slots, or over all of them where `like` is shared."""
     return by_slot.reshape((*np.shape(like), -1)).sum(axis=-1)
-
-
-def _kind(variable: Any) -> str:
-    return type(variable.owner.op).__name__
-
-
-def _parameters(variable: Any) -> list[Any]:
-    return list(variable.owner.op.dist_params(variable.owner))
-
-
-def _parents(model: pm.Model, expressions: list[Any]) -> set[Any]:
-    """The model's variables that the expressions use directly."""
-    return set(ancestors(expressions, blockers=model.basic_RVs)) & set(model.basic_RVs)
-
-
-def _users(model: pm.Model, variable: Any) -> set[Any]:
-    """The variables and potentials whose log-density holds `variable`."""
-    terms = [*model.basic_RVs, *model.potentials]
-    return {term for term in terms if term.owner and variable in _parents(model, term.owner.inputs)}

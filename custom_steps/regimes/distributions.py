@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import Continuous, Discrete
+from pymc.distributions.distribution import Discrete
 
-from custom_steps.core.distribution import WholeVariable, floats, integers
+from custom_steps.core.distribution import Regression, WholeVariable, fixed, floats, integers
+from custom_steps.core.graph import WITHOUT_MISSING
 
 
 class _RegimePathRV(WholeVariable):
@@ -39,8 +40,8 @@ class RegimePath(Discrete):
 
     @classmethod
     def dist(cls, break_probability: Any, lengths: Any, regimes: Any = None, **options: Any) -> Any:
-        lengths = np.atleast_1d(lengths)
-        regimes = np.broadcast_to(lengths if regimes is None else regimes, lengths.shape)
+        lengths = np.atleast_1d(fixed("lengths", lengths))
+        regimes = np.broadcast_to(lengths if regimes is None else fixed("regimes", regimes), lengths.shape)
         if (regimes < 1).any() or (regimes > lengths).any():
             raise ValueError("a series needs at least one regime, and no more than it has observations")
         (chance,) = floats(break_probability)
@@ -79,13 +80,15 @@ class RegimeRegressionRV(WholeVariable):
 def regression_inputs(
     path: Any, coefficients: Sequence[Any], variance: Any, design: np.ndarray, noise_floor: float
 ) -> list[Any]:
-    columns = np.ascontiguousarray(np.transpose(design), dtype=float)
+    columns = np.ascontiguousarray(fixed("design", design).T, dtype=float)
+    if not np.isfinite(columns).all():
+        raise ValueError(f"the design has missing or infinite values; {WITHOUT_MISSING}")
     if len(columns) != len(coefficients):
         raise ValueError(f"the design has {len(columns)} columns, for {len(coefficients)} coefficients")
     return [*integers(path), *floats(pt.stack(list(coefficients)), variance, columns, noise_floor)]
 
 
-class RegimeRegression(Continuous):
+class RegimeRegression(Regression):
     """Normal observations around `design[t] @ coefficients[path[t]]`, with `variance[path[t]]`.
 
     `coefficients` has one vector for each column of `design`. `noise_floor` is added to every squared

@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from custom_steps.core.base import PointReader
-from custom_steps.core.graph import dependents, parameters, require
+from custom_steps.core.graph import OtherDependents, dependents, parameters, refuse_imputed, require
 from custom_steps.core.sweeps import InPlaceStep
 from custom_steps.core.workspace import Workspace
 from custom_steps.dirichlet.mixture import Mixture, is_clustered
@@ -57,10 +57,15 @@ class FFBSStep(InPlaceStep):
             ]
             self.mixtures = [mixture for mixture in mixtures if mixture.regression and not keep_count]
         else:
+            refuse_imputed(model, path, "FFBSStep")
             terms = model.logp(children, sum=False) if children else []
-            if any(term.ndim == 0 for term in terms):
-                raise ValueError(
-                    f"FFBSStep needs each variable below {path} to have a term for each observation"
+            start, rows = model.initial_point(random_seed=0), (self.path.lengths.sum(),)
+            shapes = [term.shape for term in PointReader(model, terms, mode="FAST_COMPILE")(start)]
+            if others := [child for child, shape in zip(children, shapes, strict=True) if shape[:1] != rows]:
+                raise OtherDependents(
+                    f"FFBSStep needs each variable below {path} to have a term for each observation, "
+                    f"and {others[0]} does not",
+                    others,
                 )
             by_observation = [term.sum(axis=list(range(1, term.ndim))) for term in terms]
             self._likelihood = PointReader(model, [sum(by_observation, pt.zeros(self.path.lengths.sum()))])

@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Continuous, Discrete
 
-from custom_steps.core.distribution import WholeVariable, floats, integers
+from custom_steps.core.distribution import Regression, WholeVariable, fixed, floats, integers
 from custom_steps.core.graph import is_a, parameters
 from custom_steps.kernels.factors.date_volatility import LOWEST_LOG_VOLATILITY
 from custom_steps.regimes.distributions import RegimeRegressionRV, regression_inputs
@@ -126,7 +126,7 @@ class _PanelRegressionRV(RegimeRegressionRV):
         return rng.normal(fitted + mean, np.sqrt(variance[path] * multiple))
 
 
-class PanelRegression(Continuous):
+class PanelRegression(Regression):
     """A `RegimeRegression` of many series on shared dates. Observation n is of `series[n]`, on `dates[n]`.
 
     Each further part may be left out.
@@ -166,7 +166,7 @@ class PanelRegression(Continuous):
         skew_unit: Any = None,
         **options: Any,
     ) -> Any:
-        series, dates = np.asarray(series), np.asarray(dates)
+        series, dates, design = fixed("series", series), fixed("dates", dates), fixed("design", design)
         if not len(series) == len(dates) == len(design) or (np.diff(series) < 0).any():
             raise ValueError("series and dates need an entry for each observation, with the series in order")
         if (factors is None) != (fixed_loadings is None and loadings is None):
@@ -176,7 +176,7 @@ class PanelRegression(Continuous):
         if tail_class is not None and not (is_a(tail_class, TailClass) and tail_levels is not None):
             raise ValueError("tail_class must be a custom_steps.TailClass, and needs tail_levels")
         weights = None if tail_class is None else parameters(tail_class)[0]
-        basis = None if orthogonal_to is None else np.linalg.qr(orthogonal_to)[0]
+        basis = None if orthogonal_to is None else np.linalg.qr(fixed("orthogonal_to", orthogonal_to))[0]
         given = series, dates, factors, basis, fixed_loadings, loadings, log_volatility, student_weights
         parts = [
             (integers if default.dtype.kind == "i" else floats)(default if part is None else part)[0]

@@ -9,6 +9,10 @@ from pymc.distributions.dist_math import binomln
 from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.tensor.random.op import RandomVariable
 
+from custom_steps.core.assignment import claim
+
+claim("regime_ends")
+
 
 def draw_regime_ends(p: np.ndarray, periods: int, shortest: int, rng: np.random.Generator) -> np.ndarray:
     """One series. `p` must be zero for any number of breaks that does not fit."""

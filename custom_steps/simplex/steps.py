@@ -4,19 +4,24 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
 from custom_steps.core.base import ModelStep, Point, PointReader, Stats
+from custom_steps.core.graph import parameters, parents, refuse_imputed, refuse_other_dependents
 from custom_steps.kernels.simplex import simplex_breaks
 from custom_steps.simplex.distributions import RegimeEndsRV
 
+_DRAWS_BETWEEN_CHECKS = 25
+
 
 class SimplexBreakStep(ModelStep):
-    """Updates `[ends, weights]` in `observed[t] ~ offset[t] + design[t] @ weights[regime of t] + error`.
+    """Updates `vars`, `[ends, weights]`, in `observed[t] ~ offset[t] + design[t] @ weights[regime of t] + error`.
 
     `ends` is a `RegimeEnds`, and `weights` a `pm.Dirichlet` with `default_transform=None`, a row a regime,
     and the same concentration in each. `observed` is a `pm.Normal` or `pm.StudentT` with that mean, and
     nothing else may depend on the two variables. Its scale and degrees of freedom, `offset`, and the
-    parameters of both priors may depend on other variables.
+    parameters of both priors may depend on other variables. `design` and `offset` are checked against the mean.
+    Without a `design`, both are read from it, which is slower. Each draw takes `sweeps` passes.
 
     For several series, `ends` and `weights` gain a first dimension, and `observed` and `design` hold the
     series one after another.
@@ -30,7 +35,7 @@ class SimplexBreakStep(ModelStep):
         vars: Any,
         *,
         observed: Any,
-        design: Any,
+        design: Any = None,
         offset: Any = 0.0,
         sweeps: int = 5,
         model: pm.Model | None = None,
@@ -43,17 +48,31 @@ class SimplexBreakStep(ModelStep):
             raise ValueError(f"{ends.name} must be a RegimeEnds, and come before the weights")
         if not isinstance(weights.owner.op, pm.Dirichlet) or model.rvs_to_transforms[weights] is not None:
             raise ValueError(f"{weights.name} must be a Dirichlet with default_transform=None")
+        refuse_imputed(model, weights, "SimplexBreakStep")
         if observed not in model.observed_RVs or not isinstance(observed.owner.op, (pm.Normal, pm.StudentT)):
             raise ValueError(f"{observed} must be an observed Normal or StudentT")
         if sweeps < 1:
             raise ValueError(f"sweeps must be 1 or more; got {sweeps}")
-        *nu, _, scale = _parameters(observed)
+        *nu, mean, scale = parameters(observed)
+        for variable in (ends, weights):
+            refuse_other_dependents(model, variable, [observed], "SimplexBreakStep")
+        others = [
+            pt.as_tensor_variable(part) for part in (0.0 if design is None else design, offset, scale, *nu)
+        ]
+        if {ends, weights} & parents(model, others):
+            raise ValueError(
+                f"SimplexBreakStep needs {ends} and {weights} to govern the mean of {observed} alone"
+            )
+        self._implied, self._observed, self._draws = design is None, observed.name, 0
+        self._mean = PointReader(model, [mean], mode=None if self._implied else "FAST_COMPILE")
         noise = [model.rvs_to_values[observed], offset, scale, nu[0] if nu else np.inf]
-        self._read = PointReader(model, [design, *_parameters(weights), *_parameters(ends), *noise])
+        self._read = PointReader(model, [others[0], *parameters(weights), *parameters(ends), *noise])
         self._sweeps = sweeps
 
     def step(self, point: Point) -> tuple[Point, Stats]:
         design, concentration, p, _, shortest, observed, offset, scale, nu = self._read(point)
+        if self._implied:
+            design, offset = self._regression(point, point[self.vars[1].name].shape[-1])
         new = {
             value.name: np.array(point[value.name], dtype, order="C")
             for value, dtype in zip(self.vars, (np.int64, float), strict=True)
@@ -68,6 +87,9 @@ class SimplexBreakStep(ModelStep):
                 "design needs a row an observation and a column a weight; weights, a row a regime"
             )
         design = np.array(design, float, order="C")
+        if self._draws < _DRAWS_BETWEEN_CHECKS or self._draws % _DRAWS_BETWEEN_CHECKS == 0:
+            self._check_model(point, design, offset)
+        self._draws += 1
         response, scale, nu = (
             np.full(len(design), values, float) for values in (observed - offset, scale, nu)
         )
@@ -84,6 +106,25 @@ class SimplexBreakStep(ModelStep):
             start = stop
         return point | new, [{"break_jump_rate": np.mean(rates)}]
 
+    def _regression(self, point: Point, styles: int) -> tuple[np.ndarray, np.ndarray]:
+        """The design and offset that the mean implies: it is linear in the weights."""
+        name = self.vars[1].name
+        offset, *corners = (
+            np.array(self._mean(point | {name: np.full(point[name].shape, corner)})[0])
+            for corner in [np.zeros(styles), *np.eye(styles)]
+        )
+        return np.column_stack(corners) - offset[:, None], offset
 
-def _parameters(variable: Any) -> list[Any]:
-    return list(variable.owner.op.dist_params(variable.owner))
+    def _check_model(self, point: Point, design: np.ndarray, offset: np.ndarray) -> None:
+        """At the point's breaks, with weights that differ everywhere. A term can be zero at first, so this recurs."""
+        ends, weights = (point[value.name] for value in self.vars)
+        trial = np.random.default_rng(0).dirichlet(np.ones(weights.shape[-1]), weights.shape[:-1])
+        rows = np.repeat(trial.reshape(ends.size, -1), np.diff(ends, prepend=0).ravel(), axis=0)
+        (mean,) = self._mean(point | {self.vars[1].name: trial})
+        if not np.allclose(
+            mean, offset + (design * rows).sum(axis=1), rtol=1e-6, atol=1e-9 * np.abs(design).max()
+        ):
+            raise ValueError(
+                f"SimplexBreakStep needs the mean of {self._observed} to be offset + design @ weights[regime], and it "
+                "is not; put its other terms in offset, or leave design and offset out to have them read from the model"
+            )

@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Continuous
 
-from custom_steps.core.distribution import WholeVariable, floats, integers
+from custom_steps.core.distribution import Regression, WholeVariable, fixed, floats, integers
 
 
 def _series_of_rows(lengths: Any) -> Any:
@@ -16,6 +16,7 @@ def _series_of_rows(lengths: Any) -> Any:
 
 class _StatePathRV(WholeVariable):
     name, signature, dtype = "state_path", "(s,k),(s,k,k),(s,k),(s),(n),(k)->(n,k)", "float64"
+    smooth = False  # A drift of zero is a point mass.
 
     @staticmethod
     def draw(rng: np.random.Generator, *parameters: Any) -> np.ndarray:
@@ -56,12 +57,12 @@ class StatePath(Continuous):
         flat: Any = False,
         **options: Any,
     ) -> Any:
-        lengths = np.atleast_1d(lengths)
+        lengths = np.atleast_1d(fixed("lengths", lengths))
         mean, covariance, drift = floats(initial_mean, initial_covariance, drift_variance)
         if covariance.ndim < 2:
             raise ValueError("initial_covariance must be a matrix, or one for each series")
         k = covariance.type.shape[-1] or int(covariance.shape[-1].eval())
-        elapsed = np.broadcast_to(elapsed, lengths.sum()).astype(float)
+        elapsed = np.broadcast_to(fixed("elapsed", elapsed), lengths.sum()).astype(float)
         if (lengths < 1).any() or not (elapsed > 0).all():
             raise ValueError("every series needs a row, and elapsed must be positive")
         return super().dist(
@@ -118,15 +119,15 @@ class _StateRegressionRV(WholeVariable):
         return [parameters[0].shape[0]]
 
 
-class StateRegression(Continuous):
+class StateRegression(Regression):
     """Normal observations around `design[t] @ path[t]`, with one `noise_variance`, or one for each series."""
 
     rv_op = _StateRegressionRV()
 
     @classmethod
     def dist(cls, path: Any, design: Any, noise_variance: Any, lengths: Any = None, **options: Any) -> Any:
-        design = np.ascontiguousarray(design, dtype=float)
-        lengths = np.atleast_1d(len(design) if lengths is None else lengths)
+        design = np.ascontiguousarray(fixed("design", design), dtype=float)
+        lengths = np.atleast_1d(len(design) if lengths is None else fixed("lengths", lengths))
         if design.ndim != 2 or len(design) != lengths.sum() or not np.isfinite(design).all():
             raise ValueError(f"the design must be a finite matrix of {lengths.sum()} rows")
         noise = pt.broadcast_to(floats(noise_variance)[0], (len(lengths),))

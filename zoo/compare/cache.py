@@ -53,6 +53,7 @@ class Cache:
 
 def _file_name(spec: Specification[Any], options: Mapping[str, Any]) -> str:
     described = [zoo.__version__, type(spec).__name__, spec.options, dict(spec.priors), options]
+    described += [spec.edits.digest] if spec.edits.digest else []
     digest = hashlib.sha256(json.dumps(to_plain(described), sort_keys=True, default=repr).encode())
     for name, frame in spec.data.items():
         if frame is not None:

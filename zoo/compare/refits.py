@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from zoo.compare.cache import Cache
-from zoo.compare.results import Sensitivity
+from zoo.compare.results import Sensitivity, unconverged
 from zoo.compare.variants import BASELINE, Grid, Variants, apply, collect
 from zoo.core.parallel import map_tasks
 from zoo.core.result import Result
 from zoo.core.specification import Specification
 from zoo.errors import ConvergenceWarning, ZooError, ZooWarning
+from zoo.words import count, several
 
 _Order = tuple[Specification[Any], dict[str, Any]]
 
@@ -36,11 +37,13 @@ def sensitivity(
     `variants` maps a name to the priors or options that it changes; `grid` maps priors to lists of values, and
     adds a variant for each combination. With neither, the model's `default_variants()` are used. Given a result
     in place of `spec`, that is the baseline, and its settings are the defaults. Finished fits are kept in the
-    folder `cache`, where a rerun finds them. Other keywords go to `fit`.
+    folder `cache`, where a rerun finds them. Edits to `spec.model` hold in every variant. `seed`, `cores`,
+    `executor` and `progressbar` are as in `fit`, which gets the other `options`.
     """
     options = {name: value for name, value in options.items() if value is not None}
     fits: dict[str, Result[Any] | str] = {}
     if isinstance(spec, Result):
+        _check_same_edits(spec)
         fits[BASELINE], options = spec, _inherited(spec, options) | options
         spec, saved_seed = spec.spec, options.pop("seed", None)
         seed = saved_seed if seed is None else seed
@@ -66,7 +69,7 @@ def sensitivity(
         if isinstance(outcome, Result):
             store.put(*orders[names[index]], outcome)
 
-    label = f"Fitting {len(names)} variant{'s' * (len(names) > 1)}" if progressbar and names else None
+    label = f"Fitting {count(len(names), 'variant')}" if progressbar and names else None
     outcomes = map_tasks(
         _fit, [*orders.values()], executor=executor, cores=cores, progress=label, on_done=keep
     )
@@ -76,9 +79,23 @@ def sensitivity(
     found = Sensitivity({name: fits[name] for name in changes}, changes, reused)
     for name, cause in found.failures.items():
         warnings.warn(f"The variant {name!r} failed: {cause}", ZooWarning, stacklevel=2)
-    if doubt := found._unconverged():
+    if doubt := unconverged(found.results):
         warnings.warn(doubt, ConvergenceWarning, stacklevel=2)
     return found
+
+
+def _check_same_edits(result: Result[Any]) -> None:
+    """Or a shift would show the edits, and be put down to the priors."""
+    fitted, now = result.settings.get("edits", []), result.spec.edits.names()
+    if lacking := [name for name in fitted if name not in now]:
+        raise ZooError(
+            f"this fit had edits that a saved file cannot hold ({several(lacking)}); "
+            "add them to result.spec.model again, under the same names"
+        )
+    if later := [name for name in now if name not in fitted]:
+        raise ZooError(
+            f"the model was edited after this fit ({several(later)}); give sensitivity result.spec instead"
+        )
 
 
 def _inherited(result: Result[Any], options: dict[str, Any]) -> dict[str, Any]:

@@ -1,8 +1,8 @@
 """The fits of a sensitivity analysis, compared."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,16 +13,28 @@ from matplotlib.figure import Figure
 from zoo.compare import conclusions, plots, shifts
 from zoo.compare.conclusions import BEYOND_NOISE
 from zoo.compare.variants import BASELINE, Variants, describe
+from zoo.core.reporting import Reportable
 from zoo.core.result import Result
 from zoo.errors import ZooError
-from zoo.report import Picture, Report, Section, Table, write_outputs
+from zoo.report import Picture, Report, Section, Table
 from zoo.words import count, several
 
 _PANELS = 9
 
 
-class Sensitivity:
-    """`results` has each fit by name, the baseline first, and `failures` says why any other is missing."""
+def unconverged(results: Mapping[str, Result[Any]]) -> str | None:
+    names = [name for name, result in results.items() if not result.diagnostics().converged]
+    if not names:
+        return None
+    fix = "fit the baseline again with more draws and tune" if BASELINE in names else "raise draws and tune"
+    return f"NOT CONVERGED: {several(names)}. Do not rely on their shifts: {fix}."
+
+
+class Sensitivity(Reportable):
+    """`results` has each fit by name, the baseline first, and `failures` says why any other is missing.
+
+    `zoo.sensitivity` makes it, from the `fits`, each one's `changes`, and the names of those it `reused`.
+    """
 
     def __init__(
         self, fits: Mapping[str, Result[Any] | str], changes: Variants, reused: Sequence[str]
@@ -30,6 +42,7 @@ class Sensitivity:
         self.results = {name: fit for name, fit in fits.items() if isinstance(fit, Result)}
         self.failures = {name: fit for name, fit in fits.items() if isinstance(fit, str)}
         self._changes, self._reused = changes, list(reused)
+        self.notes, self.settings = [], {}
 
     def summary(self) -> pd.DataFrame:
         """Posterior means, with a row for each key quantity and a column for each variant."""
@@ -87,28 +100,21 @@ class Sensitivity:
         return [*found, *filter(None, [self.results[BASELINE].spec.sensitivity_caveat()])]
 
     def plot(self, *quantities: str) -> Figure:
-        """Means and 90% intervals by variant. By default, of what shifts most, of each kind."""
+        """Means and 90% intervals of `quantities` by variant. By default, of what shifts most, of each kind."""
         table = self.shifts()
         known = table.index.unique("quantity")
         if unknown := [name for name in quantities if name not in known]:
             raise ZooError(f"there is no key quantity {unknown[0]!r}; there are {several(known)}")
         return plots.intervals(table, list(quantities or shifts.in_turns(table)[:_PANELS]))
 
-    def report(self, path: str | Path) -> None:
-        """Write one self-contained HTML page."""
-        self._report().write(path)
-
-    def write(self, folder: str | Path) -> None:
-        """Write report.html, summary.json and the CSV tables."""
-        summary = {
+    def _headline(self) -> dict[str, Any]:
+        return {
             "model": type(self.results[BASELINE].spec).__name__,
-            "converged": not self._unconverged(),
+            "converged": not unconverged(self.results),
             "failed": list(self.failures),
-            "findings": self.findings(),
             "flips": int(self._flips["beyond_noise"].sum()),
             "variants": self.diagnostics().to_dict("index"),
         }
-        write_outputs(folder, self._report(), self.tables(), summary)
 
     @cached_property
     def _draws(self) -> dict[str, xr.Dataset]:
@@ -126,15 +132,6 @@ class Sensitivity:
             for name in self.results
         }
         return pd.concat(found, names=["variant"]).reset_index("variant").reset_index(drop=True)
-
-    def _unconverged(self) -> str | None:
-        names = [name for name, result in self.results.items() if not result.diagnostics().converged]
-        if not names:
-            return None
-        fix = (
-            "fit the baseline again with more draws and tune" if BASELINE in names else "raise draws and tune"
-        )
-        return f"NOT CONVERGED: {several(names)}. Do not rely on their shifts: {fix}."
 
     def _finding(self, name: str, table: pd.DataFrame) -> str:
         flips = self._flips[(self._flips["variant"] == name) & self._flips["beyond_noise"]]
@@ -162,13 +159,13 @@ class Sensitivity:
             f"the {first['conclusion']} of {first['quantity']}, from {first['baseline']} to {first['changed_to']}."
         )
 
-    def _report(self) -> Report:
-        order, doubt = shifts.in_turns(self.shifts()), self._unconverged()
+    def _sections(self) -> tuple[str, list[Section]]:
+        order = shifts.in_turns(self.shifts())
         by_variant = self.shifts()["shift_in_sd"].unstack("variant")[list(self.results)[1:]]
         flips = self._flips.sort_values("beyond_noise", ascending=False, kind="stable")
         caption = "Where a change is not beyond noise, another seed might do as much."
         variants = self.diagnostics().reset_index()
-        sections = [
+        return "Do the priors matter?", [
             Section(
                 "What moves",
                 Picture(self.plot(), "Posterior means and 90% intervals of what shifts most, of each kind."),
@@ -189,11 +186,14 @@ class Sensitivity:
                 *(f"{row.variant}: {row.verdict}" for row in variants[~variants["converged"]].itertuples()),
             ),
         ]
+
+    def _page(self) -> Report:
+        doubt = unconverged(self.results)
         verdict = doubt or f"All {count(len(self.results), 'fit')} passed their checks."
         if self.failures:
             verdict = f"{several([*self.failures])} failed. {doubt or 'The other fits passed their checks.'}"
         trusted = not (doubt or self.failures)
-        return Report("Do the priors matter?", self.findings(), sections, verdict=verdict, trusted=trusted)
+        return replace(super()._page(), verdict=verdict, trusted=trusted)
 
     def __repr__(self) -> str:
-        return "\n".join(filter(None, [self._unconverged(), *self.findings()]))
+        return "\n".join(filter(None, [unconverged(self.results), *self.findings()]))

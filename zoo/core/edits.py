@@ -16,6 +16,7 @@ from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import ancestors
 
+from custom_steps.core.graph import read_by
 from zoo.errors import ZooError
 
 Kind = Literal["potential", "observed", "free", "deterministic", "data"]
@@ -67,6 +68,11 @@ class Edits:
     def names(self, *kinds: Kind) -> list[str]:
         return [name for name, added in self.additions.items() if not kinds or added.kind in kinds]
 
+    @property
+    def views(self) -> list[str]:
+        """The additions that have a density."""
+        return self.names("potential", "observed", "free")
+
     def add_to(self, model: pm.Model) -> None:
         for dim, (labels, length) in self.coords.items():
             model.add_coord(dim, labels, length=length)
@@ -98,7 +104,7 @@ class Original:
                 )
         added = [variable for name, variable in model.named_vars.items() if name not in self._parts]
         terms = [variable for variable in added if _kind(model, variable) not in ("deterministic", "data")]
-        read = set(ancestors([part for term in terms for part in _inputs(term)], blockers=model.basic_RVs))
+        read = read_by(model, terms)
         return Edits(
             {variable.name: _detached(model, variable, named) for variable in added},
             {

@@ -8,22 +8,23 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from zoo.errors import ZooError
 
+_KINDS: dict[str, type["Prior"]] = {}
+
 
 class Prior:
     """A kind and its named parameters. A subclass is registered under its class name."""
 
-    _kinds: ClassVar[dict[str, type["Prior"]]] = {}
     _parameters: dict[str, Any]
 
     def __init_subclass__(cls) -> None:
-        Prior._kinds[cls.__name__] = cls
+        _KINDS[cls.__name__] = cls
 
     def __init__(self, **parameters: Any) -> None:
         frozen = {name: _freeze(value) for name, value in parameters.items() if value is not None}
@@ -141,10 +142,10 @@ def from_plain(value: Any) -> Any:
     if isinstance(value, Mapping) and isinstance(value.get("kind"), str):
         kind = value["kind"]
         parameters = {key: from_plain(part) for key, part in value.items() if key != "kind"}
-        if kind not in Prior._kinds:
-            raise ZooError(f"unknown kind of prior {kind!r}; the kinds are {', '.join(sorted(Prior._kinds))}")
+        if kind not in _KINDS:
+            raise ZooError(f"unknown kind of prior {kind!r}; the kinds are {', '.join(sorted(_KINDS))}")
         try:
-            return Prior._kinds[kind](**parameters)
+            return _KINDS[kind](**parameters)
         except TypeError as error:
             raise ZooError(f"a prior of kind {kind} has the wrong keys: {error}") from None
     if isinstance(value, Mapping):

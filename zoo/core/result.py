@@ -24,6 +24,7 @@ from zoo.words import several
 Spec = TypeVar("Spec", bound=Specification[Any])
 
 INTERVAL = (0.05, 0.95)
+_FEWEST_SWAPS = 0.02
 
 
 class Result(Reportable, Generic[Spec]):
@@ -219,7 +220,7 @@ class Result(Reportable, Generic[Spec]):
         return diagnose(
             self._monitored(),
             divergences=divergences,
-            problems=self._problems(),
+            problems=[*self._problems(), *_stuck_under_a_view(stats)],
             loose=self._loosely_monitored,
             advice=self._advice(),
         )
@@ -281,8 +282,18 @@ class Result(Reportable, Generic[Spec]):
         return "\n".join([*verdicts, *self.findings()])
 
 
-def load(path: str | Path) -> Any:
-    """Open a result that `result.save` or the command line wrote."""
+def _stuck_under_a_view(stats: Any) -> list[str]:
+    """What never moves has no R-hat within one chain, so this is judged apart."""
+    if "view_swapped" not in stats or (share := float(stats["view_swapped"].mean())) >= _FEWEST_SWAPS:
+        return []
+    return [
+        f"the edits are so tight, or so far from the data, that only {share:.1%} of the moves that renew the breaks, "
+        "paths or clusters were accepted (loosen the view, or state it as a prior with with_priors)"
+    ]
+
+
+def load(path: str | Path) -> Result[Any]:
+    """Open the result at `path`, which `result.save` or the command line wrote."""
     record = storage.read(path)
     description = record.description
     model = getattr(zoo, description["model"], None)

@@ -15,6 +15,7 @@ import pymc as pm
 from custom_steps.core.views import steps_with_views
 from zoo.core import sampling, stack
 from zoo.core.edits import Edits, Original
+from zoo.core.guard import guard
 from zoo.core.parallel import available_cores, map_tasks
 from zoo.core.priors import PriorSet, Slot, from_plain, to_plain
 from zoo.core.sampling import Chain, Groups
@@ -84,6 +85,7 @@ class Specification(ABC, Generic[ResultType]):
             original = Original(model)
             self._edits.add_to(model)
             self._model, self._original = model, original
+            guard(model, self._unkept())
         return self._model
 
     @model.setter
@@ -233,7 +235,7 @@ class Specification(ABC, Generic[ResultType]):
         return [variable.name for variable in self.model.unobserved_RVs]
 
     def _honouring_steps(self, chain: Chain) -> list[Any]:
-        views = [self.model[name] for name in self.edits.names("potential", "observed", "free")]
+        views = [self.model[name] for name in self.edits.views]
         return steps_with_views(self.model, views, lambda model: self._steps(model, chain))
 
     def _check_edits(self) -> None:

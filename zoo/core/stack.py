@@ -21,42 +21,47 @@ def _untied(values: np.ndarray) -> np.ndarray:
     return np.random.default_rng(0).random(values.shape) if constant else values
 
 
-def _mend_old_rank_plots() -> None:
-    from arviz.plots.backends.matplotlib import rankplot
-
-    ranks = rankplot.compute_ranks
-    rankplot.compute_ranks = lambda values: ranks(_untied(values))
+def _raises(function: Any, *arguments: Any) -> bool:
+    try:
+        function(*arguments)
+    except ValueError:
+        return True
+    except TypeError:  # It is no longer the function that we knew.
+        pass
+    return False
 
 
 def _mend_rank_plots() -> None:
-    """ArviZ 1.3 also raises on one chain. Nothing changes where it does not raise."""
+    """Only a function that is seen to raise is wrapped, and only where it raises does it change."""
+    constant = np.ones((2, 8), dtype=int)
+    if not USES_DATATREE:
+        from arviz.plots.backends.matplotlib import rankplot
+
+        if _raises(old_ranks := rankplot.compute_ranks, constant):
+            rankplot.compute_ranks = lambda values: old_ranks(_untied(values))
+        return
+    from arviz_stats.base import array_stats
     from arviz_stats.base.array import BaseArray
 
-    ranks, test = (
-        getattr(BaseArray, "_compute_ranks", None),
-        getattr(BaseArray, "mchain_uniformity_test", None),
-    )
-    if ranks is None or test is None:
-        return
-
-    def ranks_with_random_ties(self: Any, values: np.ndarray, *arguments: Any, **options: Any) -> Any:
-        return ranks(self, _untied(values), *arguments, **options)
+    ranks, test = (getattr(BaseArray, name, None) for name in ("_compute_ranks", "mchain_uniformity_test"))
 
     def test_unless_one_chain(
         self: Any, ary: Any, chain_axis: int = -2, draw_axis: int = -1, **options: Any
     ) -> Any:
-        if np.shape(ary)[chain_axis] > 1:
+        if test and np.shape(ary)[chain_axis] > 1:
             return test(self, ary, chain_axis, draw_axis, **options)
         unknown = np.moveaxis(np.full(np.shape(ary), np.nan), (draw_axis, chain_axis), (-2, -1))
         return unknown[..., 0, 0], unknown, unknown[..., 0]
 
-    BaseArray._compute_ranks, BaseArray.mchain_uniformity_test = ranks_with_random_ties, test_unless_one_chain
+    if ranks and _raises(ranks, array_stats, constant):
+        BaseArray._compute_ranks = lambda self, values, *more, **options: ranks(  # noqa: SLF001
+            self, _untied(values), *more, **options
+        )
+    if test and _raises(test, array_stats, np.linspace(0.1, 0.9, 8)[None]):
+        BaseArray.mchain_uniformity_test = test_unless_one_chain
 
 
-if USES_DATATREE:
-    _mend_rank_plots()
-else:
-    _mend_old_rank_plots()
+_mend_rank_plots()
 
 
 def make_idata(groups: Mapping[str, xr.Dataset]) -> Any:

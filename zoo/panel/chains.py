@@ -1,6 +1,6 @@
 """One chain of the panel through `pm.sample`, recorded and checkpointed as it goes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,11 +12,10 @@ import pytensor
 from custom_steps.core.base import Point, Stats
 from custom_steps.core.sweeps import Sweeps
 from zoo.core import sampling
+from zoo.core.edits import Edits
 from zoo.core.parallel import report_progress
 from zoo.panel.checkpoint import ChainFiles, Progress
-from zoo.panel.inputs import Observations
 from zoo.panel.recording import Draw, Recorder
-from zoo.panel.sampler import dispersed_start, sweep_steps
 
 
 class _ResumableSweeps(Sweeps):
@@ -31,7 +30,7 @@ class _ResumableSweeps(Sweeps):
 
 
 def run_chain(
-    model: pm.Model, data: Observations, priors: Mapping[str, Any], chain: sampling.Chain
+    model: pm.Model, make_steps: Callable[[], list[Any]], start: Point, edits: Edits, chain: sampling.Chain
 ) -> list[Draw]:
     settings, total = chain.settings, chain.tune + chain.draws
     files = settings["checkpoint"] and ChainFiles(
@@ -41,29 +40,33 @@ def run_chain(
     done, draws = (progress.iterations, progress.draws) if progress else (0, [])
     if done >= total:
         return draws[: chain.draws]
-    steps = sweep_steps(model, data, list(priors), settings["sampler"], chain.threads)
-    sweeps = _ResumableSweeps(steps, settings["sweeps"], redraw_unused=False, model=model)
-    sweeps.resume_from, record = progress, Recorder(model)
+    record = Recorder(model, edits.names("free", "deterministic"))
 
     def on_draw(draw: Any) -> None:
         nonlocal progress
         iterations = done + draw.draw_idx + 1
         if iterations > chain.tune:
-            draws.append(
-                record(draw.point) | {name: np.array([value]) for name, value in draw.stats[0].items()}
-            )
-        progress = Progress(iterations, draw.point, sweeps.rng.bit_generator.state, draws.copy())
-        if files and files.due:
-            files.save(progress)
+            draws.append(record(draw.point, draw.stats))
+        if files:
+            progress = Progress(iterations, draw.point, steps[0].rng.bit_generator.state, draws.copy())
+            if files.due:
+                files.save(progress)
         report_progress(iterations / total)
 
     # The graphs that `pm.sample` needs run once on large arrays: compiling them would cost more than it saves.
     with pytensor.config.change_flags(mode="FAST_COMPILE"), np.errstate(all="ignore"):
+        steps = make_steps()
+        if not edits.views:  # Nothing is tuned, so a chain can begin anywhere in its run.
+            (sweeps,) = steps
+            steps = [
+                _ResumableSweeps(sweeps.steps, sweeps.times, redraw_unused=bool(edits.names()), model=model)
+            ]
+            steps[0].resume_from = progress
         sampling.sample_chain(
             model,
-            replace(chain, tune=0, draws=total - done),
-            steps=[sweeps],
-            start=dispersed_start(model, data, priors, chain.generator(1)),
+            chain if edits.views else replace(chain, tune=0, draws=total - done),
+            steps=steps,
+            start=start,
             var_names=["total_regimes"],
             on_draw=on_draw,
         )

@@ -3,7 +3,9 @@
 import copy
 import math
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
@@ -11,6 +13,7 @@ import pymc as pm
 import pytensor
 
 import zoo
+from custom_steps import Sweeps
 from zoo.core import sampling
 from zoo.core.priors import DirichletProcess, Distribution, Parametric, to_plain
 from zoo.core.sampling import Chain, Groups, whole_number
@@ -26,9 +29,9 @@ from zoo.panel.graph import build_model
 from zoo.panel.inputs import stack_observations
 from zoo.panel.parts import PART_NAMES, choose_parts
 from zoo.panel.paths import summarise_paths
-from zoo.panel.recording import as_groups
+from zoo.panel.recording import SUMMARIES, added_draws, as_groups
 from zoo.panel.results import PanelResult
-from zoo.panel.sampler import SAMPLERS
+from zoo.panel.sampler import SAMPLERS, dispersed_start, sweep_steps
 from zoo.panel.twins import count_copies_once
 
 # By the most observations. A larger panel has more quantities to mix, and its draws are dearer to keep.
@@ -53,8 +56,10 @@ class ChangePointPanel(Specification[PanelResult]):
     `residual_factors` each override the preset, and `options` shows what it chose. `residual_factors=0` also turns
     the date effect off, unless that is asked for. `lags` adds earlier periods' factors, for smoothed returns.
 
-    The priors are `alpha`, `beta_<factor>` (or `beta` for all), `variance`, `break_probability`, and those of the
-    errors' parts, which `priors` lists.
+    Funds with under `min_observations` returns are left out, and `periods_per_year` overrides the dates' own.
+
+    The `priors` are `alpha`, `beta_<factor>` (or `beta` for all), `variance`, `break_probability`, and those of the
+    errors' parts, which `spec.priors` lists.
     """
 
     result_type = PanelResult
@@ -121,14 +126,15 @@ class ChangePointPanel(Specification[PanelResult]):
         )
 
     def with_priors(self, **priors: Any) -> Self:
+        """A new specification with these `priors` swapped; `beta` stands for every factor's."""
         swapped = panel_priors.spread_beta(priors, self.inputs.factors)
-        changed = self._rebuild(self._options, self.chosen_priors | swapped)
+        changed: ChangePointPanel = super().with_priors(**swapped)
         changed._asked = self._asked
-        return changed
+        return changed  # type: ignore[return-value]
 
     def with_options(self, **options: Any) -> Self:
-        """A new `preset` chooses every part anew. The priors of a part that goes, go with it."""
-        plain = copy.copy(self)
+        """With these `options`. A new `preset` chooses every part anew, and a part that goes takes its priors."""
+        plain: ChangePointPanel = copy.copy(self)
         plain._options, plain.chosen_priors = self._options | self._asked, {}
         if "preset" in options:
             plain._options |= dict.fromkeys(PART_NAMES)
@@ -139,18 +145,25 @@ class ChangePointPanel(Specification[PanelResult]):
     def fit(
         self,
         *,
-        sampler: str = "collapsed",
+        draws: int | None = None,
+        tune: int | None = None,
+        chains: int | None = None,
+        seed: int | None = None,
+        cores: int | None = None,
+        executor: Executor | None = None,
+        progressbar: bool = True,
+        sampler: Literal["collapsed", "paper"] = "collapsed",
         sweeps: int | None = None,
         checkpoint: str | Path | None = None,
         checkpoint_seconds: float = 15.0,
         resume: bool = False,
         **options: Any,
     ) -> PanelResult:
-        """Sample the posterior; see `Specification.fit` for `draws`, `tune`, `chains`, `seed` and the rest.
+        """Sample the posterior; see `Specification.fit` for the arguments that every model has.
 
-        Each draw is `sweeps` passes of the sampler. `sampler="paper"` is the published scheme, which mixes
-        slowly. With a `checkpoint` folder the fit saves as it goes, and `resume=True` goes on from there to
-        the draws of an unbroken run.
+        Each draw is `sweeps` passes of the `sampler`. `"paper"` is the published scheme, which mixes slowly.
+        With a `checkpoint` folder the fit saves every `checkpoint_seconds`, and with `resume` it goes on from
+        there to the draws of an unbroken run.
         """
         if sampler not in SAMPLERS:
             raise ZooError(f"there is no sampler {sampler!r}; choose from {', '.join(SAMPLERS)}")
@@ -158,15 +171,18 @@ class ChangePointPanel(Specification[PanelResult]):
             raise ZooError("resume needs the checkpoint folder of the unfinished fit")
         if fixed := [name for name in ("step", "var_names", "nuts_sampler", "trace") if name in options]:
             raise ZooError(f"the panel chooses {fixed[0]} itself; to choose it, call pm.sample on spec.model")
-        size = len(self.inputs.response)
-        sizes: dict[str, Any] = next(sizes for most, sizes in _DEFAULT_SIZES.items() if size <= most)
-        if self._parts.factors and size <= 150_000:
-            # What funds share no longer passes for breaks, and fewer regimes mix sooner.
-            sizes = sizes | {"tune": 60, "sweeps": min(sizes["sweeps"], 5)}
+        if checkpoint is not None and (views := self.edits.views):
+            raise ZooError(
+                f"a checkpoint cannot hold the samplers that the edit {views[0]!r} needs; fit without checkpoint"
+            )
+        if taken := [name for name in self.edits.names() if name in SUMMARIES]:
+            raise ZooError(f"the panel's result has its own {taken[0]!r}; give that edit another name")
+        sizes = self._default_sizes()
         if resume and checkpoint is not None:
             saved = checkpoints.read_description(Path(checkpoint))
             sizes = {name: saved.get(name) for name in ("draws", "tune", "sweeps", "chains", "seed")}
-        given = {name: value for name, value in {**options, "sweeps": sweeps}.items() if value is not None}
+        asked = {"draws": draws, "tune": tune, "chains": chains, "seed": seed, "sweeps": sweeps, **options}
+        given = {name: value for name, value in asked.items() if value is not None}
         folder = None if checkpoint is None else str(Path(checkpoint).absolute())
         own: dict[str, Any] = {
             "sampler": sampler,
@@ -175,16 +191,16 @@ class ChangePointPanel(Specification[PanelResult]):
             "resume": resume,
         }
         with checkpoints.locked(folder):
-            return super().fit(**sizes | given | own)
+            return super().fit(**sizes | given | own, cores=cores, executor=executor, progressbar=progressbar)
 
     def sample_prior_predictive(self, draws: int = 200, *, seed: int | None = None) -> Any:
-        """Returns, in annualised percent, drawn from the priors. The paper's vague ones give wild values."""
+        """`draws` sets of returns from the priors, in annualised percent. The paper's vague priors give wild values."""
         kept = [
             name for name in self.model.named_vars if name.endswith(("_concentration", "break_probability"))
         ]
         with sampling.quiet_pymc(), pytensor.config.change_flags(mode="FAST_COMPILE"):
             return pm.sample_prior_predictive(
-                draws, self.model, var_names=[*kept, "alpha", "returns"], random_seed=seed
+                draws, self.model, var_names=[*kept, *self._added(), "alpha", "returns"], random_seed=seed
             )
 
     def default_variants(self) -> dict[str, dict[str, Any]]:
@@ -197,6 +213,14 @@ class ChangePointPanel(Specification[PanelResult]):
         }
         return variants | ({"no_breaks": {"breaks": False}} if self._options["breaks"] else {})
 
+    def _default_sizes(self) -> dict[str, Any]:
+        size = len(self.inputs.response)
+        sizes = next(sizes for most, sizes in _DEFAULT_SIZES.items() if size <= most)
+        if self._parts.factors and size <= 150_000:
+            # What funds share no longer passes for breaks, and fewer regimes mix sooner.
+            return sizes | {"tune": 60, "sweeps": min(sizes["sweeps"], 5)}
+        return sizes
+
     def _complete_prior(self, name: str, value: Any) -> Any:
         return panel_priors.complete(name, value)
 
@@ -205,7 +229,7 @@ class ChangePointPanel(Specification[PanelResult]):
 
     def _fit_placebo(self, chain: Chain) -> dict[str, float]:
         """One chain of this model on a placebo of its own, and what it finds."""
-        other = copy.copy(self)
+        other: ChangePointPanel = copy.copy(self)
         data = other.inputs = placebo.without_skill(self.inputs, chain.generator(2))
         draws = other._sample_chain(chain)
         if len(draws) < chain.draws:  # `pm.sample` swallows Ctrl-C.
@@ -223,6 +247,7 @@ class ChangePointPanel(Specification[PanelResult]):
                 "priors": to_plain(dict(self.priors)),
                 "options": to_plain(asdict(self._parts)),
                 "version": zoo.__version__,
+                **({"edits": self.edits.digest} if self.edits.digest else {}),
                 **{"seed": chain.seed, "draws": chain.draws, "tune": chain.tune, "chains": len(chains)},
                 **{name: settings[name] for name in ("sampler", "sweeps")},
             }
@@ -231,11 +256,28 @@ class ChangePointPanel(Specification[PanelResult]):
         return chains
 
     def _sample_chain(self, chain: Chain) -> Any:
-        return run_chain(self.model, self.inputs, self.priors, chain)
+        steps = partial(self._honouring_steps, chain)
+        start = dispersed_start(self.model, self.inputs, self.priors, chain.generator(1))
+        return run_chain(self.model, steps, start, self.edits, chain)
+
+    def _steps(self, model: pm.Model, chain: Chain) -> list[Any]:
+        sampler, sweeps = chain.settings["sampler"] or "collapsed", chain.settings["sweeps"]
+        steps = sweep_steps(model, self.inputs, list(self.priors), sampler, chain.threads)
+        return [Sweeps(steps, sweeps or self._default_sizes()["sweeps"], model=model)]
+
+    def _unkept(self) -> tuple[str, ...]:
+        kept = {"break_probability", *panel_priors.SCALARS, *self._added()}
+        return tuple(variable.name for variable in self.model.free_RVs if variable.name not in kept)
+
+    def _added(self) -> list[str]:
+        return self.edits.names("free", "deterministic")
 
     def _join_chains(self, chains: list[Any], draws: int) -> Groups:
         length, kept = sampling.common_length([len(chain) for chain in chains], draws)
-        groups = as_groups([chains[number][:length] for number in kept], self.inputs, self.priors)
+        chains = [chains[number][:length] for number in kept]
+        added = added_draws(chains, self.model, names) if (names := self._added()) else {}
+        groups = as_groups(chains, self.inputs, self.priors)
+        groups["posterior"] = groups["posterior"].assign(added)
         return groups | {"paths": summarise_paths(groups, self.inputs, self.priors)}
 
     def _finish(self, groups: Groups, settings: dict[str, Any]) -> PanelResult:

@@ -18,6 +18,18 @@ from zoo.panel.inputs import Observations
 from zoo.panel.priors import SCALARS
 
 Draw = dict[str, np.ndarray]
+# The posterior's variables that the model lacks.
+SUMMARIES = (
+    "regime_count",
+    "alpha_latest",
+    "alpha_average",
+    "cluster_count",
+    "concentration",
+    "u",
+    "process",
+)
+_ADDED = "added "
+_STATISTICS = ("splits_and_merges", "regimes_full", "clusters_full", "view_swapped", "diverging")
 _LARGEST_FLOAT32 = 1e38
 # What is kept of the errors' parts. The tail classes and Student weights, one for each return, can be drawn again.
 _ERROR_DIMS = {
@@ -32,15 +44,19 @@ _ERROR_DIMS = {
 class Recorder:
     """Turns a point of the model into a `Draw`."""
 
-    def __init__(self, model: pm.Model) -> None:
+    def __init__(self, model: pm.Model, added: Sequence[str] = ()) -> None:
         self._hierarchy = Hierarchy(model, model["returns"], "the panel")
         self._mixtures = list(self._hierarchy.mixtures)
         if "break_probability" in model.named_vars:
             self._mixtures.append(Mixture(model, model["break_probability"]))
         self._parts = [name for name in (*SCALARS, *_ERROR_DIMS) if name in model.named_vars]
         self._read_parts = PointReader(model, [model[name] for name in self._parts])
+        self._added, self._read_added = (
+            added,
+            PointReader(model, [model[name] for name in added], mode="FAST_COMPILE"),
+        )
 
-    def __call__(self, point: Point) -> Draw:
+    def __call__(self, point: Point, stats: Sequence[Mapping[str, Any]] = ()) -> Draw:
         workspace, path = Workspace(point, {}), self._hierarchy.path
         regimes = path.regimes(workspace)
         values = np.column_stack(self._hierarchy.read(workspace, regimes.slots))
@@ -69,7 +85,25 @@ class Recorder:
             draw["break_cluster"] = labels[width]
         for name, value in zip(self._parts, self._read_parts(point), strict=True):
             draw[name] = np.array(value, np.float64 if name in SCALARS else np.float32, ndmin=1)
-        return draw
+        draw |= {
+            _ADDED + name: np.array(value)
+            for name, value in zip(self._added, self._read_added(point), strict=True)
+        }
+        return draw | {name: np.array([step[name]]) for step in stats for name in step if name in _STATISTICS}
+
+
+def added_draws(
+    chains: Sequence[list[Draw]], model: pm.Model, names: Sequence[str]
+) -> dict[str, xr.DataArray]:
+    """The draws of what a user added to the model."""
+    found = {}
+    for name in names:
+        values = np.array([[draw[_ADDED + name] for draw in chain] for chain in chains])
+        given = model.named_vars_to_dims.get(name) or [None] * (values.ndim - 2)
+        dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(given)]
+        labels = {dim: list(model.coords[dim]) for dim in dims if model.coords.get(dim) is not None}
+        found[name] = xr.DataArray(values, labels, ("chain", "draw", *dims))
+    return found
 
 
 def as_groups(chains: Sequence[list[Draw]], data: Observations, priors: Mapping[str, Any]) -> Groups:
@@ -135,7 +169,12 @@ def as_groups(chains: Sequence[list[Draw]], data: Observations, priors: Mapping[
         {"parameter": data.regime_parameters},
     )
     statistics = xr.Dataset(
-        {name: (("chain", "draw"), stacked(name)[..., 0]) for name in list(draws[0])}, coords
+        {
+            name: (("chain", "draw"), stacked(name)[..., 0])
+            for name in list(draws[0])
+            if not name.startswith(_ADDED)
+        },
+        coords,
     )
     observed = xr.Dataset({"returns": ("observation", data.response)})
     return {

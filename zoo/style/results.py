@@ -67,22 +67,22 @@ class StyleResult(Result["StyleRegression"]):
             "probability": self._count_probabilities.ravel(),
             "prior_probability": self.spec._count_prior.ravel(),
         }
-        return pd.DataFrame(columns, index).loc[self.chosen_priors(fund)].reset_index()
+        return pd.DataFrame(columns, index).loc[self._chosen(fund)].reset_index()
 
     def break_probabilities(self, fund: str | None = None) -> pd.DataFrame:
         """The probability that each date is the last of an old regime."""
-        parts = {name: self._draws(name).break_probability() for name in self.chosen_priors(fund)}
+        parts = {name: self._draws(name).break_probability() for name in self._chosen(fund)}
         return pd.concat(parts, names=["fund", "date"]).reset_index()
 
     def paths(self, fund: str | None = None) -> pd.DataFrame:
         """Each style's mean weight by date, with a 90% interval, averaged over the breaks."""
-        parts = {name: self._draws(name).paths() for name in self.chosen_priors(fund)}
+        parts = {name: self._draws(name).paths() for name in self._chosen(fund)}
         return pd.concat(parts, names=["fund"]).reset_index("fund").reset_index(drop=True)
 
     def holdings(self, fund: str | None = None) -> pd.DataFrame:
         """The constant weights of the controls and of cash, with 90% intervals. Leverage is negative cash."""
         rows = []
-        for name in self.chosen_priors(fund):
+        for name in self._chosen(fund):
             draws = self._draws(name)
             held = dict(zip(draws.sample.controls, draws.controls.T, strict=True))
             held |= {CASH: draws.cash} if "cash" in self.spec.priors else {}
@@ -94,7 +94,7 @@ class StyleResult(Result["StyleRegression"]):
     def predictive_checks(self, fund: str | None = None) -> pd.DataFrame:
         """Features of the residuals against replicates. A `p_value` near 0 or 1 marks a miss."""
         posterior = self._thinned(_CHECK_DRAWS)
-        parts = {name: self._draws(name, posterior).predictive_checks() for name in self.chosen_priors(fund)}
+        parts = {name: self._draws(name, posterior).predictive_checks() for name in self._chosen(fund)}
         return pd.concat(parts, names=["fund"]).reset_index()
 
     def add_tests(self, tests: StyleBreaks) -> None:
