@@ -31,7 +31,7 @@ def claim(*kinds: str, smooth: bool = False) -> None:
     """Keep PyMC's own choice of sampler away from the variables of these ops."""
     _SMOOTH.update(dict.fromkeys(kinds, smooth))
     # PyMC 5 reads a second name for the list, which other libraries rebind.
-    for methods in (STEP_METHODS, getattr(pm, "STEP_METHODS", STEP_METHODS)):
+    for methods in (STEP_METHODS, vars(pm).get("STEP_METHODS", STEP_METHODS)):
         if ClaimedSteps not in methods:
             methods.append(ClaimedSteps)
 

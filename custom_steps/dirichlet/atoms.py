@@ -47,9 +47,9 @@ def normal_log_density(value: Any, mean: Any, log_variance: Any, shrinkage: Any 
 
 
 class NormalAtoms(Continuous):
-    """Rows of (mean, log variance), from the normal-inverse-gamma distribution.
+    """`clusters` rows of (mean, log variance), from the normal-inverse-gamma distribution.
 
-    The variance is InverseGamma(degrees / 2, degrees * variance / 2), and the mean is normal around `mean`
+    The variance is `InverseGamma(degrees / 2, degrees * variance / 2)`, and the mean is normal around `mean`
     with that variance over `shrinkage`. Logarithms, because vague priors draw variances beyond any float.
     """
 
@@ -75,7 +75,7 @@ class NormalAtoms(Continuous):
 
 
 class ScaleAtoms(Continuous):
-    """Rows of one number: the log of a Gamma(`alpha`, rate `beta`) scale."""
+    """`clusters` rows of one number: the log of a Gamma(`alpha`, rate `beta`) scale."""
 
     rv_op = _ScaleAtomsRV()
 
@@ -92,7 +92,7 @@ class ScaleAtoms(Continuous):
 
 
 class BernsteinAtoms(Discrete):
-    """Rows of (j, k): k is geometric on 1, 2, ... with mean `order`, and j is uniform on 1..k."""
+    """`clusters` rows of (j, k): k is geometric on 1, 2, ... with mean `order`, and j is uniform on 1..k."""
 
     rv_op = _BernsteinAtomsRV()
 

@@ -66,7 +66,7 @@ class ClusteredNormal(Continuous):
 
 
 class ClusteredInverseGamma(PositiveContinuous):
-    """InverseGamma(degrees / 2, degrees * scale / 2), with the log scale from `atoms` (see `ScaleAtoms`)."""
+    """`InverseGamma(degrees / 2, degrees * scale / 2)`, with the log scale in row `labels[i]` of the `atoms`."""
 
     rv_op = _ClusteredInverseGammaRV()
 
@@ -84,7 +84,7 @@ class ClusteredInverseGamma(PositiveContinuous):
 
 
 class ClusteredBeta(UnitContinuous):
-    """Beta(j, k - j + 1), with j and k from `atoms` (see `BernsteinAtoms`)."""
+    """Beta(j, k - j + 1), with j and k in row `labels[i]` of `atoms` (see `BernsteinAtoms`)."""
 
     rv_op = _ClusteredBetaRV()
 

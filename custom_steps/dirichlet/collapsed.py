@@ -22,7 +22,7 @@ class CollapsedMixtureStep(InPlaceStep):
 
     Where the values are a regression's coefficients or a path's break probabilities, they are integrated out
     too and drawn afresh. That matters when the data say less about one value than its cluster does.
-    Use it beside `CRPStep`, which is better at clusters of one.
+    Use it beside `CRPStep`, which is better at clusters of one. Each draw tries that many `moves`.
     """
 
     name = "collapsed_mixture"

@@ -30,7 +30,7 @@ def log_partition_likelihood(concentration: float, clusters: int, units: int) ->
 
 
 class ConcentrationStep(InPlaceStep):
-    """Updates a concentration, under any continuous prior, given the number of clusters.
+    """Updates a `concentration`, under any continuous prior, given the number of clusters.
 
     It may serve several restaurants. Regimes without observations are integrated out.
     """

@@ -30,7 +30,7 @@ class _ChineseRestaurantRV(WholeVariable):
 class ChineseRestaurant(Discrete):
     """Cluster labels for `units`, among `clusters` exchangeable rows of a table of atoms.
 
-    It is the Chinese restaurant process exactly, as long as a row stays free or `clusters >= units`.
+    It is the Chinese restaurant process of that `concentration`, as long as a row stays free or `clusters >= units`.
     """
 
     rv_op = _ChineseRestaurantRV()
@@ -61,7 +61,7 @@ class _LogLogisticRV(RandomVariable):
 
 
 class LogLogistic(PositiveContinuous):
-    """A positive number x for which x / (median + x) is uniform."""
+    """A positive number x for which `x / (median + x)` is uniform."""
 
     rv_op = _LogLogisticRV()
 

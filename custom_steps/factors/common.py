@@ -33,7 +33,7 @@ class _FactorStep(InPlaceStep):
 
 
 class CommonFactorStep(_FactorStep):
-    """Draws the `CommonFactors` of a `PanelRegression`, and then its `pm.Normal` loadings, unless they are constants.
+    """Draws the `CommonFactors` of a panel `regression`, and then its `pm.Normal` loadings, unless they are constants.
 
     Use it beside `FactorShiftStep`.
     """
@@ -91,7 +91,7 @@ def _made_orthogonal(draws: np.ndarray, covariances: np.ndarray, basis: np.ndarr
 
 
 class FactorShiftStep(_FactorStep):
-    """Adds a multiple of each regressor to the latent factors, and takes it off every regime's coefficient.
+    """Adds a multiple of each regressor to a panel `regression`'s factors, and takes it off every regime's coefficient.
 
     The fit does not change, so the data cannot choose among these states, and one-at-a-time updates crawl between
     them. For the constant, this is the doubt whether a level that all series share is their own or a run of luck.

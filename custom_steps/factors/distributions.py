@@ -28,7 +28,7 @@ class _CommonFactorsRV(WholeVariable):
 class CommonFactors(Continuous):
     """`dates` rows of `size` normal factors with mean zero, and one covariance that is integrated out.
 
-    The covariance is inverse Wishart, such that each variance is InverseGamma(degrees / 2, degrees scale^2 / 2).
+    The covariance is inverse Wishart, such that each variance is `InverseGamma(degrees / 2, degrees * scale**2 / 2)`.
     """
 
     rv_op = _CommonFactorsRV()
@@ -66,7 +66,7 @@ class _LogVolatilityRV(WholeVariable):
 
 
 class LogVolatility(Continuous):
-    """A stationary AR(1) over `dates`, with mean zero and standard deviation `spread`."""
+    """A stationary AR(1) over `dates`, with mean zero, autocorrelation `persistence` and standard deviation `spread`."""
 
     rv_op = _LogVolatilityRV()
 

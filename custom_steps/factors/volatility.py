@@ -20,7 +20,7 @@ from custom_steps.regimes.views import PanelView
 
 
 class DateVolatilityStep(InPlaceStep):
-    """Updates the `LogVolatility` of a `PanelRegression`, with its persistence and spread under any priors.
+    """Updates the `LogVolatility` of a panel `regression`, with its persistence and spread under any priors.
 
     It also raises the whole path while it lowers every regime's variance, which the data cannot tell apart.
     """

@@ -20,7 +20,7 @@ claim("Partition", "RegimeMeans", "RegimeVariances")
 
 
 def regime_slots(periods: Any, min_length: int) -> int:
-    """The length of a partition's last dimension: the most regimes that the longest series can hold."""
+    """The length of a partition's last dimension: the most regimes of `min_length` that `periods` can hold."""
     return -(-int(np.max(periods)) // min_length)
 
 
@@ -28,7 +28,7 @@ def Partition(name: str, rate: Any, periods: Any, *, min_length: int = 1, **opti
     """Regimes that last `min_length` values and then end with probability `rate` after each.
 
     The last regime is cut off by the end of the data, so it may be shorter. `periods` is the length of the
-    series, or of each. `options`, such as `dims=`, go to PyMC.
+    series, or of each. `name`, and `options` such as `dims=`, go to PyMC.
     """
     periods = fixed("periods", periods)
     slots = regime_slots(periods, min_length)
@@ -58,17 +58,17 @@ def Partition(name: str, rate: Any, periods: Any, *, min_length: int = 1, **opti
 
 
 def RegimeMeans(name: str, ends: Any, mu: Any, sigma: Any, **options: Any) -> Any:
-    """An independent Normal(mu, sigma) value for each regime of the partition `ends`."""
+    """An independent `Normal(mu, sigma)` for each regime of `ends`. `name` and `options` go to PyMC."""
     return _regime_values(name, "RegimeMeans", pm.Normal, ends, mu, sigma, options)
 
 
 def RegimeVariances(name: str, ends: Any, alpha: Any, beta: Any, **options: Any) -> Any:
-    """An independent InverseGamma(alpha, beta) value for each regime of the partition `ends`."""
+    """An independent `InverseGamma(alpha, beta)` for each regime of `ends`. `name` and `options` go to PyMC."""
     return _regime_values(name, "RegimeVariances", pm.InverseGamma, ends, alpha, beta, options)
 
 
 def regime_path(values: Any, ends: Any, periods: Any) -> Any:
-    """Each period's regime value. Several series are laid end to end in one vector."""
+    """The `values` of the regimes of `ends`, for each of `periods`. Several series are laid end to end."""
     stops = np.cumsum(periods)
     starts = (stops - periods).reshape((*np.shape(periods), 1))
     # A series' spare slots all end where it does, so the count passes on to the next series' first slot.

@@ -18,7 +18,7 @@ from custom_steps.regimes.views import PathView
 
 
 class RegimeParameterStep(InPlaceStep):
-    """Draws each regime's coefficients given its variance, then its variance, for a `RegimeRegression`."""
+    """Draws each regime's coefficients given its variance, then its variance, for a regime `regression`, on `threads`."""
 
     name = "regime_parameters"
 
@@ -49,7 +49,7 @@ def draw_break_probabilities(
 
 
 class BreakProbabilityStep(InPlaceStep):
-    """Draws the `ClusteredBeta` break probabilities of a `RegimePath`. It is exact at the last slot too."""
+    """Draws the `ClusteredBeta` break probabilities of a regime `path`. It is exact at the last slot too."""
 
     name = "break_probability"
 

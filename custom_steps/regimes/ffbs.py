@@ -18,7 +18,7 @@ from custom_steps.regimes.views import PathView, RegressionView, is_plain_regres
 
 
 class FFBSStep(InPlaceStep):
-    """Draws a whole `RegimePath` given everything else (Chib's sampler).
+    """Draws `path`, a `RegimePath`, whole, given everything else (Chib's sampler), on `threads`.
 
     The likelihood is read from the model. It may be anything with one term for each observation, which depends
     on that observation's regime alone; a `RegimeRegression` runs compiled. With `keep_count`, the breaks move

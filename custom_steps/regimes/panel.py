@@ -58,7 +58,7 @@ class _StudentWeightsRV(WholeVariable):
 
 
 class StudentWeights(Continuous):
-    """Gamma precisions that make normal errors Student-t, with `2 + excess_degrees` degrees of freedom."""
+    """Gamma precisions that make normal `observations` Student-t, with `2 + excess_degrees` degrees of freedom."""
 
     rv_op = _StudentWeightsRV()
 
@@ -129,7 +129,7 @@ class _PanelRegressionRV(RegimeRegressionRV):
 class PanelRegression(Regression):
     """A `RegimeRegression` of many series on shared dates. Observation n is of `series[n]`, on `dates[n]`.
 
-    Each further part may be left out.
+    `path`, `coefficients`, `variance`, `design` and `noise_floor` are as there. Each further part may be left out.
 
     - `factors` (date by factor) times the series' loadings are added to the mean. The first factors take
       `fixed_loadings`, such as a column of ones for a date effect, and the others `loadings`. Give the demeaned

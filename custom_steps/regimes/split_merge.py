@@ -17,7 +17,7 @@ from custom_steps.regimes.views import offsets, runs
 
 
 class SplitMergeStep(InPlaceStep):
-    """Splits and merges the regimes of a `RegimeRegression`, with their coefficients integrated out.
+    """Splits and merges the regimes of a regime `regression`, with their coefficients integrated out, on `threads`.
 
     FFBS alone can add a break only at the end of a series, unless every later regime happens to suit its
     neighbour's parameters. Each series gets one move, and one more for every `spacing` observations.

@@ -21,9 +21,9 @@ from custom_steps.regimes.views import PanelView
 
 
 class TailClassStep(InPlaceStep):
-    """Updates the tail classes of a `PanelRegression`, their `pm.Dirichlet` shares and its `pm.Normal` skews.
+    """Updates the tail classes of a panel `regression`, their `pm.Dirichlet` shares and its `pm.Normal` skews.
 
-    If the skews' mean or standard deviation is one free number, that is updated too.
+    If the skews' mean or standard deviation is one free number, that is updated too. It runs on `threads`.
     """
 
     name = "tail_classes"
@@ -85,7 +85,7 @@ def _normal_log_likelihood(values: np.ndarray, given: list[np.ndarray], j: int, 
 
 
 class StudentWeightStep(InPlaceStep):
-    """Draws the `StudentWeights` of a `PanelRegression`, and before that their degrees with them integrated out."""
+    """Draws the `StudentWeights` of a panel `regression`, and before that their degrees with them integrated out."""
 
     name = "student_weights"
 

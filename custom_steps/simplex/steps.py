@@ -70,9 +70,8 @@ class SimplexBreakStep(ModelStep):
         self._sweeps = sweeps
 
     def step(self, point: Point) -> tuple[Point, Stats]:
-        design, concentration, p, _, shortest, observed, offset, scale, nu = self._read(point)
-        if self._implied:
-            design, offset = self._regression(point, point[self.vars[1].name].shape[-1])
+        _, concentration, p, _, shortest, observed, _, scale, nu = given = self._read(point)
+        design, offset = self._regression(point, given)
         new = {
             value.name: np.array(point[value.name], dtype, order="C")
             for value, dtype in zip(self.vars, (np.int64, float), strict=True)
@@ -87,8 +86,8 @@ class SimplexBreakStep(ModelStep):
                 "design needs a row an observation and a column a weight; weights, a row a regime"
             )
         design = np.array(design, float, order="C")
-        if self._draws < _DRAWS_BETWEEN_CHECKS or self._draws % _DRAWS_BETWEEN_CHECKS == 0:
-            self._check_model(point, design, offset)
+        if self._draws % _DRAWS_BETWEEN_CHECKS == 0:
+            self._check_model(point)
         self._draws += 1
         response, scale, nu = (
             np.full(len(design), values, float) for values in (observed - offset, scale, nu)
@@ -106,17 +105,25 @@ class SimplexBreakStep(ModelStep):
             start = stop
         return point | new, [{"break_jump_rate": np.mean(rates)}]
 
-    def _regression(self, point: Point, styles: int) -> tuple[np.ndarray, np.ndarray]:
-        """The design and offset that the mean implies: it is linear in the weights."""
+    def _regression(self, point: Point, given: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """The design and offset as given, or as the mean implies: it is linear in the weights."""
+        if not self._implied:
+            return given[0], given[-3]
         name = self.vars[1].name
+        styles = point[name].shape[-1]
         offset, *corners = (
             np.array(self._mean(point | {name: np.full(point[name].shape, corner)})[0])
             for corner in [np.zeros(styles), *np.eye(styles)]
         )
         return np.column_stack(corners) - offset[:, None], offset
 
-    def _check_model(self, point: Point, design: np.ndarray, offset: np.ndarray) -> None:
-        """At the point's breaks, with weights that differ everywhere. A term can be zero at first, so this recurs."""
+    def _check_model(self, point: Point) -> None:
+        """With weights that differ everywhere, and every number nudged, since a term may start at zero."""
+        point = {
+            name: np.asarray(value + 0.01) if value.dtype.kind == "f" else value
+            for name, value in point.items()
+        }
+        design, offset = self._regression(point, self._read(point))
         ends, weights = (point[value.name] for value in self.vars)
         trial = np.random.default_rng(0).dirichlet(np.ones(weights.shape[-1]), weights.shape[:-1])
         rows = np.repeat(trial.reshape(ends.size, -1), np.diff(ends, prepend=0).ravel(), axis=0)

@@ -120,7 +120,7 @@ class _StateRegressionRV(WholeVariable):
 
 
 class StateRegression(Regression):
-    """Normal observations around `design[t] @ path[t]`, with one `noise_variance`, or one for each series."""
+    """Normal observations around `design[t] @ path[t]`, with a `noise_variance` for all series of `lengths`, or each."""
 
     rv_op = _StateRegressionRV()
 

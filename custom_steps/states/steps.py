@@ -18,7 +18,7 @@ _NAME = "StatePathStep"
 
 
 class StatePathStep(ModelStep):
-    """Draws the `StatePath` of a `StateRegression` from its conditional, at a cost linear in the rows.
+    """Draws the `StatePath` of a state `regression` from its conditional, at a cost linear in the rows.
 
     A variance that is drawn given the path sticks near zero, where the path all but fixes it. Each variable in
     `variances` is instead slice-sampled under its own prior with the path integrated out, in a bracket of
