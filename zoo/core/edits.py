@@ -12,8 +12,7 @@ from typing import Any, Literal
 import numpy as np
 import pymc as pm
 from pytensor.compile import SharedVariable
-from pytensor.graph.basic import Constant, Variable
-from pytensor.graph.replace import clone_replace
+from pytensor.graph.basic import Constant, Variable, clone_get_equiv
 from pytensor.graph.traversal import ancestors
 
 from custom_steps.core.graph import read_by
@@ -44,7 +43,7 @@ class _Addition:
                 f"the edit {name!r} reads {resized[0]!r}, which has another shape in the changed model; "
                 "change the specification first, and then edit its model"
             )
-        graph = clone_replace(self.graph, swaps)
+        graph = _copied(self.graph, swaps)
         if self.kind == "potential":
             pm.Potential(name, graph, model=model, dims=self.dims)
         elif self.kind == "deterministic":
@@ -142,6 +141,11 @@ def _inputs(variable: Variable) -> list[Variable]:
     return list(variable.owner.inputs) if variable.owner else []
 
 
+def _copied(graph: Variable, swaps: Mapping[Variable, Variable]) -> Variable:
+    """`clone_replace` would copy what is swapped in too, and a copy of a random variable is another one."""
+    return clone_get_equiv(list(swaps), [graph], False, False, dict(swaps))[graph] if graph.owner else graph
+
+
 def _detached(model: pm.Model, variable: Variable, named: set[Variable]) -> _Addition:
     _, kind, observed, transform = _parts(model, variable)
     others = named - {variable}
@@ -149,10 +153,10 @@ def _detached(model: pm.Model, variable: Variable, named: set[Variable]) -> _Add
     inputs = {part.name: part.type(name=part.name) for part in read}
     registration: dict[str, Any] = {}
     if kind == "observed":
-        registration = {"observed": observed.eval(mode="FAST_COMPILE")}
+        registration = {"observed": observed}  # An array, or a `pm.Data`, which every copy shares.
     elif kind == "free":
         registration = {"default_transform": transform, "initval": model.rvs_to_initial_values[variable]}
-    graph = clone_replace(variable, {part: inputs[part.name] for part in read})
+    graph = _copied(variable, {part: inputs[part.name] for part in read})
     return _Addition(kind, graph, inputs, model.named_vars_to_dims.get(variable.name), registration)
 
 
