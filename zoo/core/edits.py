@@ -143,7 +143,9 @@ def _inputs(variable: Variable) -> list[Variable]:
 
 def _copied(graph: Variable, swaps: Mapping[Variable, Variable]) -> Variable:
     """`clone_replace` would copy what is swapped in too, and a copy of a random variable is another one."""
-    return clone_get_equiv(list(swaps), [graph], False, False, dict(swaps))[graph] if graph.owner else graph
+    if not graph.owner:
+        return swaps.get(graph, graph)
+    return clone_get_equiv(list(swaps), [graph], False, False, dict(swaps))[graph]
 
 
 def _detached(model: pm.Model, variable: Variable, named: set[Variable]) -> _Addition:
@@ -156,7 +158,8 @@ def _detached(model: pm.Model, variable: Variable, named: set[Variable]) -> _Add
         registration = {"observed": observed}  # An array, or a `pm.Data`, which every copy shares.
     elif kind == "free":
         registration = {"default_transform": transform, "initval": model.rvs_to_initial_values[variable]}
-    graph = _copied(variable, {part: inputs[part.name] for part in read})
+    unwrapped = variable.owner.inputs[0] if kind == "deterministic" else variable  # PyMC wraps it again.
+    graph = _copied(unwrapped, {part: inputs[part.name] for part in read})
     return _Addition(kind, graph, inputs, model.named_vars_to_dims.get(variable.name), registration)
 
 
