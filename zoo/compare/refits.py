@@ -11,6 +11,7 @@ import numpy as np
 from zoo.compare.cache import Cache
 from zoo.compare.results import Sensitivity, unconverged
 from zoo.compare.variants import BASELINE, Grid, Variants, apply, collect
+from zoo.core.cache import remembered_seed
 from zoo.core.parallel import map_tasks
 from zoo.core.result import Result
 from zoo.core.specification import Specification
@@ -44,14 +45,14 @@ def sensitivity(
     fits: dict[str, Result[Any] | str] = {}
     if isinstance(spec, Result):
         _check_same_edits(spec)
-        fits[BASELINE], options = spec, _inherited(spec, options) | options
+        fits[BASELINE], options = spec, inherited(spec, options) | options
         spec, saved_seed = spec.spec, options.pop("seed", None)
         seed = saved_seed if seed is None else seed
     if not isinstance(spec, Specification):
         raise ZooError(f"sensitivity needs a model's specification or result; got a {type(spec).__name__}")
     changes = {BASELINE: {}, **collect(spec, variants, grid)}
     store, orders, reused = Cache(cache), {}, []
-    seed = store.seed(seed)
+    seed = remembered_seed(cache, seed)
     for name in [name for name in changes if name not in fits]:
         try:
             order = apply(spec, changes[name]), options | {"seed": _seed_of(name, seed)}
@@ -98,7 +99,7 @@ def _check_same_edits(result: Result[Any]) -> None:
         )
 
 
-def _inherited(result: Result[Any], options: dict[str, Any]) -> dict[str, Any]:
+def inherited(result: Result[Any], options: dict[str, Any]) -> dict[str, Any]:
     """A result's settings. Another method keeps only the seed, since it needs sizes of its own."""
     saved = result.settings
     if any(options.get(name, saved.get(name)) != saved.get(name) for name in ("method", "sampler")):

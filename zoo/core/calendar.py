@@ -33,9 +33,18 @@ def iso(date: Any) -> str:
 
 def position(index: pd.Index, date: Any) -> int:
     """The row whose calendar period holds `date`, or the last row before it. -1 is before the start."""
+    return _search(index, date, "right") - 1
+
+
+def first_from(index: pd.Index, date: Any) -> int:
+    """The row whose calendar period holds `date`, or the first row after it."""
+    return _search(index, date, "left")
+
+
+def _search(index: pd.Index, date: Any, side: str) -> int:
     if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         try:
-            return int(index.searchsorted(int(date), side="right")) - 1
+            return int(index.searchsorted(int(date), side=side))
         except (TypeError, ValueError):
             raise ZooError(f"the data have period numbers, so {date!r} must be a whole number") from None
     try:
@@ -46,7 +55,7 @@ def position(index: pd.Index, date: Any) -> int:
         raise ZooError(f"{date!r} is not a date; write it as YYYY-MM-DD or YYYY-MM")
     unit = {52: "W", 12: "M", 4: "Q", 1: "Y"}.get(round(data.periods_per_year(index) or 0), "D")
     spans = pd.DatetimeIndex(coordinate(index)).to_period(unit)
-    return int(spans.searchsorted(moment.tz_localize(None).to_period(unit), side="right")) - 1
+    return int(spans.searchsorted(moment.tz_localize(None).to_period(unit), side=side))
 
 
 def year_length(index: pd.Index, given: float | None, notes: list[str]) -> float:

@@ -14,6 +14,7 @@ import pymc as pm
 
 from custom_steps.core.views import steps_with_views
 from zoo.core import sampling, stack
+from zoo.core.contest import Contest
 from zoo.core.edits import Edits, Original
 from zoo.core.guard import guard
 from zoo.core.parallel import available_cores, map_tasks
@@ -203,6 +204,10 @@ class Specification(ABC, Generic[ResultType]):
         """The keywords to `fit` that repeat a result's `settings`."""
         names = ["seed", "draws", "tune", "chains", "target_accept", *self._fit_settings]
         return {name: settings[name] for name in names if settings.get(name) is not None}
+
+    def contest(self) -> Contest:
+        """What `zoo.backtest` needs. A model that takes its `horizon` or `cost` names them as keywords here."""
+        raise ZooError(f"a {type(self).__name__} makes no forecasts, so it has no backtest")
 
     def sensitivity_caveat(self) -> str | None:
         """What differs between two fits of this model besides their priors and Monte Carlo error."""

@@ -1,0 +1,1 @@
+"""Walk-forward tests of any model's forecasts, beside its rivals'."""
