@@ -19,6 +19,7 @@ import zoo
 from benchmarks.panel_geweke import MODERATE_PRIORS, prior_points, tiny_panel
 from custom_steps.core.base import Point
 from zoo.core.parallel import map_tasks
+from zoo.core.stack import groups_of
 from zoo.panel.graph import build_model
 from zoo.priors import DirichletProcess, Fixed
 from zoo.report.figures import GREY, new_figure
@@ -47,7 +48,10 @@ def ranks(template: Any, sweeps: int, order: tuple[int, Point]) -> dict[str, flo
             returns, template.data["factors"], **template.options, priors=template.priors
         )
         result = spec.fit(seed=seed, chains=1, draws=DRAWS, tune=6, sweeps=sweeps, progressbar=False)
-    posterior, middle = result._posterior.isel(chain=0), result.path_draws("fund_0")[0, :, length // 2]
+    posterior, middle = (
+        groups_of(result.idata)["posterior"].isel(chain=0),
+        result.path_draws("fund_0")[0, :, length // 2],
+    )
     clusters, used = posterior["cluster_count"], np.unique(path)
     pairs = {
         "Regimes in the panel": (posterior["total_regimes"], len(used)),
@@ -69,7 +73,7 @@ def ranks(template: Any, sweeps: int, order: tuple[int, Point]) -> dict[str, flo
                 clusters.sel(process=name),
                 len(set(truth[f"{name}_cluster"][... if name == "break_probability" else used])),
             )
-            for name in result._processes
+            for name in result.clusters().index
         },
     }
     rng = np.random.default_rng(seed)  # Ties are broken at random.
@@ -83,7 +87,7 @@ def calibrate(design: str, size: int) -> None:
     lengths, chance, sweeps = DESIGNS[design]
     template = tiny_panel(lengths, MODERATE_PRIORS | {"break_probability": chance})
     truths = prior_points(
-        build_model(template.inputs, template.priors, template._parts, observed=False), seed=1
+        build_model(template.inputs, template.priors, template.parts, observed=False), seed=1
     )
     table = pd.DataFrame(map_tasks(partial(ranks, template, sweeps), list(enumerate(islice(truths, size)))))
     figure, panels = new_figure(3, 4, height=4.6, width=9.5, sharex=True, sharey=True)

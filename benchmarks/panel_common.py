@@ -1,6 +1,7 @@
 """The paper-sized workload, and what the panel's benchmarks share."""
 
 import resource
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,6 @@ import xarray as xr
 
 import zoo
 from zoo.core.diagnostics import mixing_table
-from zoo.core.sampling import Chain
-from zoo.core.stack import make_idata
 from zoo.panel import PanelResult
 
 FUNDS, OBSERVATIONS = 5136, 396_820
@@ -26,10 +25,12 @@ def workload(funds: int = FUNDS) -> Any:
 
 
 def one_chain(spec: Any, seed: int, *, draws: int, tune: int, sweeps: int) -> PanelResult:
-    """`fit` without its verdict, which would take a quarter of so short a run."""
-    settings = {"seed": seed, "sampler": "collapsed", "sweeps": sweeps, "checkpoint": None}
-    sampled = spec._sample_chain(Chain(0, seed, draws, tune, settings=settings))
-    return PanelResult(spec, make_idata(spec._join_chains([sampled], draws)), settings)
+    """A short fit, for studies that average over many and so need no verdict on each."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", zoo.ConvergenceWarning)
+        return spec.fit(
+            seed=seed, draws=draws, tune=tune, sweeps=sweeps, chains=1, cores=1, progressbar=False
+        )
 
 
 def cpu_seconds() -> float:

@@ -175,7 +175,7 @@ def geweke(
 ) -> pd.Series:
     """The z-score of each function's mean, between the chain and forward draws."""
     data, rng = spec.inputs, np.random.default_rng(seed)
-    model = build_model(data, spec.priors, spec._parts, observed=False)
+    model = build_model(data, spec.priors, spec.parts, observed=False)
     steps = sweep_steps(model, data, list(spec.priors), sampler, threads=1)
     if alter:
         alter(steps)

@@ -32,7 +32,7 @@ def measure(panel: str) -> pd.DataFrame:
         for step in steps:
             step.update = timed(step.update, step.name, spent, 1e3 / SWEEPS / TURNS)
         runs[preset] = sweeps, point, spent, []
-        print(panel, spec._parts, flush=True)
+        print(panel, spec.parts, flush=True)
     for _ in range(TURNS):
         for sweeps, point, _, seconds in runs.values():
             began = time.process_time()

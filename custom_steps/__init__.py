@@ -3,70 +3,92 @@
 They work in any `pm.Model`. Names load on first use, so that the kernels can be had without PyMC.
 """
 
-from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
-_HOMES: dict[str, str] = {
-    # Change-point panels and Dirichlet processes
-    "BernsteinAtoms": "dirichlet.atoms",
-    "BreakProbabilityStep": "regimes.conjugate",
-    "ChineseRestaurant": "dirichlet.partition",
-    "ClusteredBeta": "dirichlet.clustered",
-    "ClusteredInverseGamma": "dirichlet.clustered",
-    "ClusteredNormal": "dirichlet.clustered",
-    "CollapsedMixtureStep": "dirichlet.collapsed",
-    "ConcentrationStep": "dirichlet.concentration",
-    "CRPStep": "dirichlet.crp",
-    "FFBSStep": "regimes.ffbs",
-    "LogLogistic": "dirichlet.partition",
-    "NormalAtoms": "dirichlet.atoms",
-    "RegimeParameterStep": "regimes.conjugate",
-    "RegimePath": "regimes.distributions",
-    "RegimeRegression": "regimes.distributions",
-    "ScaleAtoms": "dirichlet.atoms",
-    "SplitMergeStep": "regimes.split_merge",
-    "Sweeps": "core.sweeps",
-    # Fat tails, and what a panel's series share
-    "CommonFactors": "factors.distributions",
-    "CommonFactorStep": "factors.common",
-    "DateVolatilityStep": "factors.volatility",
-    "FactorShiftStep": "factors.common",
-    "LogVolatility": "factors.distributions",
-    "PanelRegression": "regimes.panel",
-    "StudentWeights": "regimes.panel",
-    "StudentWeightStep": "regimes.tails",
-    "TailClass": "regimes.panel",
-    "TailClassStep": "regimes.tails",
-    # Simplex regressions
-    "RegimeEnds": "simplex.distributions",
-    "SimplexBreakStep": "simplex.steps",
-    # Partitions of one series
-    "Partition": "partitions.distributions",
-    "RegimeMeans": "partitions.distributions",
-    "RegimeVariances": "partitions.distributions",
-    "regime_path": "partitions.distributions",
-    "regime_slots": "partitions.distributions",
-    "BreakRateStep": "partitions.steps",
-    "MeanPartitionStep": "partitions.steps",
-    "VariancePartitionStep": "partitions.steps",
-    "VarianceScaleStep": "partitions.steps",
-    # Gaussian state paths
-    "StatePath": "states.distributions",
-    "StatePathStep": "states.steps",
-    "StateRegression": "states.distributions",
-    # Student-t factor mixtures
-    "RandomWalkMetropolis": "core.random_walk",
-    "StudentTFactorMixture": "factors.mixture",
-}
+from custom_steps._lazy import on_first_use
 
-__all__ = [*_HOMES]
+if TYPE_CHECKING:
+    from custom_steps.core.random_walk import RandomWalkMetropolis
+    from custom_steps.core.sweeps import Sweeps
+    from custom_steps.dirichlet.atoms import BernsteinAtoms, NormalAtoms, ScaleAtoms
+    from custom_steps.dirichlet.clustered import ClusteredBeta, ClusteredInverseGamma, ClusteredNormal
+    from custom_steps.dirichlet.collapsed import CollapsedMixtureStep
+    from custom_steps.dirichlet.concentration import ConcentrationStep
+    from custom_steps.dirichlet.crp import CRPStep
+    from custom_steps.dirichlet.partition import ChineseRestaurant, LogLogistic
+    from custom_steps.factors.common import CommonFactorStep, FactorShiftStep
+    from custom_steps.factors.distributions import CommonFactors, LogVolatility
+    from custom_steps.factors.mixture import StudentTFactorMixture
+    from custom_steps.factors.volatility import DateVolatilityStep
+    from custom_steps.partitions.distributions import (
+        Partition,
+        RegimeMeans,
+        RegimeVariances,
+        regime_path,
+        regime_slots,
+    )
+    from custom_steps.partitions.steps import (
+        BreakRateStep,
+        MeanPartitionStep,
+        VariancePartitionStep,
+        VarianceScaleStep,
+    )
+    from custom_steps.regimes.conjugate import BreakProbabilityStep, RegimeParameterStep
+    from custom_steps.regimes.distributions import RegimePath, RegimeRegression
+    from custom_steps.regimes.ffbs import FFBSStep
+    from custom_steps.regimes.panel import PanelRegression, StudentWeights, TailClass
+    from custom_steps.regimes.split_merge import SplitMergeStep
+    from custom_steps.regimes.tails import StudentWeightStep, TailClassStep
+    from custom_steps.simplex.distributions import RegimeEnds
+    from custom_steps.simplex.steps import SimplexBreakStep
+    from custom_steps.states.distributions import StatePath, StateRegression
+    from custom_steps.states.steps import StatePathStep
+else:
+    __getattr__, __dir__ = on_first_use(__name__)
 
-
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"custom_steps.{_HOMES[name]}"), name)
-    raise AttributeError(f"module 'custom_steps' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted(__all__)
+__all__ = [
+    "BernsteinAtoms",
+    "BreakProbabilityStep",
+    "BreakRateStep",
+    "CRPStep",
+    "ChineseRestaurant",
+    "ClusteredBeta",
+    "ClusteredInverseGamma",
+    "ClusteredNormal",
+    "CollapsedMixtureStep",
+    "CommonFactorStep",
+    "CommonFactors",
+    "ConcentrationStep",
+    "DateVolatilityStep",
+    "FFBSStep",
+    "FactorShiftStep",
+    "LogLogistic",
+    "LogVolatility",
+    "MeanPartitionStep",
+    "NormalAtoms",
+    "PanelRegression",
+    "Partition",
+    "RandomWalkMetropolis",
+    "RegimeEnds",
+    "RegimeMeans",
+    "RegimeParameterStep",
+    "RegimePath",
+    "RegimeRegression",
+    "RegimeVariances",
+    "ScaleAtoms",
+    "SimplexBreakStep",
+    "SplitMergeStep",
+    "StatePath",
+    "StatePathStep",
+    "StateRegression",
+    "StudentTFactorMixture",
+    "StudentWeightStep",
+    "StudentWeights",
+    "Sweeps",
+    "TailClass",
+    "TailClassStep",
+    "VariancePartitionStep",
+    "VarianceScaleStep",
+    "regime_path",
+    "regime_slots",
+]

@@ -1,4 +1,4 @@
-"""Every example runs, and so do each page's Python snippets, in order, as one script."""
+"""Every example runs, as it is and as it was released, and so do each page's Python snippets, in order, as one script."""
 
 import re
 import subprocess
@@ -13,6 +13,14 @@ from zoo.core.priors import from_plain
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# One that has not changed since its release runs once.
+EXAMPLES = list(
+    {
+        path.read_bytes(): path
+        for folder in ("tests/contract/released/examples", "examples")
+        for path in sorted(ROOT.glob(f"{folder}/*.py"))
+    }.values()
+)
 
 
 def snippets(page, language):
@@ -28,7 +36,7 @@ def run_script(path, folder):
 
 
 @pytest.mark.manual
-@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.relative_to(ROOT).as_posix())
 def test_an_example_runs(example, tmp_path):
     assert run_script(example, tmp_path).strip()
 

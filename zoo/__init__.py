@@ -3,63 +3,140 @@
 Names load on first use, so that reading a file or asking for help does not import PyMC.
 """
 
-from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
+from custom_steps._lazy import on_first_use
 from zoo import caches as _caches
 
 __version__ = "0.1.0"
 
 _caches.fall_back_to_temporary_folder()
 
-_SUBMODULES = ["data", "portfolio", "priors"]
+if TYPE_CHECKING:
+    from zoo import data, portfolio, priors
+    from zoo.alpha import (
+        AlphaResult,
+        BayesianAlpha,
+        IteratedGLS,
+        PersistenceStudy,
+        SimulatedAlpha,
+        TimeVaryingAlpha,
+        TimeVaryingAlphaResult,
+        iterated_gls,
+        persistence_study,
+        simulate_alpha,
+    )
+    from zoo.breaks import (
+        Alarm,
+        ChangePointMonitor,
+        ChangePoints,
+        DistributionComparison,
+        LikelihoodFit,
+        ReturnDistribution,
+        ReturnDistributionResult,
+        SequentialChangePoints,
+        SequentialMixture,
+        SequentialMixtureResult,
+        SimulatedBreaks,
+        compare_distributions,
+        detect_change_points,
+        find_best_partition,
+        simulate_breaks,
+    )
+    from zoo.compare import Sensitivity, sensitivity
+    from zoo.core.diagnostics import Diagnostics
+    from zoo.core.reporting import Reportable
+    from zoo.core.result import Result, load
+    from zoo.core.specification import Specification
+    from zoo.data import read_returns
+    from zoo.errors import ConvergenceWarning, ZooError, ZooWarning
+    from zoo.mixture import (
+        FactorMixture,
+        FactorMixtureResult,
+        Scenarios,
+        SensitivityStudy,
+        SimulatedMixture,
+        simulate_mixture,
+    )
+    from zoo.panel import ChangePointPanel, PanelResult, Placebo, SimulatedPanel, simulate_panel
+    from zoo.style import (
+        SimulatedStyle,
+        StyleBreaks,
+        StyleChowTest,
+        StyleFit,
+        StyleRegression,
+        StyleRestrictionTest,
+        StyleResult,
+        find_style_breaks,
+        fit_style,
+        simulate_style,
+        style_chow_test,
+        style_restriction_test,
+    )
+else:
+    __getattr__, __dir__ = on_first_use(__name__)
 
-_HOMES = {
-    "ConvergenceWarning": "zoo.errors",
-    "ZooError": "zoo.errors",
-    "ZooWarning": "zoo.errors",
-    "load": "zoo.core.result",
-    "read_returns": "zoo.data",
-    "sensitivity": "zoo.compare",
-    # Change-point panel
-    "ChangePointPanel": "zoo.panel",
-    "simulate_panel": "zoo.panel",
-    # Style analysis
-    "StyleRegression": "zoo.style.model",
-    "find_style_breaks": "zoo.style.search",
-    "fit_style": "zoo.style.sharpe",
-    "simulate_style": "zoo.style.simulate",
-    "style_chow_test": "zoo.style.chow",
-    "style_restriction_test": "zoo.style.restrictions",
-    # Volatility breaks
-    "ChangePointMonitor": "zoo.breaks",
-    "ReturnDistribution": "zoo.breaks",
-    "SequentialMixture": "zoo.breaks",
-    "compare_distributions": "zoo.breaks",
-    "detect_change_points": "zoo.breaks",
-    "find_best_partition": "zoo.breaks",
-    "simulate_breaks": "zoo.breaks",
-    # Bayesian alphas
-    "BayesianAlpha": "zoo.alpha",
-    "TimeVaryingAlpha": "zoo.alpha",
-    "iterated_gls": "zoo.alpha",
-    "persistence_study": "zoo.alpha",
-    "simulate_alpha": "zoo.alpha",
-    # Factor mixture
-    "FactorMixture": "zoo.mixture",
-    "simulate_mixture": "zoo.mixture",
-}
-
-__all__ = [*_HOMES, *_SUBMODULES]
-
-
-def __getattr__(name: str) -> Any:
-    if name in _SUBMODULES:
-        return import_module(f"zoo.{name}")
-    if name in _HOMES:
-        return getattr(import_module(_HOMES[name]), name)
-    raise AttributeError(f"module 'zoo' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted(__all__)
+__all__ = [
+    "Alarm",
+    "AlphaResult",
+    "BayesianAlpha",
+    "ChangePointMonitor",
+    "ChangePointPanel",
+    "ChangePoints",
+    "ConvergenceWarning",
+    "Diagnostics",
+    "DistributionComparison",
+    "FactorMixture",
+    "FactorMixtureResult",
+    "IteratedGLS",
+    "LikelihoodFit",
+    "PanelResult",
+    "PersistenceStudy",
+    "Placebo",
+    "Reportable",
+    "Result",
+    "ReturnDistribution",
+    "ReturnDistributionResult",
+    "Scenarios",
+    "Sensitivity",
+    "SensitivityStudy",
+    "SequentialChangePoints",
+    "SequentialMixture",
+    "SequentialMixtureResult",
+    "SimulatedAlpha",
+    "SimulatedBreaks",
+    "SimulatedMixture",
+    "SimulatedPanel",
+    "SimulatedStyle",
+    "Specification",
+    "StyleBreaks",
+    "StyleChowTest",
+    "StyleFit",
+    "StyleRegression",
+    "StyleRestrictionTest",
+    "StyleResult",
+    "TimeVaryingAlpha",
+    "TimeVaryingAlphaResult",
+    "ZooError",
+    "ZooWarning",
+    "compare_distributions",
+    "data",
+    "detect_change_points",
+    "find_best_partition",
+    "find_style_breaks",
+    "fit_style",
+    "iterated_gls",
+    "load",
+    "persistence_study",
+    "portfolio",
+    "priors",
+    "read_returns",
+    "sensitivity",
+    "simulate_alpha",
+    "simulate_breaks",
+    "simulate_mixture",
+    "simulate_panel",
+    "simulate_style",
+    "style_chow_test",
+    "style_restriction_test",
+]

@@ -57,7 +57,7 @@ def test_smoothed_densities_agree_with_the_draws(result, parameter, grid):
 
 @pytest.mark.parametrize("parameter", ["alpha", "beta_market", "variance", "break_probability"])
 def test_a_population_has_one_density_distribution_and_sampler(result, parameter):
-    population = result._population(parameter)
+    population = result._fit.population(parameter)
     low, high = population.quantiles([0.3, 0.7])
     grid = np.linspace(low, high, 2001)
     between = np.diff(population.cdf(np.array([low, high])).mean(axis=0))[0]

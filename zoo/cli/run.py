@@ -172,7 +172,7 @@ class Run:
         return [str(warning.message) for warning in caught if issubclass(warning.category, ZooWarning)]
 
     @contextlib.contextmanager
-    def _started(self) -> Iterator[None]:
+    def started(self) -> Iterator[None]:
         # Found out now, a bad folder does not cost a whole fit.
         nearest = next(folder for folder in [self.out, *self.out.absolute().parents] if folder.exists())
         if not nearest.is_dir():
@@ -194,7 +194,7 @@ def shared_options(*, without: Sequence[str] = ()) -> Callable[[Callable[..., No
         @functools.wraps(command)
         def with_run(**arguments: Any) -> None:
             run = Run(**{field.name: arguments.pop(field.name) for field in fields})
-            with run._started(), guarding_outputs(run, arguments.values()):
+            with run.started(), guarding_outputs(run, arguments.values()):
                 command(run, **arguments)
 
         own = list(inspect.signature(command).parameters.values())[1:]

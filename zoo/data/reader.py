@@ -1,9 +1,8 @@
 """`read_returns`: the steps from a file or frame to decimal returns, in order."""
 
 import os
-import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,36 +14,29 @@ from zoo.data import marks
 from zoo.data.checks import check_returns, warn_of_price_returns
 from zoo.data.compounding import compound
 from zoo.data.conversion import price_returns, to_decimal, valid_prices
-from zoo.data.files.decoding import to_utf8
-from zoo.data.files.delimited import text_tables
-from zoo.data.files.in_memory import frame_table
-from zoo.data.files.layouts import lay_out
-from zoo.data.files.quotes import NoReturnsError
-from zoo.data.files.sources import load
-from zoo.data.files.tables import Table
-from zoo.data.files.typed import as_frame, read_typed
+from zoo.data.files.contents import numbers_in
 from zoo.data.files.values import Laid
-from zoo.data.files.workbooks import workbook_tables
 from zoo.data.options import OPTION_NAMES, Log, Options
 from zoo.data.periods import PER_YEAR, calendar_days, check_calendar, days_a_year, frequency_of, is_dated
-from zoo.data.selection import choose_columns, choose_table, rename, shifted, within_dates
+from zoo.data.selection import choose_columns, rename, shifted, within_dates
 from zoo.data.spans import slow_series
 from zoo.data.splits import without_splits
 from zoo.data.units import decide_units
 from zoo.errors import ZooError, ZooWarning
 from zoo.words import cell_text, count, name_text, quoted, several
 
-_FRENCH_LIBRARY = re.compile(r"Kenneth R\. French|created (by CMPT_\w+ )?using the \d{6} \w+ database")
-
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """Returns, with what was decided to get them (by topic) and what looked wrong."""
+    """A `frame` of returns, with the `decisions` that gave it (by topic) and `warnings` of what looked wrong.
+
+    `source` names the file, `frequency` is the frame's, and `units` are as the file had them.
+    """
 
     frame: pd.DataFrame
     source: str
     frequency: str | None
-    units: str  # as written in the source
+    units: str
     decisions: dict[str, str]
     warnings: tuple[str, ...]
 
@@ -66,25 +58,15 @@ def read_returns(
     Data that look wrong give a `ZooWarning`. Data that can be read in two ways give a `ZooError` that
     names the option to settle it. `inspect_returns` also tells what was decided.
 
-    Parameters
-    ----------
-    source
-        The path of a text, Excel, Parquet, Arrow, Stata or SAS file, which may be compressed, or data in memory.
-    sheet, table
-        Which sheet, and which table in it: by name, or by number from 1.
-    columns
-        The series to keep, in order.
-    units
-        "decimal", "percent", "bps", "log", "gross", "prices", "yield" (percent a year) or "annual"
-        (decimals a year).
-    start, end
-        The first and last year, month or day to keep.
-    frequency
-        Compound to "weekly", "monthly", "quarterly" or "annual", dropping part-periods.
-    **overrides
-        `names`, `layout`, `header`, `date_column`, `id_column`, `value_column`, `date_order`, `date_format`,
-        `decimal`, `delimiter`, `encoding`, `missing`, `member`, `distributions`, `splits`,
-        `longest_closure` and `shift`: see docs/input-files.md.
+    `source` is data in memory, or the path of a text, Excel, Parquet, Arrow, Stata or SAS file, compressed or not.
+    `sheet` and `table` say which sheet, and which table in it: by name, or by number from 1.
+    `columns` are the series to keep, in order, and `start` and `end` the first and last year, month or day.
+    `units` is "decimal", "percent", "bps", "log", "gross", "prices", "yield" (percent a year) or "annual" (decimals).
+    `frequency` compounds to "weekly", "monthly", "quarterly" or "annual", dropping part-periods.
+
+    The `overrides` are `names`, `layout`, `header`, `date_column`, `id_column`, `value_column`, `date_order`,
+    `date_format`, `decimal`, `delimiter`, `encoding`, `missing`, `member`, `distributions`, `splits`,
+    `longest_closure` and `shift`: see docs/input-files.md.
     """
     reading = inspect_returns(
         source,
@@ -102,7 +84,7 @@ def read_returns(
 
 
 def inspect_returns(source: Any, **options: Any) -> Reading:
-    """As `read_returns`, with its options, but giving the decisions and warnings along with the frame."""
+    """Read a `source` with the `options` of `read_returns`, and give the decisions and warnings too."""
     if unknown := [option for option in options if option not in OPTION_NAMES]:
         raise ZooError(f"there is no option {quoted(unknown[0])}; choose from {', '.join(OPTION_NAMES)}")
     return read(source, Options(**options))
@@ -117,7 +99,7 @@ def read(source: Any, options: Options) -> Reading:
     log = Log()
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     try:
-        laid, french = _numbers(source if path is None else path.expanduser(), options, log)
+        laid, french = numbers_in(source if path is None else path.expanduser(), options, log)
         frame, frequency, units = _returns(laid, options, log)
         check_returns(frame, frequency, log, published=french)
     except ZooError as error:
@@ -130,65 +112,6 @@ def read(source: Any, options: Options) -> Reading:
         marks.mark(frame, marks.CLOSURES, frame.columns if frequency == "daily" else [])
     label = type(source).__name__ if path is None else name_text(path.name)
     return Reading(frame, label, frequency, units, log.decisions, tuple(log.warnings))
-
-
-def _tables(source: Any, options: Options, log: Log) -> Iterator[tuple[str, str, list[Table], Log]]:
-    """The kind of source, a name for a series that has none, the tables and a log: of each sheet that may be meant."""
-    kind, content = load(source, options, log) if isinstance(source, Path) else ("memory", b"")
-    if options.sheet is not None and kind != "workbook":
-        raise ZooError(f"this is not a workbook, so leave out {options.spell('sheet', str(options.sheet))}")
-    if kind == "memory":
-        yield kind, "series_1", [frame_table(as_frame(source, "series"), options)], Log()
-        return
-    stem = (
-        name_text(re.sub(r"(\.[A-Za-z]\w{1,7})?(\.(gz|zip|bz2|xz))?$", "", source.name, count=1))
-        or "series_1"
-    )
-    if kind == "text":
-        yield kind, stem, text_tables(to_utf8(content, options, log), options, log), Log()
-        return
-    log.decide("file", kind)
-    if kind != "workbook":
-        yield kind, stem, [frame_table(read_typed(kind, content), options)], Log()
-        return
-    for sheet, tables, own in workbook_tables(content, options):
-        unnamed = re.fullmatch(r"(Sheet|Worksheet|Tabelle|Feuil|Hoja) ?\d*", sheet)
-        yield kind, stem if unnamed else name_text(sheet), tables, own
-
-
-def _numbers(source: Any, options: Options, log: Log) -> tuple[Laid, bool]:
-    """The numbers of the first sheet that holds returns or prices, and whether it is from French's library."""
-    refusals = []
-    for kind, stem, tables, own in _tables(source, options, log):
-        try:
-            found = _chosen_numbers(kind, stem, tables, options, own)
-        except NoReturnsError as error:
-            refusals.append(error)
-            log.decide("left out", f"sheet {own.decisions.get('sheet')}, which holds no returns")
-        else:
-            log.absorb(own)
-            return found
-    raise refusals[0]
-
-
-def _chosen_numbers(
-    kind: str, stem: str, tables: list[Table], options: Options, log: Log
-) -> tuple[Laid, bool]:
-    table = choose_table(tables, options, log)
-    log.absorb(table.log)
-    laid = lay_out(table, stem, options, log)
-    laid.clues.formats_hidden = kind != "text"
-    laid.clues.about = f"{table.surroundings[:2000]} | {stem}"
-    french = bool(_FRENCH_LIBRARY.search(table.surroundings))
-    if (
-        french
-        and re.search("Number of|Firm Size|Market Cap|Average of|Sum of", table.title)
-        and not options.units
-    ):
-        raise ZooError(f"the table {quoted(table.title)} does not hold returns; choose another")
-    if french and laid.frame.abs().max(axis=None) > 1:  # unless someone has already divided by 100
-        laid.clues.stated = "percent", "a French library file"
-    return laid, french
 
 
 def _returns(laid: Laid, options: Options, log: Log) -> tuple[pd.DataFrame, str | None, str]:

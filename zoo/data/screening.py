@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from zoo.annual import mean_scale
 from zoo.data import marks
 from zoo.data.cash import cash_rank
 from zoo.data.checks import cells_named, check_values
@@ -38,9 +39,9 @@ def screen(frame: pd.DataFrame, log: Log, *, any_units: bool, is_rate: bool) -> 
     # A return on cash over 25% in one period is a yield in percent a year.
     steady = profile[(profile["kind"] == "steady") & profile["highest"].between(0.25, 25)]
     if year and not any_units and (yields := [name for name in steady.index if is_yield_name(name)]):
-        frame = frame.assign(**{name: frame[name] / (100 * year) for name in yields})
+        frame = frame.assign(**{name: frame[name] / mean_scale(year) for name in yields})
         profile = profile.drop(index=yields)
-        log.warn(f"{several(yields)} is a yield in percent a year, and was divided by {100 * year:.0f}")
+        log.warn(f"{several(yields)} is a yield in percent a year, and was divided by {mean_scale(year):.0f}")
 
     # The units of a rate are judged beside the funds, once it is known to be the rate.
     rates = [

@@ -1,4 +1,4 @@
-"""Choosing a table, series and dates as the user asked."""
+"""Choosing series and dates as the user asked."""
 
 import re
 from typing import Any
@@ -7,38 +7,10 @@ import numpy as np
 import pandas as pd
 
 from zoo.data.files.dates import date_form, parse_dates
-from zoo.data.files.tables import Table
 from zoo.data.options import Log, Options, as_list
 from zoo.data.periods import PERIOD_CODE, calendar_days, date_index
 from zoo.errors import ZooError
-from zoo.words import cell_text, count, find_name, name_text, quoted, several
-
-
-def choose_table(tables: list[Table], options: Options, log: Log) -> Table:
-    """The first table, or the one with this number, or with these words in its title."""
-    if not tables:
-        raise ZooError(
-            "found no table of dates and numbers: its values are all empty or text, or this is the wrong file"
-        )
-    titles = [f"{number}: {table.title[:70] or 'untitled'}" for number, table in enumerate(tables, 1)]
-    wanted = name_text(options.table or 1).casefold()
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(tables):
-        matches = [int(wanted) - 1]
-    else:
-        words = re.findall(r"\w+", wanted)
-        matches = [p for p, table in enumerate(tables) if table.title.casefold() == wanted] or [
-            p for p, table in enumerate(tables) if all(word in table.title.casefold() for word in words)
-        ]
-    if len(matches) != 1 or options.table == 0:
-        choices = several([titles[place] for place in matches] if len(matches) > 1 else titles, 12)
-        asked = options.spell("table", str(options.table))
-        raise ZooError(
-            f"{asked} matches {'several tables' if len(matches) > 1 else 'no table'}; choose from {choices}"
-        )
-    if len(tables) > 1:
-        log.decide("table", f"{titles.pop(matches[0])}")
-        log.decide("other tables", f"{several(titles, 12)} ({options.spell('table', 'NAME')})")
-    return tables[matches[0]]
+from zoo.words import cell_text, count, find_name, quoted, several
 
 
 def choose_columns(frame: pd.DataFrame, options: Options, log: Log) -> list[str]:

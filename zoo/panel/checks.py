@@ -1,5 +1,7 @@
 """The panel's residuals beside replicated ones, draw by draw."""
 
+from typing import Any
+
 import numpy as np
 from scipy import ndimage
 
@@ -23,12 +25,9 @@ def panel_checks(stored: StoredRegimes, parts: Parts, lags: int) -> list[Check]:
     for name, (measure, tolerance, advice) in _described(stored, parts, lags).items():
         if name in pairs[0][0]:
             observed, replicated = np.array([[found[name] for found in pair] for pair in pairs]).T
-            options = {
-                "advice": advice,
-                "tolerance": tolerance,
-                "side": "either" if name in ("skewness", "residual_mean") else "above",
-            }
-            checks.append(against_replicates(name, measure, observed, replicated, **options))  # type: ignore[arg-type]
+            side: Any = "either" if name in ("skewness", "residual_mean") else "above"
+            rule = {"advice": advice, "tolerance": tolerance, "side": side}
+            checks.append(against_replicates(name, measure, observed, replicated, **rule))
     return checks
 
 
@@ -110,10 +109,8 @@ class _Sample:
         A short regime can hide an outlier. So the replicate keeps only the lasting changes of variance.
         """
         regime = self.stored.regime_rows(draw)[self.rows]
-        values, parts = (
-            self.stored.value[regime].astype(float),
-            self.stored.errors.parts(draw, self.rows, rng),
-        )
+        values = self.stored.value[regime].astype(float)
+        parts = self.stored.errors.parts(draw, self.rows, rng)
         residuals, common = self.response - (values[:, :-1] * self.design).sum(axis=1), parts.common()
         variances = ndimage.median_filter(values[:, -1], 2 * _SHORT_REGIME + 1, mode="reflect")
         mean, multiple = parts.moments()

@@ -94,13 +94,5 @@ def cluster_table(
         counts = own["cluster_count"].to_numpy()
         factor = bayes_factor(prior, counts, units[name].reshape(counts.shape))
         rows.append([counts.mean(), (counts == 1).mean(), float(own["u"].mean()), *astuple(factor)])
-    columns = [
-        "clusters",
-        "probability_one_cluster",
-        "u",
-        "bayes_factor_parametric",
-        "mcse",
-        "is_bound",
-        "ceiling",
-    ]
-    return pd.DataFrame(rows, pd.Index(list(priors), name="parameter"), columns)
+    columns = ["clusters", "probability_one_cluster", "u", "bayes_factor_parametric", "mcse", "is_bound"]
+    return pd.DataFrame(rows, pd.Index(list(priors), name="parameter"), [*columns, "ceiling"])

@@ -7,6 +7,8 @@ from scipy import stats
 from custom_steps.kernels.regimes import regime_regression
 from zoo.panel.paths import StoredRegimes
 
+_MOST_KERNELS = 400
+
 
 def smoothed_density(
     stored: StoredRegimes, clusters: xr.Dataset, degrees: float, fund: int, j: int, grid: np.ndarray
@@ -44,6 +46,18 @@ def smoothed_density(
     np.add.at(steps, starts, densities)
     np.subtract.at(steps, ends, densities)
     return np.cumsum(steps, axis=0)[:-1].clip(0) / len(stored.counts)
+
+
+def plain_density(draws: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """Column by grid: a kernel density of each column's draws, with Silverman's bandwidth."""
+    spread = np.minimum(draws.std(axis=0), stats.iqr(draws, axis=0) / 1.34)
+    # A column that a view pins down must still show on a grid that spans them all.
+    finest = max(stats.iqr(draws, rng=(0.2, 99.8)) / 500, 1e-9)
+    widths = np.maximum(0.9 * spread * len(draws) ** -0.2, finest)
+    if len(draws) > _MOST_KERNELS:
+        draws = np.quantile(draws, (np.arange(_MOST_KERNELS) + 0.5) / _MOST_KERNELS, axis=0)
+    columns = zip(draws.T, widths, strict=True)
+    return np.array([stats.norm.pdf(grid, own[:, None], width).mean(axis=0) for own, width in columns])
 
 
 def mass_above(density: np.ndarray) -> np.ndarray:

@@ -8,16 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from zoo.annual import mean_scale
 from zoo.core import calendar
 from zoo.data.gate import TotalReturns, match_returns
 from zoo.errors import ZooError, warn
-from zoo.panel.lags import with_lags
 from zoo.words import count, several
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Fund after fund, in date order. `response` and `design` are in annualised percent."""
+    """Fund after fund, in date order. `response` and `design` are in annualised percent.
+
+    This is `spec.inputs`, whose fields are not promised.
+    """
 
     funds: pd.Index
     factors: list[str]
@@ -132,12 +135,10 @@ def stack_observations(
         periods_per_year=periods_per_year,
         notes=notes,
     )
-    funds, returns, regressors, year = (
-        matched.given,
-        matched.funds,
-        with_lags(matched.regressors, lags),
-        matched.periods_per_year,
-    )
+    funds = matched.given
+    returns = matched.funds
+    regressors = _with_lags(matched.regressors, lags)
+    year = matched.periods_per_year
     raw, complete = funds[returns.columns], regressors.notna().all(axis=1).to_numpy()
     present = returns.notna().to_numpy() & complete[:, None]
     if (lost := raw.notna().to_numpy() & ~complete[:, None]).any():
@@ -168,18 +169,24 @@ def stack_observations(
     _refuse_collinear(regressors[present.any(axis=1)])
 
     fund, rows = np.nonzero(present.T)
-    design = np.column_stack([np.ones(len(regressors)), 100 * year * regressors.to_numpy(dtype=float)])
-    response = 100 * year * returns.to_numpy()[rows, fund]
-    return Observations(
-        returns.columns,
-        list(regressors.columns),
-        funds.index,
-        year,
-        present.sum(axis=0),
-        rows,
-        response,
-        design[rows],
-    )
+    design = np.column_stack([np.ones(len(regressors)), mean_scale(year) * regressors.to_numpy(dtype=float)])
+    response = mean_scale(year) * returns.to_numpy()[rows, fund]
+    labels = returns.columns, list(regressors.columns), funds.index
+    return Observations(*labels, year, present.sum(axis=0), rows, response, design[rows])
+
+
+def _with_lags(factors: pd.DataFrame, lags: int) -> pd.DataFrame:
+    """Each lag enters less the factor itself, so that the factor's own coefficient is the sum over all lags."""
+    if not lags:
+        return factors
+    if factors.columns.empty:
+        raise ZooError("lags are those of the factors, and there are none; give factors, or leave lags out")
+    earlier = [(factors.shift(lag) - factors).add_suffix(f"_lag{lag}") for lag in range(1, lags + 1)]
+    together = pd.concat([factors, *earlier], axis=1)
+    if together.columns.has_duplicates:
+        taken = together.columns[together.columns.duplicated()][0]
+        raise ZooError(f"there is a factor {taken!r} already, and lags would make another; rename it")
+    return together
 
 
 def _refuse_collinear(factors: pd.DataFrame) -> None:

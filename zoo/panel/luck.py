@@ -1,13 +1,11 @@
 """Answers that allow for luck. `alphas` is draw by fund, at each fund's last return."""
 
-import math
-import numbers
-
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from zoo.core.result import INTERVAL
+from zoo.core.supports import is_number
 from zoo.errors import ZooError
 from zoo.panel.inputs import Observations
 from zoo.panel.paths import StoredRegimes
@@ -17,17 +15,22 @@ RATE = 0.1
 SURE = 0.95
 
 
-def checked_hurdle(hurdle: object) -> float:
-    if isinstance(hurdle, bool) or not isinstance(hurdle, numbers.Real) or not 0 < float(hurdle) < math.inf:
+def checked_hurdle(hurdle: float) -> float:
+    if not (is_number(hurdle) and 0 < hurdle < np.inf):
         raise ZooError(
             f"hurdle must be an alpha above 0, in percent a year, so that an alpha of 0 is no skill; got {hurdle!r}"
         )
     return float(hurdle)
 
 
-def check_rate(rate: object) -> None:
-    if not (isinstance(rate, numbers.Real) and 0 < float(rate) < 1):
+def shortlist(summary: pd.DataFrame, rate: float = RATE) -> pd.DataFrame:
+    if not (is_number(rate) and 0 < rate < 1):
         raise ZooError(f"rate must be a share between 0 and 1, such as 0.1; got {rate!r}")
+    return summary[summary["q_value"] <= rate].sort_values("q_value", kind="stable")
+
+
+def probability_better(alphas: np.ndarray, fund: int, other: int) -> float:
+    return float((1 + np.sign(alphas[:, fund] - alphas[:, other]).mean(dtype=float)) / 2)
 
 
 def alive(data: Observations) -> np.ndarray:

@@ -103,19 +103,19 @@ class ChangePointPanel(Specification[PanelResult]):
         self._asked = dict(
             zip(PART_NAMES, [errors, common_volatility, date_effect, residual_factors], strict=True)
         )
-        self._parts, names = choose_parts(self.inputs, preset, self._asked), self.inputs.factors
+        self.parts, names = choose_parts(self.inputs, preset, self._asked), self.inputs.factors
         events = self.inputs.checked_events(events or {})
         super().__init__(
             data={"funds": funds, "factors": factors, "risk_free": rate},
             options={
                 "preset": preset,
-                **asdict(self._parts),
+                **asdict(self.parts),
                 **reading,
                 "breaks": breaks,
                 "hurdle": luck.checked_hurdle(hurdle),
                 "events": events,
             },
-            defaults=panel_priors.default_slots(names, breaks, self._parts),
+            defaults=panel_priors.default_slots(names, breaks, self.parts),
             priors=panel_priors.spread_beta(dict(priors or {}), names),
             notes=notes,
         )
@@ -160,7 +160,7 @@ class ChangePointPanel(Specification[PanelResult]):
             raise ZooError(f"the panel chooses {fixed[0]} itself; to choose it, call pm.sample on spec.model")
         size = len(self.inputs.response)
         sizes: dict[str, Any] = next(sizes for most, sizes in _DEFAULT_SIZES.items() if size <= most)
-        if self._parts.factors and size <= 150_000:
+        if self.parts.factors and size <= 150_000:
             # What funds share no longer passes for breaks, and fewer regimes mix sooner.
             sizes = sizes | {"tune": 60, "sweeps": min(sizes["sweeps"], 5)}
         if resume and checkpoint is not None:
@@ -201,9 +201,9 @@ class ChangePointPanel(Specification[PanelResult]):
         return panel_priors.complete(name, value)
 
     def _build_model(self) -> pm.Model:
-        return build_model(self.inputs, self.priors, self._parts)
+        return build_model(self.inputs, self.priors, self.parts)
 
-    def _fit_placebo(self, chain: Chain) -> dict[str, float]:
+    def fit_placebo(self, chain: Chain) -> dict[str, float]:
         """One chain of this model on a placebo of its own, and what it finds."""
         other = copy.copy(self)
         data = other.inputs = placebo.without_skill(self.inputs, chain.generator(2))
@@ -221,7 +221,7 @@ class ChangePointPanel(Specification[PanelResult]):
             description = {
                 "data": checkpoints.digest(self.inputs),
                 "priors": to_plain(dict(self.priors)),
-                "options": to_plain(asdict(self._parts)),
+                "options": to_plain(asdict(self.parts)),
                 "version": zoo.__version__,
                 **{"seed": chain.seed, "draws": chain.draws, "tune": chain.tune, "chains": len(chains)},
                 **{name: settings[name] for name in ("sampler", "sweeps")},

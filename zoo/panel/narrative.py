@@ -1,38 +1,33 @@
 """The panel's findings, in words."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from zoo.core import calendar
-from zoo.panel.luck import RATE, SURE
+from zoo.panel.luck import RATE, SURE, probability_better, shortlist
 from zoo.panel.parts import FEWEST_FOR_VOLATILITY, Parts, funds_a_date
+from zoo.panel.posterior import Posterior
 from zoo.panel.twins import near_twins
-from zoo.words import chance, count, several
-
-if TYPE_CHECKING:
-    from zoo.panel.results import PanelResult
+from zoo.words import chance, count, listing, several
 
 _CORRELATED, _FAT_TAILED = ("residual_correlation", "residual_factors"), ("tails", "skewness")
 
 
-def findings(result: "PanelResult") -> list[str]:
-    data = result._data
-    table = result.summary().drop(index=list(data.copies))
+def findings(fit: Posterior, summary: pd.DataFrame, shares: pd.DataFrame, checks: pd.DataFrame) -> list[str]:
+    data, table = fit.data, summary.drop(index=list(fit.data.copies))
     single = len(table) == 1
-    found = [*_broken_assumptions(result), *([_one_fund(table)] if single else _among_funds(result, table))]
-    found += [*(result._placebo.findings() if result._placebo else []), _best_spell(result)]
-    if result.spec.options["breaks"]:
+    found = _broken_assumptions(checks, fit.parts)
+    found += [*([_one_fund(table)] if single else _among_funds(fit, table, shares)), _best_spell(fit)]
+    if fit.options["breaks"]:
         regimes = table["regimes"].sum()
         found.append(
             f"{'It' if single else 'A fund'} went through {regimes / len(table):.1f} regimes on average, of "
             f"{len(data.response) / regimes:.0f} observations each. A break may be a change in the betas or the "
             "volatility, and need not be one in skill."
         )
-    if "alpha" in result._processes:
-        found.append(_skill_groups(result.clusters().loc["alpha"], _alpha_error(result)))
-    found.append(_model(result))
+    if "alpha" in fit.concentrations:
+        found.append(_skill_groups(fit.cluster_table.loc["alpha"], _alpha_error(fit)))
+    found.append(_model(fit))
     if not data.factors:
         found.append("There are no factors, so alpha here is simply the mean return.")
     if twins := near_twins(data):
@@ -40,12 +35,11 @@ def findings(result: "PanelResult") -> list[str]:
             f"Some funds have all but the same residuals, as share classes do: {several(twins, 3)}. "
             "They count as more evidence than they are, so keep one of each."
         )
-    return found + _exact_fits(result)
+    return found + _exact_fits(fit)
 
 
-def _broken_assumptions(result: "PanelResult") -> list[str]:
+def _broken_assumptions(checks: pd.DataFrame, parts: Parts) -> list[str]:
     """These come first, since they undo what follows."""
-    checks, parts = result.model_checks(), result.spec._parts
     failed, faults = checks.index[~checks["passed"]], []
     if failed.isin(_CORRELATED).any() and not parts.factors:
         faults.append("correlated across funds, so luck can pass for skill")
@@ -68,13 +62,10 @@ def _one_fund(table: pd.DataFrame) -> str:
     )
 
 
-def _among_funds(result: "PanelResult", table: pd.DataFrame) -> list[str]:
-    hurdle, shares = result.spec.options["hurdle"], result.skill_shares()
+def _among_funds(fit: Posterior, table: pd.DataFrame, shares: pd.DataFrame) -> list[str]:
+    hurdle = fit.options["hurdle"]
     living, dead = table[table["alive"]], table[~table["alive"]]
-    listed, own = (
-        living[living["q_value"] <= RATE].sort_values("q_value", kind="stable"),
-        shares.loc["living"],
-    )
+    listed, own = shortlist(living), shares.loc["living"]
     meaning = f"an alpha above {hurdle:g}% a year, with {RATE:.0%} of such calls expected to be false"
     found = [
         f"Of {count(len(living), 'living fund')}, {len(listed) or 'none'} can be called skilled ({meaning})"
@@ -85,12 +76,12 @@ def _among_funds(result: "PanelResult", table: pd.DataFrame) -> list[str]:
     ]
     if len(living) > 1:
         (name, second), best = living.index[:2], living.iloc[0]
+        beats = probability_better(fit.pooled("alpha_latest"), *map(fit.data.number_of, (name, second)))
         found.append(
             f"The highest alpha among them, that of {name}, is {best['alpha']:z.1f}% a year "
             f"({_between(best, 'alpha')}), or {best['alpha_relative']:z.1f} above its peers' "
             f"({_between(best, 'alpha_relative')}). It ranks between {best['rank_lower']} and {best['rank_upper']} of "
-            f"{len(table):,}, and the chance that it beats the next, {second}, is "
-            f"{chance(result.probability_better(name, second))}."
+            f"{len(table):,}, and the chance that it beats the next, {second}, is {chance(beats)}."
         )
     positive = living["probability_positive"]
     found.append(
@@ -115,42 +106,41 @@ def _share(row: pd.Series, name: str) -> str:
     return f"{row[name]:.0%} ({row[f'{name}_lower']:.0%} to {row[f'{name}_upper']:.0%})"
 
 
-def _model(result: "PanelResult") -> str:
-    options, parts = result.spec.options, result.spec._parts
+def _model(fit: Posterior) -> str:
+    options, parts = fit.options, fit.parts
     errors = {"skewed": "fat-tailed, skewed errors", "student": "Student-t errors", "normal": "normal errors"}
     has = [errors[parts.errors]]
     has += ["a volatility for each date"] * parts.common_volatility + ["a date effect"] * parts.date_effect
     if parts.factors:
-        has.append(
-            count(parts.residual_factors, "residual factor")
-            if parts.residual_factors
-            else "no residual factor"
-        )
-    said = f"The model has {', '.join(has[:-1])}{' and ' * (len(has) > 1)}{has[-1]}."
+        factors = parts.residual_factors
+        has.append(count(factors, "residual factor") if factors else "no residual factor")
+    said = f"The model has {listing(has)}."
     if parts == Parts():
         said = "The model is the paper's: errors are normal, and independent across funds."
-    if options["preset"] == "robust" and (funds := funds_a_date(result._data)) < FEWEST_FOR_VOLATILITY:
+    if options["preset"] == "robust" and (funds := funds_a_date(fit.data)) < FEWEST_FOR_VOLATILITY:
         said += f" With {count(funds, 'fund')} a date, the parts that need a larger panel are off by default."
     if options["lags"]:
         said += f" Each beta is the sum over its factor and {count(options['lags'], 'lag')}."
+    if fit.viewed:
+        said += f" With a view on {several(fit.viewed)}, densities are kernel densities of the draws."
     return said
 
 
-def _alpha_error(result: "PanelResult") -> float:
+def _alpha_error(fit: Posterior) -> float:
     """How closely a regime of the usual length measures its alpha, in percent a year."""
-    data, regimes = result._data, result._pooled("regime_count").mean(axis=0)
+    data, regimes = fit.data, fit.pooled("regime_count").mean(axis=0)
     return float(np.median(data.residual_sd / np.sqrt(data.lengths / regimes)))
 
 
-def _best_spell(result: "PanelResult") -> str:
-    sure = result._group("paths")["probability_positive"].to_numpy() >= SURE
+def _best_spell(fit: Posterior) -> str:
+    sure = fit.groups["paths"]["probability_positive"].to_numpy() >= SURE
     if not sure.any():
         return f"At no date was any alpha positive with {SURE:.0%} probability."
     edges = np.diff(sure.astype(np.int8), axis=1, prepend=0, append=0)
     (funds, starts), ends = np.nonzero(edges == 1), np.nonzero(edges == -1)[1]
-    longest, data = np.argmax(ends - starts), result._data
+    longest, data = np.argmax(ends - starts), fit.data
     fund, start, end = funds[longest], starts[longest], ends[longest]
-    alpha = float(result._group("paths")["mean"][fund, start:end, 0].mean())
+    alpha = float(fit.groups["paths"]["mean"][fund, start:end, 0].mean())
     return (
         f"The longest spell with a positive alpha at {SURE:.0%} probability was that of {data.funds[fund]}, from "
         f"{calendar.iso(data.dates[start])} to {calendar.iso(data.dates[end - 1])}, at {alpha:.1f}% a year."
@@ -160,6 +150,8 @@ def _best_spell(result: "PanelResult") -> str:
 def _skill_groups(row: pd.Series, error: float) -> str:
     """One cluster can win only by a little, and groups that overlap after noise look like one."""
     factor = row["bayes_factor_parametric"]
+    if np.isnan(factor):
+        return "There is no Bayes factor for one population of alphas, as a view changes that population's prior."
     if row["is_bound"]:
         size = f"below {factor:.2g}: no draw had a single cluster"
     else:
@@ -178,9 +170,9 @@ def _skill_groups(row: pd.Series, error: float) -> str:
     return f"{verdict} The Bayes factor for one population is {size}."
 
 
-def _exact_fits(result: "PanelResult") -> list[str]:
-    data = result._data
-    lowest = result._group("paths")["median"].sel(parameter="volatility").min("date").to_numpy()
+def _exact_fits(fit: Posterior) -> list[str]:
+    data = fit.data
+    lowest = fit.groups["paths"]["median"].sel(parameter="volatility").min("date").to_numpy()
     exact = data.funds[lowest**2 * data.periods_per_year < 100 * data.noise_floor]
     if exact.empty:
         return []

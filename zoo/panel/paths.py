@@ -105,11 +105,9 @@ def _follow(
 def summarise_paths(groups: Groups, data: Observations, priors: Mapping[str, Any]) -> xr.Dataset:
     """The `paths` group: fund by date, and NaN where a fund has no return."""
     stored, parameters = StoredRegimes(groups, data, priors), path_parameters(data)
-    shape, draws, levels = (
-        (len(data.funds), len(data.dates)),
-        len(stored.first),
-        np.array([*_QUANTILES.values()]),
-    )
+    shape = (len(data.funds), len(data.dates))
+    draws = len(stored.first)
+    levels = np.array([*_QUANTILES.values()])
     summaries = np.full((len(levels) + 1, *shape, len(parameters)), np.nan, np.float32)
     positive, breaks = np.full((2, *shape), np.nan, np.float32)
 

@@ -1,13 +1,16 @@
 """The user's own funds with their alphas taken out, to see how much the model finds where there is nothing."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from zoo.core.reporting import Addendum, Reportable
 from zoo.panel import luck
 from zoo.panel.inputs import Observations
+from zoo.report import Section, Table
 from zoo.words import count
 
 _MEASURES = {
@@ -47,12 +50,14 @@ def measure(posterior: xr.Dataset, data: Observations, hurdle: float) -> dict[st
     return found | ({"regimes": float(posterior["regime_count"].mean())} if shuffled else {})
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Placebo:
+@dataclass(repr=False, eq=False)
+class Placebo(Reportable):
     """`real` is what the fit found, and `runs` has a row of the same for each placebo."""
 
     real: pd.Series
     runs: pd.DataFrame
+    notes: list[str]
+    settings: dict[str, Any]
 
     def summary(self) -> pd.DataFrame:
         """A row a measure. `share_as_large` is the share of placebos that found at least as much as the real fit."""
@@ -65,6 +70,9 @@ class Placebo:
             "p_value": (1 + as_large.sum()) / (1 + len(self.runs)),
         }
         return pd.DataFrame(columns).rename_axis("measure")
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"placebo": self.summary().reset_index()}
 
     def findings(self) -> list[str]:
         as_large, runs = (self.runs >= self.real).sum(), len(self.runs)
@@ -85,6 +93,21 @@ class Placebo:
             f"{found} They have no breaks, and were given {self.runs['regimes'].mean():.2f} regimes a fund; "
             f"{as_large['regimes']} reached the real fit's {self.real['regimes']:.2f}."
         ]
+
+    def _headline(self) -> dict[str, Any]:
+        return {"placebo": self.summary().to_dict("index")}
+
+    def _sections(self) -> tuple[str, list[Section]]:
+        return "How much is found where there is nothing?", [self._section()]
+
+    def _addendum(self) -> Addendum:
+        return Addendum(self.findings, self.tables, lambda: [self._section(*self.findings())], self._headline)
+
+    def _section(self, *words: str) -> Section:
+        caption = (
+            "Counts of funds, and regimes a fund, with the share of placebos that reached the real fit's."
+        )
+        return Section("Placebo", *words, Table(self.tables()["placebo"], caption))
 
     def __repr__(self) -> str:
         return "\n".join([*self.findings(), self.summary().round(3).to_string()])

@@ -2,13 +2,12 @@
 
 import functools
 import math
-import numbers
 from typing import Any
 
 import numpy as np
-import pymc as pm
 
 from zoo.core.priors import DirichletProcess, Distribution, Fixed, Parametric, Slot
+from zoo.core.supports import is_number, lies_between
 from zoo.errors import ZooError
 from zoo.panel.parts import TAIL_LEVELS, Parts
 
@@ -101,7 +100,7 @@ def complete(name: str, prior: Any) -> Any:
     if name in ERROR_PRIORS:
         return _complete_error_prior(name, prior)
     kind = "beta" if name.startswith("beta_") else name
-    if kind == "break_probability" and _is_number(prior):
+    if kind == "break_probability" and is_number(prior):
         if not 0 < prior < 1:
             raise ZooError(
                 f"a constant break_probability must lie between 0 and 1 (for 0, use breaks=False); got {prior}"
@@ -129,7 +128,7 @@ def _filled(name: str, prior: Any, given: dict[str, Any], defaults: dict[str, fl
                 f"{type(prior).__name__} for {name} has no parameter {key!r}; it takes {', '.join(defaults)}"
             )
         lowest = _LOWER_LIMITS.get(key, 0.0)
-        if not (_is_number(value) and lowest < value < math.inf):
+        if not (is_number(value) and lowest < value < math.inf):
             raise ZooError(
                 f"{key} in the prior for {name} must be a finite number above {lowest:g}; got {value!r}"
             )
@@ -138,7 +137,7 @@ def _filled(name: str, prior: Any, given: dict[str, Any], defaults: dict[str, fl
 
 def _complete_error_prior(name: str, prior: Any) -> Any:
     if name in SCALARS:
-        if _lies_between(prior, *SCALARS[name]):
+        if lies_between(prior, *SCALARS[name]):
             return prior if isinstance(prior, Distribution) else float(prior)
         wanted = "a number between {:g} and {:g}, or a continuous Distribution of one".format(*SCALARS[name])
     elif name == "common_factors":
@@ -155,29 +154,8 @@ def _complete_error_prior(name: str, prior: Any) -> Any:
     raise ZooError(f"the prior for {name} cannot be {prior!r}; it takes {wanted}")
 
 
-def _lies_between(prior: Any, lowest: float, highest: float) -> bool:
-    """Whether it is such a number, or a continuous Distribution of one."""
-    if isinstance(prior, Distribution):
-        return _has_no_mass_outside(prior, lowest, highest)
-    return _is_number(prior) and lowest < prior < highest
-
-
-@functools.cache
-def _has_no_mass_outside(prior: Distribution, lowest: float, highest: float) -> bool:
-    variable, steps = prior.dist(), np.logspace(-9, 6, 200)
-    if variable.ndim or variable.dtype != "float64":
-        return False
-    with np.errstate(all="ignore"):
-        outside = pm.logp(variable, np.append(lowest - steps, highest + steps)).eval(mode="FAST_COMPILE")
-    return not np.isfinite(outside).any()
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
-
-
 def _check_concentration(name: str, concentration: Any) -> None:
-    if concentration is None or _lies_between(concentration, 0.0, math.inf):
+    if concentration is None or lies_between(concentration, 0.0, math.inf):
         return
     raise ZooError(
         f"the concentration for {name} must be a positive number, or a continuous Distribution of one positive "

@@ -1,15 +1,12 @@
 """The body of the panel's report."""
 
-from typing import TYPE_CHECKING
-
 import pandas as pd
+import xarray as xr
 
 from zoo.panel import plots
-from zoo.panel.luck import RATE
+from zoo.panel.luck import RATE, shortlist
+from zoo.panel.posterior import Posterior
 from zoo.report import Picture, Section, Table
-
-if TYPE_CHECKING:
-    from zoo.panel.results import PanelResult
 
 _HEADERS = {
     "fund": "Fund",
@@ -25,25 +22,17 @@ _HEADERS = {
     "regimes": "Regimes",
     "end": "Last return",
 }
+_CLUSTER_HEADERS = {
+    "probability_one_cluster": "P(one)",
+    "bayes_factor_parametric": "Bayes factor",
+    "is_bound": "bound",
+}
 _SHOWN = 15
 
 
-def sections(result: "PanelResult") -> list[Section]:
-    table = result.summary()
-    found = [_funds(result, table), _through_time(result, table), _population(result), _fit(result)]
-    if result._placebo:
-        caption = (
-            "Counts of funds, and regimes a fund, with the share of placebos that reached the real fit's."
-        )
-        found.insert(
-            1,
-            Section(
-                "Placebo",
-                *result._placebo.findings(),
-                Table(result._placebo.summary().reset_index(), caption),
-            ),
-        )
-    return found
+def sections(fit: Posterior, table: pd.DataFrame, shares: pd.DataFrame, thinned: xr.Dataset) -> list[Section]:
+    """`table` is the summary, and `thinned` the draws to replicate the data from."""
+    return [_funds(fit, table, shares), _through_time(fit, table), _population(fit), _fit(fit, thinned)]
 
 
 def _ranking(rows: pd.DataFrame, caption: str, *, alone: bool = False) -> Table:
@@ -54,18 +43,18 @@ def _ranking(rows: pd.DataFrame, caption: str, *, alone: bool = False) -> Table:
     return Table(shown, caption, digits={"Regimes": 1})
 
 
-def _funds(result: "PanelResult", table: pd.DataFrame) -> Section:
+def _funds(fit: Posterior, table: pd.DataFrame, shares: pd.DataFrame) -> Section:
     units = "Percent a year, at each fund's last return."
-    if len(result._data.funds) == 1:
+    if len(fit.data.funds) == 1:
         return Section("The fund", _ranking(table, units, alone=True))
     living, dead = table[table["alive"]], table[~table["alive"]]
     blocks: list[str | Picture | Table] = [
         f"Each alpha is shrunk towards what the whole panel shows. A fund is skilled if its alpha is above "
-        f"{result.spec.options['hurdle']:g}% a year. Its q-value is the expected share of false calls in the shortest "
+        f"{fit.options['hurdle']:g}% a year. Its q-value is the expected share of false calls in the shortest "
         f"list that has it, so those up to {RATE:g} are the shortlist. Ranks are 90% intervals among all "
-        f"{len(result._data.funds):,} funds. {units} alphas.csv has every fund."
+        f"{len(fit.data.funds):,} funds. {units} alphas.csv has every fund."
     ]
-    if len(listed := living[living["q_value"] <= RATE].sort_values("q_value", kind="stable")):
+    if len(listed := shortlist(living)):
         blocks.append(_ranking(listed, "The shortlist of living funds."))
     if len(living) > 2 * _SHOWN + 10:
         blocks.append(_ranking(living.head(_SHOWN), "The living funds with the highest alphas."))
@@ -78,7 +67,7 @@ def _funds(result: "PanelResult", table: pd.DataFrame) -> Section:
         )
         blocks.append(Picture(plots.relative_alphas(living), caption))
     caption = "The shares of skilled and unskilled funds, and their average alpha, with 90% intervals."
-    blocks.append(Table(result.skill_shares().reset_index(), caption))
+    blocks.append(Table(shares.reset_index(), caption))
     if len(dead):
         blocks.append(
             _ranking(dead.head(_SHOWN), "Funds whose returns end earlier, with the highest alphas then.")
@@ -86,9 +75,9 @@ def _funds(result: "PanelResult", table: pd.DataFrame) -> Section:
     return Section("The funds", *blocks)
 
 
-def _through_time(result: "PanelResult", table: pd.DataFrame) -> Section:
+def _through_time(fit: Posterior, table: pd.DataFrame) -> Section:
     average = table["alpha_average"]
-    reasons = {fund: "with its events" for fund in list(result.spec.options["events"])[:6]}
+    reasons = {fund: "with its events" for fund in list(fit.options["events"])[:6]}
     for fund, reason in [
         (table[table["alive"]].index[0], "the highest alpha now"),
         (average.idxmax(), "the highest alpha over its life"),
@@ -97,60 +86,46 @@ def _through_time(result: "PanelResult", table: pd.DataFrame) -> Section:
     ]:
         reasons.setdefault(fund, reason)
     lead = next(iter(reasons))
-    paths = [
-        Picture(
-            result.plot_paths(fund),
-            f"Alpha, over the chance of a break at each date{f': {reason}' * (len(table) > 1)}.",
-        )
-        for fund, reason in reasons.items()
-    ]
+    paths = []
+    for fund, reason in reasons.items():
+        caption = f"Alpha, over the chance of a break at each date{f': {reason}' * (len(table) > 1)}."
+        paths.append(Picture(plots.path([fit], fund, "alpha"), caption))
     paths += [
-        Picture(result.plot_path_densities(lead), "The whole posterior density of alpha at each date."),
-        Picture(result.plot_paths(lead, "volatility"), "Its residual volatility."),
+        Picture(
+            plots.path_densities(fit, lead, "alpha"), "The whole posterior density of alpha at each date."
+        ),
+        Picture(plots.path([fit], lead, "volatility"), "Its residual volatility."),
     ]
-    if result._data.factors:
-        paths.append(Picture(result.plot_paths(lead, result._data.regime_parameters[1]), "Its first beta."))
-    if result.spec._parts.common_volatility:
+    if fit.data.factors:
+        paths.append(Picture(plots.path([fit], lead, fit.data.regime_parameters[1]), "Its first beta."))
+    if fit.parts.common_volatility:
         paths.append(
-            Picture(plots.date_volatility(result), "How turbulent each date was for all funds' own errors.")
+            Picture(plots.date_volatility(fit), "How turbulent each date was for all funds' own errors.")
         )
     return Section("Through time", *paths)
 
 
-def _population(result: "PanelResult") -> Section:
+def _population(fit: Posterior) -> Section:
     population: list[str | Picture | Table] = [
-        Picture(result.plot_population("alpha"), "The predictive density of a new regime's alpha."),
-        Picture(result.plot_population(*result._mixtures[1:]), "The same for the other parameters."),
+        Picture(plots.populations([fit], ["alpha"]), "The predictive density of a new regime's alpha."),
+        Picture(plots.populations([fit], fit.mixtures[1:]), "The same for the other parameters."),
     ]
-    if result._processes:
+    if fit.concentrations:
         caption = (
             "A Bayes factor above 1 favours a single cluster, and cannot exceed its ceiling. "
             "Where no draw had one cluster, it is an upper bound."
         )
-        names = {
-            "probability_one_cluster": "P(one)",
-            "bayes_factor_parametric": "Bayes factor",
-            "is_bound": "bound",
-        }
-        population.append(
-            Table(
-                result.clusters().reset_index().rename(columns=names),
-                caption,
-                digits={"Bayes factor": 3, "mcse": 3},
-            )
-        )
-    if plots.sampled_concentrations(result):
-        caption = "u is the chance that two regimes are in different clusters. The dashed line is its prior."
-        population.append(Picture(result.plot_concentrations(), caption))
+        table = fit.cluster_table.reset_index().rename(columns=_CLUSTER_HEADERS)
+        population.append(Table(table, caption, digits={"Bayes factor": 3, "mcse": 3}))
+    if fit.sampled_concentrations:
+        caption = "u is the chance that two regimes are in different clusters. A dashed line is its prior."
+        population.append(Picture(plots.concentrations(fit), caption))
     return Section("The population", *population)
 
 
-def _fit(result: "PanelResult") -> Section:
-    checks = [
-        Picture(
-            result.plot_predictive_check(), "Quantiles of all returns. Lines on the diagonal mean a good fit."
-        )
-    ]
-    if result.spec.options["breaks"]:
-        checks.insert(0, Picture(result.plot_regime_counts(), "How many regimes there are."))
+def _fit(fit: Posterior, thinned: xr.Dataset) -> Section:
+    caption = "Quantiles of all returns. Lines on the diagonal mean a good fit."
+    checks = [Picture(plots.predictive_check(fit, thinned), caption)]
+    if fit.options["breaks"]:
+        checks.insert(0, Picture(plots.regime_counts([fit]), "How many regimes there are."))
     return Section("The fit", *checks)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from zoo.annual import mean_scale
 from zoo.core.sampling import whole_number
 from zoo.errors import ZooError
 
@@ -17,7 +18,7 @@ _FACTOR_NAMES = ["market", "size", "value", "momentum"]
 
 @dataclass(frozen=True, eq=False)
 class SimulatedPanel:
-    """Monthly decimal excess returns. `truth` has a row for each observation, in annualised percent."""
+    """`funds` and `factors` are monthly decimal excess returns. `truth` is by fund and date, in annualised percent."""
 
     funds: pd.DataFrame
     factors: pd.DataFrame
@@ -37,10 +38,11 @@ def simulate_panel(
     mean_history: float | None = None,
     seed: int | None = None,
 ) -> SimulatedPanel:
-    """An unbalanced panel in which every regime draws its alpha from one of `skill_groups`.
+    """An unbalanced panel of `funds` funds, over `periods` months, on `factors` factors. `seed` repeats it.
 
-    Alphas and the median residual `volatility` are in percent a year. Groups are equally likely unless
-    `skill_shares` says otherwise. Histories run from 12 months to `periods`, and average half of `periods`
+    A regime ends with `break_probability` each month. Its alpha lies around one of `skill_groups`, with standard
+    deviation `skill_sd`; those and the median residual `volatility` are in percent a year. Groups are equally likely
+    unless `skill_shares` says otherwise. Histories run from 12 months to `periods`, and average half of `periods`
     unless `mean_history` is given.
     """
     funds, periods = whole_number("funds", funds, 1), whole_number("periods", periods, 2)
@@ -72,7 +74,7 @@ def simulate_panel(
     risk = (volatility * rng.lognormal(0, 0.45, size=count))[regime]
     returns = np.full((periods, funds), np.nan)
     returns[row, fund] = rng.normal(
-        alpha / 1200 + (betas * factor_returns[row]).sum(axis=1), risk / 100 / 12**0.5
+        alpha / mean_scale(12) + (betas * factor_returns[row]).sum(axis=1), risk / 100 / 12**0.5
     )
 
     dates = pd.date_range(end="2020-12-31", periods=periods, freq="ME", name="date", unit="s")
@@ -82,8 +84,6 @@ def simulate_panel(
         "date": dates[row],
         "regime": regime - regime[first][fund],
         "group": group[regime],
-    }
-    truth |= {
         "alpha": alpha,
         **{f"beta_{name}": betas[:, j] for j, name in enumerate(names)},
         "volatility": risk,
@@ -100,10 +100,8 @@ def _histories(rng: np.random.Generator, funds: int, periods: int, mean: float |
         raise ZooError(f"mean_history must lie between {shortest} and periods ({periods}); got {mean}")
     lengths = np.full(funds, shortest)
     lengths[0] = periods
-    total, appetite = (
-        round(funds * (periods / 2 if mean is None else mean)),
-        rng.gamma(0.8, size=funds) + 1e-6,
-    )
+    total = round(funds * (periods / 2 if mean is None else mean))
+    appetite = rng.gamma(0.8, size=funds) + 1e-6
     while (left := total - lengths.sum()) > 0:
         chances = appetite * (lengths < periods)
         lengths = np.minimum(lengths + rng.multinomial(left, chances / chances.sum()), periods)

@@ -55,10 +55,8 @@ class StoredErrors:
             scores = np.log(weights) - (np.log(TAIL_LEVELS) + squares) / 2
             return parts._replace(tail_class=_choose(rng, np.exp(scores - scores.max(axis=1, keepdims=True))))
         if "excess_degrees" in self.values:
-            degrees, squares = (
-                2 + self.values["excess_degrees"][draw],
-                (errors**2 + self.data.noise_floor) / variances,
-            )
+            degrees = 2 + self.values["excess_degrees"][draw]
+            squares = (errors**2 + self.data.noise_floor) / variances
             return parts._replace(
                 student_weights=rng.chisquare(degrees + 1, len(errors)) / (degrees + squares)
             )

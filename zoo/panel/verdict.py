@@ -7,9 +7,8 @@ import xarray as xr
 
 from zoo.core.sampling import Groups
 from zoo.panel.graph import MOST_CLUSTERS
-from zoo.panel.population import Population
+from zoo.panel.posterior import Posterior
 from zoo.panel.priors import SCALARS
-from zoo.panel.stored_errors import StoredErrors
 
 # Counts, what restates them, and what describes the residuals. Alphas get the strict rule.
 LOOSE = (
@@ -19,27 +18,21 @@ LOOSE = (
 _LEVELS = [0.1, 0.5, 0.9]
 
 
-def monitored(
-    posterior: xr.Dataset, populations: Mapping[str, Population], errors: StoredErrors
-) -> xr.Dataset:
+def monitored(fit: Posterior) -> xr.Dataset:
     """The posterior group, each population's distribution function at three points, and the errors' size.
 
     Latent factors and their loadings are not identified, but the variance that they add up to is. Nor is the
     skew: a wider tail class with less of it gives the same errors.
     """
-    draws = posterior.drop_vars(["concentration", "skew_mean", "skew_spread"], errors="ignore")
+    populations, errors = {name: fit.population(name) for name in fit.mixtures}, fit.stored.errors
+    draws = fit.draws.drop_vars(["concentration", "skew_mean", "skew_spread"], errors="ignore")
     shape = draws["total_regimes"].shape
     if "common_factors" in errors.values:
         draws["common_variance"] = ("chain", "draw"), errors.common_variance.mean(axis=1).reshape(shape)
     if draws.sizes["fund"] > 1:
         draws["alpha_of_all_funds"] = draws["alpha_latest"].mean("fund")
     below = np.stack([part.cdf(part.quantiles(_LEVELS)).round(12) for part in populations.values()], axis=1)
-    coords = {
-        "chain": draws["chain"],
-        "draw": draws["draw"],
-        "parameter": list(populations),
-        "level": _LEVELS,
-    }
+    coords = {dim: draws[dim] for dim in ("chain", "draw")} | {"parameter": fit.mixtures, "level": _LEVELS}
     population = xr.DataArray(below.reshape(*shape, *below.shape[1:]), coords)
     return draws.assign(
         population=population, population_of_alpha=population.sel(parameter="alpha", drop=True)

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from zoo.errors import ZooError
-from zoo.portfolio.moments import Moments
+from zoo.portfolio.moments import Moments, annualised, by_asset
 from zoo.words import several
 
 UNCLASSIFIED = "Unclassified"
 
 
 class Portfolio:
-    """Any weights, under any moments. `mean` and `sd` are annualised percent. Assets not named are not held."""
+    """Any `weights`, under any `moments`. `mean` and `sd` are annualised percent. Assets not named are not held."""
 
     def __init__(self, weights: Any, moments: Moments) -> None:
-        held = moments._by_asset(weights, 0.0, "weights")
-        mean, covariance = moments._annual()
+        held = by_asset(moments.assets, weights, 0.0, "weights")
+        mean, covariance = annualised(moments)
         self.weights = pd.Series(held, moments.assets, name="weight")
         self.moments = moments
         self.mean = float(held @ mean)

@@ -16,7 +16,7 @@ def weight_intervals(
 ) -> pd.DataFrame:
     """Each asset's `median` weight under `rule`, its 90% interval, and the probability that it is long.
 
-    These are over the draws in which the portfolio exists; `exists` is their share.
+    These are over the `draws` of the moments in which the portfolio exists; `exists` is their share.
     """
     weights, tried = [], 0
     for moments in draws:

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from zoo.annual import mean_scale
 from zoo.errors import ZooError
 from zoo.words import several
 
 
 class Moments:
-    """The mean and covariance of one period's decimal excess returns, and optionally equally likely scenarios.
+    """The `mean` and `covariance` of one period's decimal excess returns, and optionally equally likely `scenarios`.
 
-    Labelled inputs are matched by asset name; arrays are taken in the order of `mean`.
+    Labelled inputs are matched by asset name; arrays are taken in the order of `mean`. `periods_per_year` annualises.
     """
 
     def __init__(
@@ -50,27 +51,9 @@ class Moments:
 
     def summary(self) -> pd.DataFrame:
         """Each asset's mean and standard deviation in annualised percent, and its Sharpe ratio."""
-        mean, covariance = self._annual()
+        mean, covariance = annualised(self)
         sd = np.sqrt(np.diag(covariance))
         return pd.DataFrame({"mean": mean, "sd": sd, "sharpe": mean / sd}, self.assets)
-
-    def _annual(self) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and covariance in annualised percent."""
-        year = self.periods_per_year
-        return 100 * year * self.mean.to_numpy(), 100**2 * year * self.covariance.to_numpy()
-
-    def _by_asset(self, values: Any, default: float, what: str) -> np.ndarray:
-        """A number, a sequence or a mapping as one number an asset. Those not named get `default`."""
-        if isinstance(values, Mapping | pd.Series):
-            if unknown := [name for name in dict(values) if name not in self.assets]:
-                raise ZooError(
-                    f"the {what} name {several(unknown)}; the assets are {several(self.assets, 12)}"
-                )
-            values = [values.get(asset, default) for asset in self.assets]
-        array = np.asarray(default if values is None else values, dtype=float)
-        if array.shape not in [(), self.assets.shape] or np.isnan(array).any():
-            raise ZooError(f"the {what} must be one number, or one for each of the {len(self.assets)} assets")
-        return np.full(len(self.assets), array)
 
     def _in_order(self, table: Any, what: str) -> pd.DataFrame:
         if not isinstance(table, pd.DataFrame):
@@ -103,3 +86,21 @@ class Moments:
     def __repr__(self) -> str:
         scenarios = 0 if self.scenarios is None else len(self.scenarios)
         return f"Moments({len(self.assets)} assets, {scenarios:,} scenarios)"
+
+
+def annualised(moments: Moments) -> tuple[np.ndarray, np.ndarray]:
+    """The mean in annualised percent, and the covariance in its square. Both add up over a year."""
+    scale = mean_scale(moments.periods_per_year)
+    return scale * moments.mean.to_numpy(), 100 * scale * moments.covariance.to_numpy()
+
+
+def by_asset(assets: pd.Index, values: Any, default: float, what: str) -> np.ndarray:
+    """A number, a sequence or a mapping as one number an asset. Those not named get `default`."""
+    if isinstance(values, Mapping | pd.Series):
+        if unknown := [name for name in dict(values) if name not in assets]:
+            raise ZooError(f"the {what} name {several(unknown)}; the assets are {several(assets, 12)}")
+        values = [values.get(asset, default) for asset in assets]
+    array = np.asarray(default if values is None else values, dtype=float)
+    if array.shape not in [(), assets.shape] or np.isnan(array).any():
+        raise ZooError(f"the {what} must be one number, or one for each of the {len(assets)} assets")
+    return np.full(len(assets), array)

@@ -1,7 +1,4 @@
-"""Fully invested mean-variance portfolios. Without limits they have closed forms; with them, cvxpy solves.
-
-`bounds` is `(lower, upper)`. Each is None, a number, or a mapping from some of the assets to numbers.
-"""
+"""Fully invested mean-variance portfolios. Without limits they have closed forms; with them, cvxpy solves."""
 
 import warnings
 from typing import Any
@@ -13,7 +10,7 @@ from scipy import linalg
 
 from zoo.errors import ZooError, ZooWarning
 from zoo.portfolio.holdings import Portfolio
-from zoo.portfolio.moments import Moments
+from zoo.portfolio.moments import Moments, annualised, by_asset
 from zoo.words import several
 
 Bounds = tuple[Any, Any] | None
@@ -29,19 +26,25 @@ class NoSuchPortfolio(ZooError):
 
 
 def tangency(moments: Moments, *, long_only: bool = False, bounds: Bounds = None) -> Portfolio:
-    """The portfolio with the highest Sharpe ratio."""
+    """The portfolio with the highest Sharpe ratio under `moments`.
+
+    `long_only` forbids short sales. `bounds` is `(lower, upper)`: each None, a number, or numbers by asset.
+    """
     return Portfolio(_Choice(moments, long_only, bounds).tangency(), moments)
 
 
 def minimum_variance(moments: Moments, *, long_only: bool = False, bounds: Bounds = None) -> Portfolio:
-    """The portfolio with the least variance."""
+    """The portfolio with the least variance under `moments`. `long_only` and `bounds` are as in `tangency`."""
     return Portfolio(_Choice(moments, long_only, bounds).least_variance(), moments)
 
 
 def for_target(
     moments: Moments, target: float, *, long_only: bool = False, bounds: Bounds = None
 ) -> Portfolio:
-    """The portfolio with the least variance among those whose mean is `target`, in annualised percent."""
+    """The portfolio with the least variance under `moments`, among those whose mean is `target`.
+
+    That is in annualised percent. `long_only` and `bounds` are as in `tangency`.
+    """
     choice = _Choice(moments, long_only, bounds)
     weights = choice.least_variance(target)
     if target < (safest := choice.least_variance() @ choice.mean) - 1e-6:
@@ -61,9 +64,10 @@ def frontier(
     points: int = 25,
     highest: float | None = None,
 ) -> pd.DataFrame:
-    """The `mean`, `sd` and `sharpe` of efficient portfolios, from the safest up to a mean of `highest`.
+    """The `mean`, `sd` and `sharpe` of `points` efficient portfolios under `moments`, from the safest upwards.
 
-    By default it ends at the highest mean within reach, or, if there is none, somewhat beyond the best asset.
+    It ends at a mean of `highest`, in annualised percent: by default the highest within reach, or, if there is none,
+    somewhat beyond the best asset. `long_only` and `bounds` are as in `tangency`.
     """
     if points < 2:
         raise ZooError(f"a frontier needs at least 2 points; got {points}")
@@ -90,9 +94,9 @@ class _Choice:
             raise ZooError("bounds must be (lower, upper), each None, a number or a mapping from assets")
         lower, upper = bounds or (None, None)
         self.lower = np.maximum(
-            moments._by_asset(lower, -np.inf, "lower bounds"), 0 if long_only else -np.inf
+            by_asset(moments.assets, lower, -np.inf, "lower bounds"), 0 if long_only else -np.inf
         )
-        self.upper = moments._by_asset(upper, np.inf, "upper bounds")
+        self.upper = by_asset(moments.assets, upper, np.inf, "upper bounds")
         if len(crossed := moments.assets[self.lower > self.upper]):
             raise ZooError(f"the lower bound is above the upper one for {several(crossed)}; widen them")
         if self.lower.sum() > 1 + _TOLERANCE or self.upper.sum() < 1 - _TOLERANCE:
@@ -101,7 +105,7 @@ class _Choice:
                 f"{self.upper.sum():g}; widen them"
             )
         self.free = not np.isfinite([self.lower, self.upper]).any()
-        self.mean, covariance = moments._annual()
+        self.mean, covariance = annualised(moments)
         self._root = np.linalg.cholesky(covariance / np.median(np.diag(covariance)))
 
     def highest(self, reward: np.ndarray) -> float:
