@@ -11,7 +11,7 @@ from zoo.core import calendar
 from zoo.data.files.side_tables import options_of, read_side_table, side_dates, side_numbers
 from zoo.data.files.typed import as_frame
 from zoo.data.options import Options
-from zoo.errors import ZooError, warn
+from zoo.errors import ZooError, naming, warn
 from zoo.words import count, name_text, plain, quoted, several
 
 _HIGHEST = {"expense_ratio": 0.1, "turnover": 20.0}  # decimals a year; more is a percentage in disguise
@@ -22,14 +22,11 @@ def read_attributes(source: Any, notes: list[str]) -> pd.DataFrame | None:
     """A frame or a file as a checked table: `fund`, then any of `group`, `date` and decimal costs."""
     if source is None:
         return None
-    name = "attributes"
-    try:
-        if not isinstance(source, str | os.PathLike):
+    if not isinstance(source, str | os.PathLike):
+        with naming("attributes", file=False):
             return _checked(as_frame(source, "column"), Options(), notes)
-        name = os.fspath(source)
+    with naming(os.fspath(source)):
         return _checked(read_side_table(source, ["fund"]), options_of(source), notes)
-    except ZooError as error:
-        raise ZooError(f"{name}: {error}") from None
 
 
 def groups_and_costs(table: pd.DataFrame | None, histories: Histories) -> tuple[np.ndarray, np.ndarray]:

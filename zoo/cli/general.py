@@ -7,9 +7,10 @@ from typing import Annotated
 import typer
 
 import zoo
+from zoo.cli.inputs import READING
 from zoo.cli.models import MODELS, model_named
-from zoo.cli.run import READING, Run, shared_options
-from zoo.errors import ConvergenceWarning, ZooError
+from zoo.cli.run import Run, shared_options
+from zoo.errors import ConvergenceWarning, ZooError, naming
 
 Model = Annotated[str, typer.Argument(metavar="MODEL", help=f"One of {', '.join(MODELS)}.")]
 _FITTING = ("draws", "tune", "chains", "cores", "scheduler", "priors")
@@ -70,10 +71,8 @@ def sensitivity(
         out = result.parent / "sensitivity"
     run.out = out
     named, grid = read_variants(variants) if variants else (None, None)
-    try:
+    with naming(variants or result):
         found = zoo.sensitivity(baseline, named, grid=grid, cache=run.out / "variants", **run.sampling)
-    except ZooError as error:
-        raise ZooError(f"{variants or result}: {error}") from None
     found.write(run.out)
     run.conclude(found.findings())
     if len(found.results) == 1:

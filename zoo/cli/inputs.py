@@ -1,32 +1,26 @@
 """File arguments: `book.xlsx::sheet=Factors::columns=A,B` carries the reader's options for one file."""
 
-import contextlib
 import csv
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from zoo.errors import ZooError
+from zoo.errors import ZooError, naming
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from zoo.data import Reading
     from zoo.data.files.side_tables import SideFile
-    from zoo.data.options import Options
+    from zoo.data.options import Log, Options
+
+READING = ("start", "end", "columns", "units", "sheet")
 
 # pandas takes half a second to import, so zoo.data is imported when a file is read, not for `--help`.
 
 
-def read_argument(argument: str, **flags: str | None) -> "Reading":
-    """Read `PATH::option=value::...`. `flags` are the options that the command offers as `--option`."""
-    from zoo.data.reader import read
-
-    return read(*split_argument(argument, **flags))
-
-
 def split_argument(argument: str, **flags: str | None) -> tuple[str, "Options"]:
+    """`PATH::option=value::...` in parts. `flags` are the options that the command offers as `--option`."""
     from zoo.data.options import OPTION_NAMES, Options
 
     path, *suffixes = [argument] if _exists(argument) else argument.split("::")
@@ -50,10 +44,8 @@ def split_argument(argument: str, **flags: str | None) -> tuple[str, "Options"]:
             return f"--{option.replace('_', '-')} {value}"
         return f"{Path(path).name}::{option}={value}"
 
-    try:
+    with naming(path):
         return path, Options(**given, spell=spell)
-    except ZooError as error:
-        raise ZooError(f"{path}: {error}") from None
 
 
 def _exists(path: str) -> bool:
@@ -74,7 +66,7 @@ def read_events(argument: str | Path) -> dict[str, dict[str, str]]:
     from zoo.data.files.side_tables import read_side_table, side_dates
 
     file = side_file(argument)
-    with _naming(file.path):
+    with naming(file.path):
         table = read_side_table(file, ["fund", "date", "label"])
         dates = side_dates(list(table["date"]), file.options)
     events: dict[str, dict[str, str]] = {}
@@ -90,20 +82,12 @@ def read_classes(argument: str | Path) -> dict[str, str]:
 
     file = side_file(argument)
     classes: dict[str, str] = {}
-    with _naming(file.path):
+    with naming(file.path):
         table = read_side_table(file, ["asset", "class"], header_optional=True)
         for asset, label in zip(table["asset"], table["class"], strict=True):
             if label and classes.setdefault(asset, label) != label:
                 raise ZooError(f"{asset} is in both {classes[asset]} and {label}; keep one")
     return classes
-
-
-@contextlib.contextmanager
-def _naming(path: str) -> Iterator[None]:
-    try:
-        yield
-    except ZooError as error:
-        raise ZooError(f"{path}: {error}") from None
 
 
 def names_a_file(argument: str) -> bool:
@@ -122,20 +106,19 @@ def total_returns(total: str | None, excess: str | None) -> bool | dict[str, boo
     return dict.fromkeys(totals, True) | dict.fromkeys(others, False) or None
 
 
-def read_first(
-    argument: str,
-    *,
-    sheet: str | None = None,
-    columns: str | None = None,
-    units: str | None = None,
-    start: str | None = None,
-    end: str | None = None,
-    say: Callable[[str], None],
-) -> "pd.DataFrame":
-    """A command's first file, to which the shared flags apply."""
-    return _announced(
-        read_argument(argument, sheet=sheet, columns=columns, units=units, start=start, end=end), say
-    )
+def read_argument(argument: str, **flags: str | None) -> tuple["Reading", str]:
+    """The reading, and one line with the decisions that change its numbers."""
+    from zoo.data.options import Log
+    from zoo.data.reader import read
+
+    reading = read(*split_argument(argument, **flags), log := Log())
+    return reading, _one_line(reading, log)
+
+
+def read_first(argument: str, *, say: Callable[[str], None], **flags: str | None) -> "pd.DataFrame":
+    """A command's first file, to which the shared `flags` apply."""
+    flags = dict.fromkeys(READING) | flags
+    return _announced(*read_argument(argument, **flags), say).frame
 
 
 def read_others(
@@ -144,16 +127,17 @@ def read_others(
     """Further files, such as factors, joined by calendar period."""
     from zoo.data import join
 
-    readings = [read_argument(argument, **({"end": end} if end else {})) for argument in arguments]
-    return join([_announced(r, say) for r in readings], names=[reading.source for reading in readings])
+    flags = {"end": end} if end else {}
+    readings = [_announced(*read_argument(argument, **flags), say) for argument in arguments]
+    return join([reading.frame for reading in readings], names=[reading.source for reading in readings])
 
 
-def _announced(reading: "Reading", say: Callable[[str], None]) -> "pd.DataFrame":
+def _announced(reading: "Reading", line: str, say: Callable[[str], None]) -> "Reading":
     from zoo.data.reader import warn_about
 
-    say(one_line(reading))
+    say(line)
     warn_about(reading)
-    return reading.frame
+    return reading
 
 
 def extent(reading: "Reading") -> str:
@@ -166,17 +150,13 @@ def extent(reading: "Reading") -> str:
     )
 
 
-def one_line(reading: "Reading") -> str:
-    """The decisions that change the numbers; `zoo inspect` gives them all."""
+def _one_line(reading: "Reading", log: "Log") -> str:
     decisions = reading.decisions
     parts = [f"{topic} {decisions[topic]}" for topic in ("sheet", "table") if topic in decisions]
-    parts += [extent(reading), f"read as {reading.units}"]
-    parts += re.findall(
-        r"\d+ periods a year|[^;]+ is (?:weekly|monthly|quarterly|annual)[^;]*", decisions.get("calendar", "")
-    )
+    parts += [extent(reading), f"read as {reading.units}", *log.calendar]
     parts += [decisions["dividends"]] if "dividends" in decisions else []
     parts += [decisions["layout"]] if decisions["layout"] != "wide" else []
-    parts += [decisions["frequency"]] if "compounded" in decisions["frequency"] else []
-    parts += [f"dates {decisions['dates']}"] if "-first" in decisions.get("dates", "") else []
+    parts += [decisions["frequency"]] if "compounded" in log.facts else []
+    parts += [f"dates {decisions['dates']}"] if "date order" in log.facts else []
     parts += ["some rows or columns left out (see zoo inspect)"] if "left out" in decisions else []
     return f"{reading.source}: {'; '.join(parts)}"

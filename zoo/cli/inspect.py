@@ -41,7 +41,7 @@ def inspect(
     names, layout, header, date_column, id_column, value_column, date_order, date_format, decimal, delimiter,
     encoding, missing, member, distributions, splits, longest_closure and shift.
     """
-    reading = read_argument(
+    reading, _ = read_argument(
         file, sheet=sheet, table=table, columns=columns, units=units, start=start, end=end
     )
     # With --csv, standard output is the table alone.

@@ -3,34 +3,32 @@
 import contextlib
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from zoo.errors import ZooWarning
 
-if TYPE_CHECKING:
-    from zoo.cli.run import Run
-
 
 @contextlib.contextmanager
-def guarding_outputs(run: "Run", arguments: Iterable[Any]) -> Iterator[None]:
+def guarding_outputs(out: Callable[[], Path], arguments: Iterable[Any]) -> Iterator[None]:
+    """`out` is asked again at the end, since a command may choose its folder itself."""
     from zoo.report.files import SPARED
     from zoo.words import several
 
     given = [part for value in arguments for part in (value if isinstance(value, list) else [value])]
     names = [str(part).split("::")[0] for part in given if isinstance(part, str | Path)]
     inputs = frozenset(Path(os.path.realpath(Path(name).expanduser())) for name in names)
-    before, token = _outputs(run.out), SPARED.set(inputs)
+    before, token = _outputs(out()), SPARED.set(inputs)
     try:
         yield
     finally:
         SPARED.reset(token)
-    untouched = [name for name, _ in sorted(before & _outputs(run.out))]
-    stale = [name for name in untouched if (run.out / name).resolve() not in inputs]
+    untouched = [name for name, _ in sorted(before & _outputs(out()))]
+    stale = [name for name in untouched if (out() / name).resolve() not in inputs]
     if stale and "summary.json" not in stale:
         warnings.warn(
-            f"{run.out} also holds files that are not from this run: {several(stale)}.",
+            f"{out()} also holds files that are not from this run: {several(stale)}.",
             ZooWarning,
             stacklevel=2,
         )

@@ -8,7 +8,7 @@ import typer
 import zoo
 from zoo.cli.inputs import read_events
 from zoo.cli.run import Excess, ExcessReturns, PeriodsPerYear, RiskFree, Run, TotalReturns, shared_options
-from zoo.errors import ZooError
+from zoo.errors import naming
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -85,13 +85,14 @@ def command(
     rates = run.rate_options(risk_free, total_returns, excess_returns)
     spec = run.specify(zoo.ChangePointPanel, *data, excess=excess, **rates, **options)
     if events:
-        spec = _with_events(spec, events)
+        marks, notes = read_events(events), spec.notes
+        with naming(events):
+            spec = spec.with_options(events=marks)
+        spec.notes = notes
     folder = run.out / "checkpoint"
     result = spec.fit(sampler=sampler, sweeps=sweeps, checkpoint=folder, resume=resume, **run.sampling)
-    whole = result.idata.posterior["total_regimes"].shape == (
-        result.settings["chains"],
-        result.settings["draws"],
-    )
+    asked = result.settings["chains"], result.settings["draws"]
+    whole = result.idata.posterior["total_regimes"].shape == asked
     if placebo and whole:
         result.write(run.out)  # The placebos take longer than the fit, which must outlive a Ctrl-C.
         result.placebo(placebo, **run.parallel)
@@ -100,16 +101,6 @@ def command(
         checkpoint.remove(folder, result.settings["seed"])
     else:
         run.say("To finish this fit, give the same command with --resume.")
-
-
-def _with_events(spec: Any, path: Path) -> Any:
-    events = read_events(path)
-    try:
-        marked = spec.with_options(events=events)
-    except ZooError as error:
-        raise ZooError(f"{path}: {error}") from None
-    marked.notes = spec.notes
-    return marked
 
 
 def demo(run: Run) -> None:

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import functools
 import inspect
-import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
@@ -13,9 +12,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from zoo.cli.inputs import READING, names_a_file, read_first, read_others, total_returns
 from zoo.cli.outputs import guarding_outputs
 from zoo.cli.terminal import show
-from zoo.errors import ZooError, ZooWarning
+from zoo.errors import FileError, ZooError, ZooWarning, naming
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,8 +41,6 @@ TotalReturns = Annotated[
 ExcessReturns = Annotated[
     str | None, _option("Reading", "Series that are excess or long-short returns.", "A,B")
 ]
-
-READING = ("start", "end", "columns", "units", "sheet")
 
 
 @dataclasses.dataclass
@@ -81,8 +79,6 @@ class Run:
         self.say(text)
 
     def read_first(self, argument: str) -> "pd.DataFrame":
-        from zoo.cli.inputs import read_first
-
         self._files.append(argument)
         with self._noting_warnings():
             return read_first(argument, **{name: getattr(self, name) for name in READING}, say=self.note)
@@ -90,8 +86,6 @@ class Run:
     def read_others(
         self, arguments: Sequence[str] | None, *, end: str | None = None
     ) -> "pd.DataFrame | None":
-        from zoo.cli.inputs import read_others
-
         if not arguments:
             return None
         self._files += arguments
@@ -100,8 +94,6 @@ class Run:
 
     def rate_options(self, risk_free: str | None, total: str | None, excess: str | None) -> dict[str, Any]:
         """A model's `risk_free` and `total_returns`, from the flags."""
-        from zoo.cli.inputs import names_a_file, total_returns
-
         rate = self.read_others([risk_free]) if risk_free and names_a_file(risk_free) else risk_free
         return {"risk_free": rate, "total_returns": total_returns(total, excess)}
 
@@ -112,8 +104,9 @@ class Run:
             yield
         except ZooError as error:
             names = ", ".join(dict.fromkeys(Path(name.split("::")[0]).name for name in self._files))
-            named = re.match(r"[^:]+\.\w{1,8}: ", str(error))  # as a side file's errors are
-            raise ZooError(f"{names}: {error}" if names and not named else str(error)) from None
+            if not names or isinstance(error, FileError):
+                raise
+            raise FileError(f"{names}: {error}") from None
 
     def specify(self, model: Callable[..., Any], *data: Any, **options: Any) -> Any:
         """Build a specification under `--priors`, and say what it did with the data."""
@@ -124,10 +117,8 @@ class Run:
             spec = model(*data, **options)
         warned = self._repeat(caught)
         if priors:
-            try:
+            with naming(self.priors):
                 spec = spec.with_priors(**priors)
-            except ZooError as error:
-                raise ZooError(f"{self.priors}: {error}") from None
         for note in spec.notes:
             if note not in warned:
                 self.say(note)
@@ -194,7 +185,7 @@ def shared_options(*, without: Sequence[str] = ()) -> Callable[[Callable[..., No
         @functools.wraps(command)
         def with_run(**arguments: Any) -> None:
             run = Run(**{field.name: arguments.pop(field.name) for field in fields})
-            with run.started(), guarding_outputs(run, arguments.values()):
+            with run.started(), guarding_outputs(lambda: run.out, arguments.values()):
                 command(run, **arguments)
 
         own = list(inspect.signature(command).parameters.values())[1:]

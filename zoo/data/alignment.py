@@ -8,7 +8,7 @@ import pandas as pd
 from zoo.data import marks
 from zoo.data.offsets import numbers_in_step, on_one_clock
 from zoo.data.periods import PER_YEAR, calendar_days, frequency_of, period_ends, period_numbers
-from zoo.errors import ZooError
+from zoo.errors import ZooError, naming
 from zoo.words import cell_text, quoted
 
 
@@ -89,10 +89,8 @@ def common_periods(
         ]
     frequencies = []
     for frame, name in zip(frames, names, strict=True):
-        try:
+        with naming(name, file=False):
             frequencies.append(frequency_of(frame.index))
-        except ZooError as error:
-            raise ZooError(f"{name}: {error}") from None
     first = frequencies[0]
     for frame, name, frequency in zip(frames[1:], names[1:], frequencies[1:], strict=True):
         if (first is None) != (frequency is None):

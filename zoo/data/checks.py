@@ -69,7 +69,7 @@ def check_values(
 
 def warn_of_price_returns(names: list[str], clues: Clues, log: Log) -> None:
     """Say so where the file, or a well-known name, shows that dividends are left out."""
-    if "reinvested" in log.decisions.get("dividends", ""):
+    if "reinvested" in log.facts:
         return
     about = spaced(f"{clues.about} {clues.text}")
     whole_file = _PRICE_ONLY.search(about) and not re.search(

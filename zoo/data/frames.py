@@ -13,7 +13,7 @@ from zoo.data.options import Log, Options
 from zoo.data.periods import check_calendar, is_dated
 from zoo.data.reader import read_returns
 from zoo.data.screening import screen
-from zoo.errors import ZooError, warn
+from zoo.errors import ZooError, naming, warn
 from zoo.words import cell_text, plain, quoted
 
 
@@ -29,14 +29,12 @@ def as_returns(
     """
     if isinstance(data, str | os.PathLike):
         return read_returns(data)
-    try:
+    with naming(name, file=False):
         frame = _checked(as_frame(data, name))
         if marks.FIRST_RELEASE in frame.attrs:
             return frame
         log = Log()
         frame = screen(frame, log, any_units=any_units, is_rate=name == "risk_free")
-    except ZooError as error:
-        raise ZooError(f"{name}: {error}") from None
     for warning in log.warnings:
         warn([] if notes is None else notes, f"Among the {name}: {warning}.")
     return frame

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, Literal
 
 from zoo.errors import ZooError
 
@@ -15,6 +15,7 @@ CHOICES = {
     "decimal": ("point", "comma"),
     "splits": ("adjust", "keep"),
 }
+Fact = Literal["reinvested", "compounded", "date order"]
 _SYNONYMS = {".": "point", ",": "comma", "price": "prices", "levels": "prices", "yearly": "annual"}
 
 
@@ -80,18 +81,24 @@ OPTION_NAMES = tuple(option.name for option in fields(Options) if option.name !=
 
 @dataclass
 class Log:
-    """Decisions by topic, and warnings about the data, as sentences."""
+    """Decisions by topic, and warnings about the data, as sentences.
+
+    Code asks `facts`, and never the sentences. `calendar` is the part of that topic that decides annualising.
+    """
 
     decisions: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    facts: set[Fact] = field(default_factory=set)
+    calendar: list[str] = field(default_factory=list)
 
-    def decide(self, topic: str, text: str) -> None:
+    def decide(self, topic: str, text: str, *facts: Fact) -> None:
+        self.facts.update(facts)
         earlier = self.decisions.get(topic)
         self.decisions[topic] = f"{earlier}; {text}" if earlier else text
 
     def absorb(self, other: "Log") -> None:
         for topic, decision in other.decisions.items():
-            self.decide(topic, decision)
+            self.decide(topic, decision, *other.facts)
         self.warnings += other.warnings
 
     def warn(self, text: str) -> None:

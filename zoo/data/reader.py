@@ -22,7 +22,7 @@ from zoo.data.selection import choose_columns, rename, shifted, within_dates
 from zoo.data.spans import slow_series
 from zoo.data.splits import without_splits
 from zoo.data.units import decide_units
-from zoo.errors import ZooError, ZooWarning
+from zoo.errors import ZooError, ZooWarning, naming
 from zoo.words import cell_text, count, name_text, quoted, several
 
 
@@ -87,7 +87,7 @@ def inspect_returns(source: Any, **options: Any) -> Reading:
     """Read a `source` with the `options` of `read_returns`, and give the decisions and warnings too."""
     if unknown := [option for option in options if option not in OPTION_NAMES]:
         raise ZooError(f"there is no option {quoted(unknown[0])}; choose from {', '.join(OPTION_NAMES)}")
-    return read(source, Options(**options))
+    return read(source, Options(**options), Log())
 
 
 def warn_about(reading: Reading, stacklevel: int = 2) -> None:
@@ -95,15 +95,12 @@ def warn_about(reading: Reading, stacklevel: int = 2) -> None:
         warnings.warn(f"{reading.source}: {warning}", ZooWarning, stacklevel=stacklevel)
 
 
-def read(source: Any, options: Options) -> Reading:
-    log = Log()
+def read(source: Any, options: Options, log: Log) -> Reading:
     path = Path(source) if isinstance(source, str | os.PathLike) else None
-    try:
+    with naming(name_text(path or type(source).__name__), file=path is not None):
         laid, french = numbers_in(source if path is None else path.expanduser(), options, log)
         frame, frequency, units = _returns(laid, options, log)
         check_returns(frame, frequency, log, published=french)
-    except ZooError as error:
-        raise ZooError(f"{name_text(path or type(source).__name__)}: {error}") from None
     frame.attrs = {marks.SCREENED: True}
     if options.units:
         marks.mark(frame, marks.STATED, frame.columns)
@@ -145,7 +142,7 @@ def _returns(laid: Laid, options: Options, log: Log) -> tuple[pd.DataFrame, str 
 
     compounded = options.frequency not in (None, frequency)
     if options.frequency and compounded:
-        log.decide("frequency", f"{options.frequency}, compounded from {frequency}")
+        log.decide("frequency", f"{options.frequency}, compounded from {frequency}", "compounded")
         frame = compound(frame, frequency, options.frequency, units=units, options=options, log=log)
         frequency = options.frequency
     else:
@@ -165,12 +162,11 @@ def _note_calendar(frame: pd.DataFrame, frequency: str | None, log: Log) -> None
     if frequency is None:
         return
     days = calendar_days(frame.index)
-    log.decide(
-        "calendar", f"{days_a_year(days) if frequency == 'daily' else PER_YEAR[frequency]:g} periods a year"
-    )
+    log.calendar = [f"{days_a_year(days) if frequency == 'daily' else PER_YEAR[frequency]:g} periods a year"]
     for column, slow in list(slow_series(~np.isnan(frame.to_numpy()), days, frequency).items())[:5]:
         since = "" if slow.throughout else f" from {cell_text(frame.index[slow.rows[0]])}"
-        log.decide("calendar", f"{frame.columns[column]} is {slow.frequency}{since}")
+        log.calendar.append(f"{frame.columns[column]} is {slow.frequency}{since}")
+    log.decide("calendar", "; ".join(log.calendar))
 
 
 def _frequency(index: pd.Index) -> str | None:

@@ -104,6 +104,7 @@ def parse_dates(cells: Sequence[Any], options: Options, log: Log, *, regular: bo
         order, reason = _date_order(cells, forms, parts, options, regular)
         parts = _reorder(forms, parts, order)
         described.append(f"{order} ({reason})")
+        log.facts.add("date order")
     days = _assemble(cells, parts)
     log.decide("dates", " and ".join(described))
     if any(len(part.get("year", "")) == 2 for part in parts):

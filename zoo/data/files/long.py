@@ -198,5 +198,5 @@ def _with_events(
         )
     log.warnings += notes.warnings
     for topic, decision in notes.decisions.items():
-        log.decide(topic, decision + "; and likewise for the others" * (prices.shape[1] > 3))
+        log.decide(topic, decision + "; and likewise for the others" * (prices.shape[1] > 3), *notes.facts)
     return pd.DataFrame(totals, prices.index, prices.columns, copy=False)

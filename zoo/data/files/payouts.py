@@ -75,6 +75,8 @@ def with_payouts(
             )
     if payouts:
         log.decide(
-            "dividends", f"{count(int((paid > 0).sum()), 'payment')} in {labels} reinvested in {quoted(name)}"
+            "dividends",
+            f"{count(int((paid > 0).sum()), 'payment')} in {labels} reinvested in {quoted(name)}",
+            "reinvested",
         )
     return reinvested(prices, paid, splits)

@@ -153,7 +153,7 @@ def _quotes(
             f"{several(list(dict.fromkeys(unnamed)), 8)} ({options.spell('layout', 'wide')} keeps them)"
         )
     for topic, decision in notes.decisions.items():
-        log.decide(topic, several(decision.split("; "), 3))
+        log.decide(topic, several(decision.split("; "), 3), *notes.facts)
     names = series_names(Table([names], [], [], None), list(range(len(names))), log)
     if all(quote.are_prices for quote in quotes if quote.series) and not all(map(is_yield_name, names)):
         return series, names, price_clues(labels[0], any(quote.has_payouts for quote in quotes), log)
