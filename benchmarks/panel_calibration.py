@@ -21,6 +21,7 @@ from custom_steps.core.base import Point
 from zoo.core.parallel import map_tasks
 from zoo.core.stack import groups_of
 from zoo.panel.graph import build_model
+from zoo.panel.parts import Parts
 from zoo.priors import DirichletProcess, Fixed
 from zoo.report.figures import GREY, new_figure
 
@@ -87,7 +88,7 @@ def calibrate(design: str, size: int) -> None:
     lengths, chance, sweeps = DESIGNS[design]
     template = tiny_panel(lengths, MODERATE_PRIORS | {"break_probability": chance})
     truths = prior_points(
-        build_model(template.inputs, template.priors, template.parts, observed=False), seed=1
+        build_model(template.inputs, template.priors, Parts.of(template.options), observed=False), seed=1
     )
     table = pd.DataFrame(map_tasks(partial(ranks, template, sweeps), list(enumerate(islice(truths, size)))))
     figure, panels = new_figure(3, 4, height=4.6, width=9.5, sharex=True, sharey=True)

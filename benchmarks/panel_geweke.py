@@ -19,7 +19,7 @@ from custom_steps.regimes.panel import ErrorParts, normal_errors
 from zoo.core.diagnostics import mixing_table
 from zoo.panel.comovement import exposures
 from zoo.panel.graph import build_model
-from zoo.panel.parts import TAIL_LEVELS
+from zoo.panel.parts import TAIL_LEVELS, Parts
 from zoo.panel.sampler import sweep_steps
 from zoo.priors import DirichletProcess, Distribution, Parametric
 
@@ -175,7 +175,7 @@ def geweke(
 ) -> pd.Series:
     """The z-score of each function's mean, between the chain and forward draws."""
     data, rng = spec.inputs, np.random.default_rng(seed)
-    model = build_model(data, spec.priors, spec.parts, observed=False)
+    model = build_model(data, spec.priors, Parts.of(spec.options), observed=False)
     steps = sweep_steps(model, data, list(spec.priors), sampler, threads=1)
     if alter:
         alter(steps)

@@ -17,6 +17,7 @@ import zoo
 from benchmarks.panel_common import workload
 from benchmarks.panel_real import PANELS
 from benchmarks.panel_sweep import SWEEPS, timed, warmed_up
+from zoo.panel.parts import Parts
 
 TURNS = 5
 
@@ -32,7 +33,7 @@ def measure(panel: str) -> pd.DataFrame:
         for step in steps:
             step.update = timed(step.update, step.name, spent, 1e3 / SWEEPS / TURNS)
         runs[preset] = sweeps, point, spent, []
-        print(panel, spec.parts, flush=True)
+        print(panel, Parts.of(spec.options), flush=True)
     for _ in range(TURNS):
         for sweeps, point, _, seconds in runs.values():
             began = time.process_time()

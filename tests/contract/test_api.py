@@ -10,7 +10,7 @@ import pytest
 
 from tests.contract.released import record
 
-NOT_PROMISED = {"restored", "refit_options", "sensitivity_caveat", "fit_placebo"}
+NOT_PROMISED = {"restored", "refit_options", "sensitivity_caveat"}
 CALLED_BY_PYMC = {"logp", "support_point", "rv_op", "step", "competence"}
 
 

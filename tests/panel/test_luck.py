@@ -138,6 +138,15 @@ def test_placebos_run_on_an_executor_and_join_the_saved_result(quick_fit, tmp_pa
     result.write(tmp_path)
     assert here.findings()[0] in zoo.load(tmp_path / "result.nc").findings()
     assert json.loads((tmp_path / "summary.json").read_text())["placebo"]["shortlisted"]["real"] == 1
+    assert zoo.load(tmp_path / "result.nc").analyses["placebo"].summary().equals(here.summary())
+    here.write(tmp_path / "alone")
+    assert {path.name for path in (tmp_path / "alone").iterdir()} == {
+        "placebo.csv",
+        "report.html",
+        "summary.json",
+    }
+    with pytest.raises(zoo.ZooError, match="another fit"):
+        quick_fit(result.spec).attach(here)
 
 
 def test_a_bayes_factor_near_its_ceiling_does_not_vouch_for_one_population():

@@ -1,6 +1,6 @@
 """One chain of the panel through `pm.sample`, recorded and checkpointed as it goes."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,11 +11,14 @@ import pytensor
 
 from custom_steps.core.base import Point, Stats
 from custom_steps.core.sweeps import Sweeps
+from custom_steps.core.views import steps_with_views
 from zoo.core import sampling
 from zoo.core.edits import Edits
 from zoo.core.parallel import report_progress
 from zoo.panel.checkpoint import ChainFiles, Progress
+from zoo.panel.inputs import Observations
 from zoo.panel.recording import Draw, Recorder
+from zoo.panel.sampler import dispersed_start, sweep_steps
 
 
 class _ResumableSweeps(Sweeps):
@@ -30,7 +33,7 @@ class _ResumableSweeps(Sweeps):
 
 
 def run_chain(
-    model: pm.Model, make_steps: Callable[[], list[Any]], start: Point, edits: Edits, chain: sampling.Chain
+    model: pm.Model, data: Observations, priors: Mapping[str, Any], edits: Edits, chain: sampling.Chain
 ) -> list[Draw]:
     settings, total = chain.settings, chain.tune + chain.draws
     files = settings["checkpoint"] and ChainFiles(
@@ -40,7 +43,12 @@ def run_chain(
     done, draws = (progress.iterations, progress.draws) if progress else (0, [])
     if done >= total:
         return draws[: chain.draws]
-    record = Recorder(model, edits.names("free", "deterministic"))
+    views = [model[name] for name in edits.views]
+    record = Recorder(model, edits.names("free", "deterministic"), views)
+
+    def sweeps(model: pm.Model) -> list[Any]:
+        steps = sweep_steps(model, data, list(priors), settings["sampler"], chain.threads)
+        return [_ResumableSweeps(steps, settings["sweeps"], redraw_unused=bool(edits.names()), model=model)]
 
     def on_draw(draw: Any) -> None:
         nonlocal progress
@@ -55,18 +63,15 @@ def run_chain(
 
     # The graphs that `pm.sample` needs run once on large arrays: compiling them would cost more than it saves.
     with pytensor.config.change_flags(mode="FAST_COMPILE"), np.errstate(all="ignore"):
-        steps = make_steps()
-        if not edits.views:  # Nothing is tuned, so a chain can begin anywhere in its run.
-            (sweeps,) = steps
-            steps = [
-                _ResumableSweeps(sweeps.steps, sweeps.times, redraw_unused=bool(edits.names()), model=model)
-            ]
+        steps = steps_with_views(model, views, sweeps)
+        if progress:
             steps[0].resume_from = progress
         sampling.sample_chain(
             model,
-            chain if edits.views else replace(chain, tune=0, draws=total - done),
+            # Without views nothing is tuned, so a chain can begin anywhere in its run.
+            chain if views else replace(chain, tune=0, draws=total - done),
             steps=steps,
-            start=start,
+            start=dispersed_start(model, data, priors, chain.generator(1)),
             var_names=["total_regimes"],
             on_draw=on_draw,
         )

@@ -108,8 +108,7 @@ class _Sample:
 
         A short regime can hide an outlier. So the replicate keeps only the lasting changes of variance.
         """
-        regime = self.stored.regime_rows(draw)[self.rows]
-        values = self.stored.value[regime].astype(float)
+        values = self.stored.values(draw, self.rows)
         parts = self.stored.errors.parts(draw, self.rows, rng)
         residuals, common = self.response - (values[:, :-1] * self.design).sum(axis=1), parts.common()
         variances = ndimage.median_filter(values[:, -1], 2 * _SHORT_REGIME + 1, mode="reflect")
@@ -129,11 +128,8 @@ class _Sample:
     ) -> dict[str, float]:
         """`own` is the part of the `whole` residuals that the model takes to be the fund's alone."""
         mean, own = own.mean(), own / scale
-        local, own, whole = (
-            self._standard(own, self.stretch),
-            self._standard(own, self.fund),
-            self._standard(whole, self.fund),
-        )
+        local = self._standard(own, self.stretch)
+        own, whole = self._standard(own, self.fund), self._standard(whole, self.fund)
         found = {
             "residual_mean": mean,
             "tails": np.mean((local * local) ** 2),

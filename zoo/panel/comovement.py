@@ -36,8 +36,8 @@ def standardised(data: Observations, funds: np.ndarray, effect: np.ndarray | Non
     return matrix
 
 
-def longest_funds(data: Observations) -> np.ndarray:
-    return np.sort(np.argsort(-data.lengths, kind="stable")[:_MOST_FUNDS])
+def longest_funds(data: Observations, most: int = _MOST_FUNDS) -> np.ndarray:
+    return np.sort(np.argsort(-data.lengths, kind="stable")[:most])
 
 
 def count_factors(data: Observations) -> int:

@@ -11,16 +11,17 @@ from custom_steps.dirichlet.mixture import Mixture
 from custom_steps.regimes.views import runs
 from zoo.errors import ZooError
 from zoo.panel.graph import build_model, variable_names
-from zoo.panel.paths import StoredRegimes
 from zoo.panel.posterior import Posterior
 from zoo.panel.priors import SCALARS
 
 
 def free_variables(fit: Posterior, thinned: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
     """Those of the unedited model, at the draws of `thinned`."""
-    if lost := [name for name in ("tail_class", "student_weights") if name in fit.viewed]:
+    lost = [name for name in ("tail_class", "student_weights") if name in fit.viewed]
+    lost += ["unused slots and clusters"] * bool(np.any(fit.groups["sample_stats"].get("view_reads_unused")))
+    if lost:
         raise ZooError(
-            f"the draws of {lost[0]} are not kept, and under a view on it they cannot be drawn again; "
+            f"the draws of {lost[0]} are not kept, and under a view that reads them they cannot be drawn again; "
             "for them, call pm.sample on spec.model"
         )
     model, numbers = build_model(fit.data, fit.priors, fit.parts), fit.numbers(thinned)
@@ -43,9 +44,9 @@ def _model_point(
     breaks = "regime" in model.named_vars
     slots = runs(data.first[:-1], stored.counts[number]) if breaks else np.arange(len(data.funds))
     values: dict[str, Any] = {"regime": slots[stored.regime_rows(number) - rows.start]}
-    values |= _error_values(stored, number, rng) | {
-        name: draw[name].to_numpy() for name in SCALARS if name in draw
-    }
+    errors = stored.errors.fitted_parts(number, slice(None), stored.values(number), rng)
+    values |= errors._asdict() | {"common_factors": errors.factors}
+    values |= {name: draw[name].to_numpy() for name in SCALARS if name in draw}
     for j, (parameter, name) in enumerate(variable_names(priors).items()):
         if name == "break_probability" and name in model.named_vars:
             values[name] = draw[name].to_numpy().astype(float).clip(1e-15, 1 - 1e-15)
@@ -67,9 +68,8 @@ def _model_point(
         transform = model.rvs_to_transforms[variable]
         if transform is None:
             return value
-        return np.array(
-            getattr(transform, direction)(value, *variable.owner.inputs).eval(mode="FAST_COMPILE")
-        )
+        graph = getattr(transform, direction)(value, *variable.owner.inputs)
+        return np.array(graph.eval(mode="FAST_COMPILE"))
 
     point = Workspace(
         {model.rvs_to_values[v].name: transformed(v, "forward", values[v.name]) for v in model.free_RVs}, {}
@@ -79,10 +79,3 @@ def _model_point(
             Mixture(model, model[name]).redraw_unused(point, rng)
     whole = point.finish()
     return {v.name: transformed(v, "backward", whole[model.rvs_to_values[v].name]) for v in model.free_RVs}
-
-
-def _error_values(stored: StoredRegimes, draw: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
-    values = stored.value[stored.regime_rows(draw)].astype(float)
-    residuals = stored.data.response - (values[:, :-1] * stored.data.design).sum(axis=1)
-    parts = stored.errors.fitted_parts(draw, slice(None), residuals, values[:, -1], rng)
-    return parts._asdict() | {"common_factors": parts.factors}

@@ -75,14 +75,13 @@ def mass_above(density: np.ndarray) -> np.ndarray:
 def _grams(stored: StoredRegimes, fund: int) -> np.ndarray:
     """[X y]'W[X y] for each of the fund's regimes in each draw, given the errors' parts in that draw."""
     data, rng = stored.data, np.random.default_rng(0)
-    (rows, _, ends), own = stored.of_fund(fund), slice(data.first[fund], data.first[fund + 1])
+    (rows, _, ends), own = stored.of_fund(fund), data.spans[fund]
     design, response, bounds = data.design[own], data.response[own], np.array([0, data.lengths[fund]])
     columns, grams = np.ascontiguousarray(design.T), []
     for draw, regimes in enumerate(np.split(np.arange(len(rows)), np.cumsum(stored.counts[:-1, fund]))):
         starts = stored.start[rows[regimes]]
         values = np.repeat(stored.value[rows[regimes]].astype(float), ends[regimes] - starts, axis=0)
-        residuals = response - (values[:, :-1] * design).sum(axis=1)
-        mean, multiple = stored.errors.fitted_parts(draw, own, residuals, values[:, -1], rng).moments()
+        mean, multiple = stored.errors.fitted_parts(draw, own, values, rng).moments()
         sums = regime_regression.running_sums(
             columns, response - mean, data.noise_floor, bounds, 1 / multiple
         )

@@ -67,11 +67,8 @@ def _common_factors(data: Observations, priors: Mapping[str, Any], parts: Parts)
     """The factors have one free covariance, so the loadings' standard normal prior only fixes their scale."""
     if not parts.factors:
         return {}
-    model, given, exposure = (
-        pm.modelcontext(None),
-        priors["common_factors"].parameters,
-        exposures(data)[:, None],
-    )
+    model, given = pm.modelcontext(None), priors["common_factors"].parameters
+    exposure = exposures(data)[:, None]
     model.add_coord("common_factor", length=parts.factors)
     scale, dates = given["volatility"] * np.sqrt(data.periods_per_year), data.periods
     found = {
@@ -93,9 +90,8 @@ def _volatility(data: Observations, priors: Mapping[str, Any], parts: Parts) -> 
     if not parts.common_volatility:
         return {}
     persistence, spread = _scalar("volatility_persistence", priors), _scalar("volatility_spread", priors)
-    return {
-        "log_volatility": cs.LogVolatility("log_volatility", persistence, spread, data.periods, dims="period")
-    }
+    path = cs.LogVolatility("log_volatility", persistence, spread, data.periods, dims="period")
+    return {"log_volatility": path}
 
 
 def _tails(data: Observations, priors: Mapping[str, Any], parts: Parts) -> dict[str, Any]:
@@ -103,11 +99,8 @@ def _tails(data: Observations, priors: Mapping[str, Any], parts: Parts) -> dict[
         return {}
     if parts.errors == "student":
         excess = _scalar("excess_degrees", priors)
-        return {
-            "student_weights": cs.StudentWeights(
-                "student_weights", excess, len(data.response), dims="observation"
-            )
-        }
+        weights = cs.StudentWeights("student_weights", excess, len(data.response), dims="observation")
+        return {"student_weights": weights}
     pm.modelcontext(None).add_coord("tail_level", TAIL_LEVELS)
     weights = priors["tail_weights"].build(
         "tail_weights", dims=("fund", "tail_level"), default_transform=None

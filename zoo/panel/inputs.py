@@ -37,6 +37,11 @@ class Observations:
         return np.concatenate([[0], np.cumsum(self.lengths)])
 
     @cached_property
+    def spans(self) -> list[slice]:
+        """Each fund's observations."""
+        return list(map(slice, self.first[:-1], self.first[1:]))
+
+    @cached_property
     def fund(self) -> np.ndarray:
         return np.repeat(np.arange(len(self.funds)), self.lengths)
 
@@ -59,8 +64,7 @@ class Observations:
     @cached_property
     def least_squares(self) -> np.ndarray:
         """Each fund's alpha and betas over its whole life."""
-        own = map(slice, self.first[:-1], self.first[1:])
-        return np.array([np.linalg.lstsq(self.design[rows], self.response[rows])[0] for rows in own])
+        return np.array([np.linalg.lstsq(self.design[rows], self.response[rows])[0] for rows in self.spans])
 
     @cached_property
     def residuals(self) -> np.ndarray:
@@ -72,6 +76,10 @@ class Observations:
         spare = self.lengths - self.design.shape[1]
         squares = np.bincount(self.fund, np.where(spare[self.fund] > 1, self.residuals, self.response) ** 2)
         return np.sqrt(squares / np.where(spare > 1, spare, self.lengths) + self.noise_floor)
+
+    def explained(self, values: np.ndarray, rows: Any = slice(None)) -> np.ndarray:
+        """Alpha plus betas times factors, from a row of `regime_parameters` for each of the observations `rows`."""
+        return (values[:, :-1] * self.design[rows]).sum(axis=1)
 
     def without_copies(self, copies: dict[str, str]) -> "Observations":
         kept = ~self.funds.isin(copies)

@@ -5,7 +5,6 @@ import math
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
@@ -22,7 +21,7 @@ from zoo.data import as_returns
 from zoo.data.gate import TotalReturns, plain_choices, rate_table
 from zoo.errors import ZooError
 from zoo.panel import checkpoint as checkpoints
-from zoo.panel import luck, placebo
+from zoo.panel import luck
 from zoo.panel import priors as panel_priors
 from zoo.panel.chains import run_chain
 from zoo.panel.graph import build_model
@@ -31,7 +30,7 @@ from zoo.panel.parts import PART_NAMES, choose_parts
 from zoo.panel.paths import summarise_paths
 from zoo.panel.recording import SUMMARIES, added_draws, as_groups
 from zoo.panel.results import PanelResult
-from zoo.panel.sampler import SAMPLERS, dispersed_start, sweep_steps
+from zoo.panel.sampler import SAMPLERS, sweep_steps
 from zoo.panel.twins import count_copies_once
 
 # By the most observations. A larger panel has more quantities to mix, and its draws are dearer to keep.
@@ -105,22 +104,21 @@ class ChangePointPanel(Specification[PanelResult]):
         self.inputs = stack_observations(funds, factors, rate, **reading, notes=notes)
         if preset == "robust":
             self.inputs = count_copies_once(self.inputs, notes)
-        self._asked = dict(
-            zip(PART_NAMES, [errors, common_volatility, date_effect, residual_factors], strict=True)
-        )
-        self.parts, names = choose_parts(self.inputs, preset, self._asked), self.inputs.factors
+        asked = errors, common_volatility, date_effect, residual_factors
+        self._asked = dict(zip(PART_NAMES, asked, strict=True))
+        self._parts, names = choose_parts(self.inputs, preset, self._asked), self.inputs.factors
         events = self.inputs.checked_events(events or {})
         super().__init__(
             data={"funds": funds, "factors": factors, "risk_free": rate},
             options={
                 "preset": preset,
-                **asdict(self.parts),
+                **asdict(self._parts),
                 **reading,
                 "breaks": breaks,
                 "hurdle": luck.checked_hurdle(hurdle),
                 "events": events,
             },
-            defaults=panel_priors.default_slots(names, breaks, self.parts),
+            defaults=panel_priors.default_slots(names, breaks, self._parts),
             priors=panel_priors.spread_beta(dict(priors or {}), names),
             notes=notes,
         )
@@ -182,22 +180,16 @@ class ChangePointPanel(Specification[PanelResult]):
             saved = checkpoints.read_description(Path(checkpoint))
             sizes = {name: saved.get(name) for name in ("draws", "tune", "sweeps", "chains", "seed")}
         asked = {"draws": draws, "tune": tune, "chains": chains, "seed": seed, "sweeps": sweeps, **options}
-        given = {name: value for name, value in asked.items() if value is not None}
+        given = sizes | {name: value for name, value in asked.items() if value is not None}
         folder = None if checkpoint is None else str(Path(checkpoint).absolute())
-        own: dict[str, Any] = {
-            "sampler": sampler,
-            "checkpoint": folder,
-            "checkpoint_seconds": checkpoint_seconds,
-            "resume": resume,
-        }
+        given.update(sampler=sampler, checkpoint=folder, checkpoint_seconds=checkpoint_seconds, resume=resume)
         with checkpoints.locked(folder):
-            return super().fit(**sizes | given | own, cores=cores, executor=executor, progressbar=progressbar)
+            return super().fit(**given, cores=cores, executor=executor, progressbar=progressbar)
 
     def sample_prior_predictive(self, draws: int = 200, *, seed: int | None = None) -> Any:
         """`draws` sets of returns from the priors, in annualised percent. The paper's vague priors give wild values."""
-        kept = [
-            name for name in self.model.named_vars if name.endswith(("_concentration", "break_probability"))
-        ]
+        endings = "_concentration", "break_probability"
+        kept = [name for name in self.model.named_vars if name.endswith(endings)]
         with sampling.quiet_pymc(), pytensor.config.change_flags(mode="FAST_COMPILE"):
             return pm.sample_prior_predictive(
                 draws, self.model, var_names=[*kept, *self._added(), "alpha", "returns"], random_seed=seed
@@ -216,7 +208,7 @@ class ChangePointPanel(Specification[PanelResult]):
     def _default_sizes(self) -> dict[str, Any]:
         size = len(self.inputs.response)
         sizes = next(sizes for most, sizes in _DEFAULT_SIZES.items() if size <= most)
-        if self.parts.factors and size <= 150_000:
+        if self._parts.factors and size <= 150_000:
             # What funds share no longer passes for breaks, and fewer regimes mix sooner.
             return sizes | {"tune": 60, "sweeps": min(sizes["sweeps"], 5)}
         return sizes
@@ -225,18 +217,7 @@ class ChangePointPanel(Specification[PanelResult]):
         return panel_priors.complete(name, value)
 
     def _build_model(self) -> pm.Model:
-        return build_model(self.inputs, self.priors, self.parts)
-
-    def fit_placebo(self, chain: Chain) -> dict[str, float]:
-        """One chain of this model on a placebo of its own, and what it finds."""
-        other: ChangePointPanel = copy.copy(self)
-        data = other.inputs = placebo.without_skill(self.inputs, chain.generator(2))
-        draws = other._sample_chain(chain)
-        if len(draws) < chain.draws:  # `pm.sample` swallows Ctrl-C.
-            raise KeyboardInterrupt
-        return placebo.measure(
-            as_groups([draws], data, self.priors)["posterior"], data, self._options["hurdle"]
-        )
+        return build_model(self.inputs, self.priors, self._parts)
 
     def _prepare(self, chains: list[Chain]) -> list[Chain]:
         chain, settings = chains[0], chains[0].settings
@@ -245,7 +226,7 @@ class ChangePointPanel(Specification[PanelResult]):
             description = {
                 "data": checkpoints.digest(self.inputs),
                 "priors": to_plain(dict(self.priors)),
-                "options": to_plain(asdict(self.parts)),
+                "options": to_plain(asdict(self._parts)),
                 "version": zoo.__version__,
                 **({"edits": self.edits.digest} if self.edits.digest else {}),
                 **{"seed": chain.seed, "draws": chain.draws, "tune": chain.tune, "chains": len(chains)},
@@ -256,9 +237,7 @@ class ChangePointPanel(Specification[PanelResult]):
         return chains
 
     def _sample_chain(self, chain: Chain) -> Any:
-        steps = partial(self._honouring_steps, chain)
-        start = dispersed_start(self.model, self.inputs, self.priors, chain.generator(1))
-        return run_chain(self.model, steps, start, self.edits, chain)
+        return run_chain(self.model, self.inputs, self.priors, self.edits, chain)
 
     def _steps(self, model: pm.Model, chain: Chain) -> list[Any]:
         sampler, sweeps = chain.settings["sampler"] or "collapsed", chain.settings["sweeps"]
@@ -281,11 +260,5 @@ class ChangePointPanel(Specification[PanelResult]):
         return groups | {"paths": summarise_paths(groups, self.inputs, self.priors)}
 
     def _finish(self, groups: Groups, settings: dict[str, Any]) -> PanelResult:
-        return super()._finish(
-            groups,
-            {
-                name: value
-                for name, value in settings.items()
-                if not name.startswith(("checkpoint", "resume"))
-            },
-        )
+        kept = {name: settings[name] for name in settings if not name.startswith(("checkpoint", "resume"))}
+        return super()._finish(groups, kept)

@@ -1,5 +1,6 @@
 """The parts of the model that the presets switch, and the rule that drops them as funds get few."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -29,6 +30,10 @@ class Parts:
     common_volatility: bool = False
     date_effect: bool = False
     residual_factors: int = 0
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Parts":
+        return cls(*(options[name] for name in PART_NAMES))
 
     @property
     def factors(self) -> int:

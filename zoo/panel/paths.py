@@ -55,6 +55,15 @@ class StoredRegimes:
         starts = self.start[rows] + np.repeat(first[:-1], self.counts[draw])
         return np.repeat(np.arange(rows.start, rows.stop), np.diff(starts, append=first[-1]))
 
+    def values(self, draw: int, rows: Any = slice(None)) -> np.ndarray:
+        """Observation by parameter."""
+        return self.value[self.regime_rows(draw)[rows]].astype(float)
+
+    def replicate(self, draw: int, rng: np.random.Generator) -> np.ndarray:
+        """Every observation again, given one draw's regimes and what the funds shared at each date."""
+        values, (mean, multiple) = self.values(draw), self.errors.parts(draw, slice(None), rng).moments()
+        return rng.normal(self.data.explained(values) + mean, np.sqrt(values[:, -1] * multiple))
+
     def shown(self, fund: int) -> np.ndarray:
         """The values of its regimes, with the variance as a volatility in percent a year."""
         rows, draw, _ = self.of_fund(fund)
@@ -113,7 +122,7 @@ def summarise_paths(groups: Groups, data: Observations, priors: Mapping[str, Any
 
     def summarise(fund: int) -> None:
         rows, _, _ = stored.of_fund(fund)
-        length, dates = data.lengths[fund], data.rows[data.first[fund] : data.first[fund + 1]]
+        length, dates = data.lengths[fund], data.rows[data.spans[fund]]
         starts, values = stored.start[rows], np.ascontiguousarray(stored.shown(fund).T)
         order = np.argsort(starts, kind="stable")
         opening, later = order[:draws], order[draws:]
@@ -130,10 +139,8 @@ def summarise_paths(groups: Groups, data: Observations, priors: Mapping[str, Any
     with ThreadPoolExecutor(available_cores()) as pool:
         list(pool.map(summarise, range(1, shape[0])))
     by_date = ("fund", "date")
-    variables = {
-        name: ((*by_date, "parameter"), part)
-        for name, part in zip([*_QUANTILES, "mean"], summaries, strict=True)
-    }
+    named = zip([*_QUANTILES, "mean"], summaries, strict=True)
+    variables = {name: ((*by_date, "parameter"), part) for name, part in named}
     return xr.Dataset(
         {**variables, "probability_positive": (by_date, positive), "break_probability": (by_date, breaks)},
         {"fund": data.funds.to_numpy(), "date": calendar.coordinate(data.dates), "parameter": parameters},

@@ -1,5 +1,6 @@
 """The user's own funds with their alphas taken out, to see how much the model finds where there is nothing."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,9 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from zoo.core.edits import Edits
 from zoo.core.reporting import Addendum, Reportable
+from zoo.core.sampling import Chain
 from zoo.panel import luck
+from zoo.panel.chains import run_chain
+from zoo.panel.graph import build_model
 from zoo.panel.inputs import Observations
+from zoo.panel.parts import Parts
+from zoo.panel.recording import as_groups
 from zoo.report import Section, Table
 from zoo.words import count
 
@@ -31,10 +38,22 @@ def without_skill(data: Observations, rng: np.random.Generator) -> Observations:
     """
     signs = rng.choice([-1.0, 1.0], data.periods)[data.date]
     response = data.response - data.least_squares[data.fund, 0] + (signs - 1) * data.residuals
-    order = (
-        data.first[data.fund] + rng.permutation(data.periods)[data.date] if is_balanced(data) else slice(None)
-    )
+    if not is_balanced(data):
+        return replace(data, response=response)
+    order = data.first[data.fund] + rng.permutation(data.periods)[data.date]
     return replace(data, response=response[order], design=data.design[order])
+
+
+def fit_one(
+    real: Observations, priors: Mapping[str, Any], options: Mapping[str, Any], edits: Edits, chain: Chain
+) -> dict[str, float]:
+    """What one chain finds in a placebo of its own."""
+    data = without_skill(real, chain.generator(2))
+    edits.add_to(model := build_model(data, priors, Parts.of(options)))
+    draws = run_chain(model, data, priors, edits, chain)
+    if len(draws) < chain.draws:  # `pm.sample` swallows Ctrl-C.
+        raise KeyboardInterrupt
+    return measure(as_groups([draws], data, priors)["posterior"], data, options["hurdle"])
 
 
 def measure(posterior: xr.Dataset, data: Observations, hurdle: float) -> dict[str, float]:

@@ -17,7 +17,6 @@ from zoo.errors import ZooError
 from zoo.panel.densities import mass_above
 from zoo.panel.paths import path_parameters
 from zoo.panel.posterior import Posterior, place
-from zoo.panel.predictive import replicate
 from zoo.panel.sampler import paper_cap
 from zoo.report.figures import BLUE, COLOURS, GREY, ORANGE, RED, label, new_figure, quantile_check
 
@@ -182,7 +181,7 @@ def regime_counts(fits: Sequence[Posterior]) -> Figure:
 def predictive_check(fit: Posterior, thinned: xr.Dataset) -> Figure:
     data, rng = fit.data, np.random.default_rng(0)
     numbers = fit.numbers(thinned).to_numpy().ravel()
-    replicates = (replicate(fit.stored, number, rng) / data.periods_per_year for number in numbers)
+    replicates = (fit.stored.replicate(number, rng) / data.periods_per_year for number in numbers)
     return quantile_check(data.response / data.periods_per_year, replicates)
 
 

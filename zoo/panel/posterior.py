@@ -11,9 +11,10 @@ import xarray as xr
 
 from zoo.core import calendar
 from zoo.core.priors import Distribution
+from zoo.core.result import INTERVAL
 from zoo.core.sampling import Groups
 from zoo.errors import ZooError
-from zoo.panel import concentration, predictive
+from zoo.panel import concentration
 from zoo.panel.densities import plain_density, smoothed_density
 from zoo.panel.graph import variable_names
 from zoo.panel.inputs import Observations
@@ -28,7 +29,6 @@ class Posterior:
 
     groups: Groups
     data: Observations
-    parts: Parts
     priors: Mapping[str, Any]
     options: Mapping[str, Any]
     settings: Mapping[str, Any]
@@ -36,6 +36,10 @@ class Posterior:
     @property
     def draws(self) -> xr.Dataset:
         return self.groups["posterior"]
+
+    @property
+    def parts(self) -> Parts:
+        return Parts.of(self.options)
 
     @cached_property
     def stored(self) -> StoredRegimes:
@@ -127,17 +131,28 @@ class Posterior:
         return pd.Series(density, pd.Index(grid, name="u"), name=parameter)
 
     def forecast(self, parameter: str, horizons: np.ndarray) -> dict[str, np.ndarray]:
+        """Fund by horizon. A regime lasts h more periods with chance (1 - q)^h, and the next is from the population."""
         j, stored = place(parameter, path_parameters(self.data)), self.stored
-        latest = stored.value[stored.first + stored.counts - 1, j]
         population = self.population(self.data.regime_parameters[j])
-        rng = np.random.default_rng(self.settings["seed"])
-
-        def shown(values: np.ndarray) -> np.ndarray:
-            if parameter == "volatility":
-                return stored.errors.volatility(values, slice(None), slice(None))
-            return values - stored.errors.beta_luck(slice(None), j)
-
-        return predictive.forecast(latest, self.break_probability, population, horizons, rng, shown)
+        rng, every = np.random.default_rng(self.settings["seed"]), slice(None)
+        drawn = (
+            stored.value[stored.first + stored.counts - 1, j],
+            population.sample(rng, len(self.data.funds)),
+        )
+        latest, fresh = (
+            stored.errors.volatility(values, every, every)
+            if parameter == "volatility"
+            else values - stored.errors.beta_luck(every, j)
+            for values in drawn
+        )
+        luck, fresh_is_positive, found = rng.random(latest.shape), 1 - population.cdf(np.zeros(1)), []
+        for horizon in horizons:
+            lasts = (1 - self.break_probability.astype(float)) ** horizon
+            quantiles = np.quantile(np.where(luck < lasts, latest, fresh), [0.5, *INTERVAL], axis=0)
+            positive = lasts * (latest > 0) + (1 - lasts) * fresh_is_positive
+            found.append([*quantiles, positive.mean(axis=0), lasts.mean(axis=0)])
+        names = ["median", "lower", "upper", "probability_positive", "probability_same_regime"]
+        return dict(zip(names, np.transpose(found, (1, 2, 0)), strict=True))
 
     def _population_grid(self, population: Population) -> np.ndarray:
         """Around the values that the funds have. The predictive's own tails are the base measure's, and endless."""
@@ -156,8 +171,7 @@ class Posterior:
         return xr.DataArray(values, {dim: self.draws[dim] for dim in ("chain", "draw")} | coords, name=name)
 
     def _dates_of(self, fund: int) -> np.ndarray:
-        data = self.data
-        return calendar.coordinate(data.dates)[data.rows[data.first[fund] : data.first[fund + 1]]]
+        return calendar.coordinate(self.data.dates)[self.data.rows[self.data.spans[fund]]]
 
 
 def place(parameter: str, valid: list[str]) -> int:

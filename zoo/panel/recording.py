@@ -20,15 +20,11 @@ from zoo.panel.priors import SCALARS
 Draw = dict[str, np.ndarray]
 # The posterior's variables that the model lacks.
 SUMMARIES = (
-    "regime_count",
-    "alpha_latest",
-    "alpha_average",
-    "cluster_count",
-    "concentration",
-    "u",
-    "process",
+    *("regime_count", "alpha_latest", "alpha_average"),
+    *("cluster_count", "concentration", "u", "process"),
 )
 _ADDED = "added "
+_BY_DRAW = "chain", "draw"
 _STATISTICS = ("splits_and_merges", "regimes_full", "clusters_full", "view_swapped", "diverging")
 _LARGEST_FLOAT32 = 1e38
 # What is kept of the errors' parts. The tail classes and Student weights, one for each return, can be drawn again.
@@ -44,17 +40,17 @@ _ERROR_DIMS = {
 class Recorder:
     """Turns a point of the model into a `Draw`."""
 
-    def __init__(self, model: pm.Model, added: Sequence[str] = ()) -> None:
+    def __init__(self, model: pm.Model, added: Sequence[str] = (), views: Sequence[Any] = ()) -> None:
         self._hierarchy = Hierarchy(model, model["returns"], "the panel")
         self._mixtures = list(self._hierarchy.mixtures)
         if "break_probability" in model.named_vars:
             self._mixtures.append(Mixture(model, model["break_probability"]))
         self._parts = [name for name in (*SCALARS, *_ERROR_DIMS) if name in model.named_vars]
         self._read_parts = PointReader(model, [model[name] for name in self._parts])
-        self._added, self._read_added = (
-            added,
-            PointReader(model, [model[name] for name in added], mode="FAST_COMPILE"),
-        )
+        self._added = [_ADDED + name for name in added]
+        self._read_added = PointReader(model, [model[name] for name in added], mode="FAST_COMPILE")
+        self._view = PointReader(model, [model.logp(list(views))], mode="FAST_COMPILE") if views else None
+        self._rng = np.random.default_rng(0)
 
     def __call__(self, point: Point, stats: Sequence[Mapping[str, Any]] = ()) -> Draw:
         workspace, path = Workspace(point, {}), self._hierarchy.path
@@ -85,10 +81,12 @@ class Recorder:
             draw["break_cluster"] = labels[width]
         for name, value in zip(self._parts, self._read_parts(point), strict=True):
             draw[name] = np.array(value, np.float64 if name in SCALARS else np.float32, ndmin=1)
-        draw |= {
-            _ADDED + name: np.array(value)
-            for name, value in zip(self._added, self._read_added(point), strict=True)
-        }
+        draw |= zip(self._added, map(np.array, self._read_added(point)), strict=True)
+        if self._view:
+            other = Workspace({name: np.array(value) for name, value in point.items()}, {})
+            for mixture in self._mixtures:
+                mixture.redraw_unused(other, self._rng)
+            draw["view_reads_unused"] = np.array([self._view(other.finish())[0] != self._view(point)[0]])
         return draw | {name: np.array([step[name]]) for step in stats for name in step if name in _STATISTICS}
 
 
@@ -102,7 +100,7 @@ def added_draws(
         given = model.named_vars_to_dims.get(name) or [None] * (values.ndim - 2)
         dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(given)]
         labels = {dim: list(model.coords[dim]) for dim in dims if model.coords.get(dim) is not None}
-        found[name] = xr.DataArray(values, labels, ("chain", "draw", *dims))
+        found[name] = xr.DataArray(values, labels, (*_BY_DRAW, *dims))
     return found
 
 
@@ -121,10 +119,10 @@ def as_groups(chains: Sequence[list[Draw]], data: Observations, priors: Mapping[
     for draw in draws:
         draw |= _fund_alphas(draw, data)
     counts, clusters, concentration = stacked("regime_count"), stacked("clusters"), stacked("concentration")
-    by_fund = ("chain", "draw", "fund")
+    by_fund = (*_BY_DRAW, "fund")
     posterior = xr.Dataset(
         {
-            "total_regimes": (("chain", "draw"), counts.sum(axis=2)),
+            "total_regimes": (_BY_DRAW, counts.sum(axis=2)),
             "regime_count": (by_fund, counts),
             "alpha_latest": (by_fund, stacked("alpha_latest")),
             "alpha_average": (by_fund, stacked("alpha_average")),
@@ -135,15 +133,15 @@ def as_groups(chains: Sequence[list[Draw]], data: Observations, priors: Mapping[
         posterior["break_probability"] = by_fund, stacked("break_probability")
     for name in SCALARS:
         if name in draws[0]:
-            posterior[name] = ("chain", "draw"), stacked(name)[..., 0]
+            posterior[name] = _BY_DRAW, stacked(name)[..., 0]
     errors = xr.Dataset(coords={**coords, "fund": data.funds.to_numpy()})
     for name, dims in _ERROR_DIMS.items():
         if name in draws[0]:
             whole = shape + draws[0][name].shape
-            errors[name] = ("chain", "draw", *dims), stacked(name).reshape(whole)
+            errors[name] = (*_BY_DRAW, *dims), stacked(name).reshape(whole)
     mixtures = list(variable_names(priors))[: clusters.shape[2]]
     if processes := [j for j, name in enumerate(mixtures) if isinstance(priors[name], DirichletProcess)]:
-        by_process = ("chain", "draw", "process")
+        by_process = (*_BY_DRAW, "process")
         posterior["cluster_count"] = by_process, clusters[..., processes]
         posterior["concentration"] = by_process, concentration[..., processes]
         posterior["u"] = posterior["concentration"] / (1 + posterior["concentration"])
@@ -151,7 +149,7 @@ def as_groups(chains: Sequence[list[Draw]], data: Observations, priors: Mapping[
 
     atoms = np.zeros((*clusters.shape, clusters.max(), 3))
     atoms[np.arange(clusters.max()) < clusters[..., None]] = joined("atoms")
-    by_cluster = ("chain", "draw", "parameter", "cluster")
+    by_cluster = (*_BY_DRAW, "parameter", "cluster")
     tables = xr.Dataset(
         {name: (by_cluster, atoms[..., j]) for j, name in enumerate(["size", "first", "second"])},
         {**coords, "parameter": mixtures},
@@ -168,21 +166,13 @@ def as_groups(chains: Sequence[list[Draw]], data: Observations, priors: Mapping[
         },
         {"parameter": data.regime_parameters},
     )
-    statistics = xr.Dataset(
-        {
-            name: (("chain", "draw"), stacked(name)[..., 0])
-            for name in list(draws[0])
-            if not name.startswith(_ADDED)
-        },
-        coords,
-    )
-    observed = xr.Dataset({"returns": ("observation", data.response)})
+    statistics = [name for name in draws[0] if not name.startswith(_ADDED)]
     return {
         "posterior": posterior,
-        "sample_stats": statistics,
+        "sample_stats": xr.Dataset({name: (_BY_DRAW, stacked(name)[..., 0]) for name in statistics}, coords),
         "regimes": regimes,
         "clusters": tables,
-        "observed_data": observed,
+        "observed_data": xr.Dataset({"returns": ("observation", data.response)}),
         **({"errors": errors} if errors.data_vars else {}),
     }
 

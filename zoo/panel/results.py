@@ -3,8 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import asdict
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
@@ -19,14 +18,15 @@ from zoo.core.reporting import Reportable
 from zoo.core.result import Result
 from zoo.core.sampling import Chain, whole_number
 from zoo.errors import ZooError
-from zoo.panel import luck, narrative, plots, predictive, sections, verdict
+from zoo.panel import luck, narrative, plots, sections, verdict
 from zoo.panel.checks import panel_checks
 from zoo.panel.completion import free_variables
-from zoo.panel.placebo import Placebo, measure
+from zoo.panel.parts import PART_NAMES
+from zoo.panel.paths import path_parameters
+from zoo.panel.placebo import Placebo, fit_one, measure
 from zoo.panel.posterior import Posterior
-from zoo.panel.tables import FundTables
 from zoo.report import Section
-from zoo.words import count
+from zoo.words import count, several
 
 if TYPE_CHECKING:
     from zoo.panel.model import ChangePointPanel  # noqa: F401
@@ -44,7 +44,7 @@ class PanelResult(Result["ChangePointPanel"]):
 
     def summary(self, horizon: int | None = None) -> pd.DataFrame:
         """A row a fund, highest alpha now first. `ahead` is `horizon` periods on: a year by default."""
-        return self._by_fund.summary(horizon)
+        return self._summary(horizon, None)
 
     def shortlist(self, rate: float = luck.RATE, *, hurdle: float | None = None) -> pd.DataFrame:
         """The rows of `summary` for the funds to call skilled, the surest first. It may well be empty.
@@ -52,11 +52,13 @@ class PanelResult(Result["ChangePointPanel"]):
         `rate` is the share of them expected to be false: with an alpha not above `hurdle`, which is the
         specification's by default. That holds among the living funds and among the dead; `alive` says which.
         """
-        return luck.shortlist(self._by_fund.summary(hurdle=hurdle), rate)
+        return luck.shortlist(self._summary(None, hurdle), rate)
 
     def skill_shares(self, *, hurdle: float | None = None) -> pd.DataFrame:
         """For living, dead and all funds: the shares with an alpha above `hurdle` and below minus it, and the mean."""
-        return self._by_fund.skill_shares(hurdle)
+        return luck.skill_shares(
+            self._fit.pooled("alpha_latest"), self._hurdle(hurdle), luck.alive(self.spec.inputs)
+        )
 
     def probability_better(self, fund: Any, other: Any, *, over: Literal["now", "life"] = "now") -> float:
         """The chance that `fund` has a higher alpha than `other`: each now, or `over` its life."""
@@ -79,11 +81,16 @@ class PanelResult(Result["ChangePointPanel"]):
         Each costs one of this fit's chains, and the `seed` is by default this fit's. `cores`, `executor` and
         `progressbar` are as in `fit`. The outcome joins the findings, the report and the saved result.
         """
-        settings: dict[str, Any] = {**self.settings, "checkpoint": None}
+        spec, settings = self.spec, self.settings | {"checkpoint": None}
+        if differing := sorted({*spec.edits.names()} ^ {*settings.get("edits", ())}):
+            raise ZooError(
+                f"spec.model differs from this fit's in {several(differing)}; a placebo needs the same edits, "
+                "and a saved file cannot hold them"
+            )
         seed = settings["seed"] if seed is None else whole_number("seed", seed, 0)
         sizes, order = (self._posterior.sizes["draw"], settings["tune"]), range(whole_number("runs", runs, 1))
         found = map_tasks(
-            self.spec.fit_placebo,
+            partial(fit_one, spec.inputs, spec.priors, spec.options, spec.edits),
             [Chain(number, seed, *sizes, settings=settings) for number in order],
             executor=executor,
             cores=cores,
@@ -97,7 +104,20 @@ class PanelResult(Result["ChangePointPanel"]):
 
         `break_probability` is the chance that a regime ended on that date. `idata.paths` has more.
         """
-        return self._by_fund.paths(fund)
+        data, group = self.spec.inputs, self._fit.groups["paths"]
+        own = slice(None) if fund is None else data.fund == data.number_of(fund)
+        cells = data.fund[own], data.rows[own]
+        at = {name: part.to_numpy()[cells] for name, part in group.data_vars.items()}
+        columns = {
+            "alpha": at["mean"][:, 0],
+            "alpha_lower": at["lower"][:, 0],
+            "alpha_upper": at["upper"][:, 0],
+        }
+        columns |= {name: at[name] for name in ("break_probability", "probability_positive")}
+        columns |= dict(zip(["alpha_median", *path_parameters(data)[1:]], at["median"].T, strict=True))
+        numbers = {name: column.astype(float).round(6) for name, column in columns.items()}
+        table = pd.DataFrame({"fund": data.funds[cells[0]], "date": data.dates[cells[1]], **numbers})
+        return self._with_copies(table) if fund is None else table.assign(fund=str(fund))
 
     def path_draws(self, fund: Any) -> xr.DataArray:
         """The draws of one `fund`, by date and parameter."""
@@ -124,7 +144,10 @@ class PanelResult(Result["ChangePointPanel"]):
 
     def forecast(self, horizon: int | None = None, parameter: str = "alpha") -> pd.DataFrame:
         """Each fund's `parameter` 1 to `horizon` periods after its last return: a year by default."""
-        return self._by_fund.forecast(horizon, parameter)
+        horizons = 1 + np.arange(self._horizon(horizon))
+        found = {name: part.ravel() for name, part in self._fit.forecast(parameter, horizons).items()}
+        index = pd.MultiIndex.from_product([self.spec.inputs.funds, horizons], names=["fund", "horizon"])
+        return self._with_copies(pd.DataFrame(found, index).reset_index()).set_index(index.names)
 
     def sample_posterior_predictive(self, draws: int = 100, *, seed: int | None = 0) -> Any:
         """Add `draws` replicates of the returns, in annualised percent, to `idata`. `seed` repeats them."""
@@ -192,15 +215,54 @@ class PanelResult(Result["ChangePointPanel"]):
 
     @cached_property
     def _fit(self) -> Posterior:
-        spec, groups = self.spec, stack.groups_of(self.idata)
-        return Posterior(groups, spec.inputs, spec.parts, spec.priors, spec.options, self.settings)
+        return _draws_of(self)
 
     def _beside(self, other: "PanelResult | None") -> list[Posterior]:
-        return [self._fit] if other is None else [self._fit, *PanelResult._beside(other, None)]
+        return [self._fit] if other is None else [self._fit, _draws_of(other)]
+
+    def _summary(self, horizon: int | None, hurdle: float | None) -> pd.DataFrame:
+        fit, data, now = self._fit, self.spec.inputs, self._fit.pooled("alpha_latest")
+        ahead, counts = fit.forecast("alpha", np.array([self._horizon(horizon)])), fit.pooled("regime_count")
+        columns = {
+            "fund": data.funds,
+            **luck.with_interval("alpha", now),
+            "probability_positive": (now > 0).mean(axis=0),
+            "probability_positive_ahead": ahead["probability_positive"][:, 0],
+            **luck.with_interval("alpha_average", fit.pooled("alpha_average")),
+            "regimes": counts.mean(axis=0),
+            "break_probability": fit.break_probability.mean(axis=0),
+            "regime_duration": (data.lengths / counts).mean(axis=0),
+            "start": data.dates[data.rows[data.first[:-1]]],
+            "end": data.dates[data.rows[data.first[1:] - 1]],
+            "observations": data.lengths,
+            **self._standing,
+            "probability_skilled": (now > self._hurdle(hurdle)).mean(axis=0),
+            "q_value": luck.q_values(now, self._hurdle(hurdle), luck.alive(data)),
+        }
+        table = self._with_copies(pd.DataFrame(columns)).set_index("fund")
+        return table.sort_values("alpha", ascending=False, kind="stable")
 
     @cached_property
-    def _by_fund(self) -> FundTables:
-        return FundTables(self._fit)
+    def _standing(self) -> dict[str, np.ndarray]:
+        """Each fund among the others."""
+        now = self._fit.pooled("alpha_latest")
+        best, worst = luck.rank_intervals(now)
+        relative = luck.with_interval("alpha_relative", now - luck.peer_alphas(self._fit.stored))
+        return {"alive": luck.alive(self.spec.inputs), **relative, "rank_lower": best, "rank_upper": worst}
+
+    def _horizon(self, horizon: int | None) -> int:
+        a_year = max(1, round(self.spec.inputs.periods_per_year))
+        return a_year if horizon is None else whole_number("horizon", horizon, 1)
+
+    def _hurdle(self, hurdle: float | None) -> float:
+        return self._fit.options["hurdle"] if hurdle is None else luck.checked_hurdle(hurdle)
+
+    def _with_copies(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A duplicate fund gets its original's rows."""
+        again = [
+            table[table["fund"] == fund].assign(fund=copy) for copy, fund in self.spec.inputs.copies.items()
+        ]
+        return pd.concat([table, *again], ignore_index=True)
 
     def _completed(self, thinned: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         added = [name for name in self.settings.get("edits", ()) if name in thinned]
@@ -208,13 +270,9 @@ class PanelResult(Result["ChangePointPanel"]):
 
     def _replicated(self, draws: int, seed: int | None) -> xr.Dataset:
         numbers, rng = self._fit.numbers(self._thinned(draws)), np.random.default_rng(seed)
-        returns = [
-            [predictive.replicate(self._fit.stored, n, rng) for n in row] for row in numbers.to_numpy()
-        ]
+        returns = np.array([[self._fit.stored.replicate(n, rng) for n in row] for row in numbers.to_numpy()])
         added = super()._replicated(draws, seed) if self.spec.edits.names("observed") else xr.Dataset()
-        return added.assign(returns=((*numbers.dims, "observation"), np.array(returns))).assign_coords(
-            numbers.coords
-        )
+        return added.assign(returns=((*numbers.dims, "observation"), returns)).assign_coords(numbers.coords)
 
     def _placebo_of(self, runs: pd.DataFrame) -> Placebo:
         real = pd.Series(measure(self._posterior, self.spec.inputs, self.spec.options["hurdle"]))
@@ -237,7 +295,7 @@ class PanelResult(Result["ChangePointPanel"]):
         return verdict.monitored(self._fit)
 
     def _checks(self) -> list[Check]:
-        return panel_checks(self._fit.stored, self.spec.parts, self.spec.options["lags"])
+        return panel_checks(self._fit.stored, self._fit.parts, self.spec.options["lags"])
 
     def _advice(self) -> str:
         if self.settings["sampler"] == "paper":
@@ -247,7 +305,7 @@ class PanelResult(Result["ChangePointPanel"]):
         return f"raise {self._doubled('sweeps')}, which costs no memory, or {self._doubled('draws')}"
 
     def _problems(self) -> list[str]:
-        return verdict.caps_reached(self._fit.groups)
+        return verdict.problems(self._fit.groups)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {
@@ -266,7 +324,7 @@ class PanelResult(Result["ChangePointPanel"]):
         return {
             "funds": len(self.spec.inputs.funds),
             "observations": len(self.spec.inputs.response),
-            **{name: options[name] for name in ("preset", *asdict(self.spec.parts), "lags", "hurdle")},
+            **{name: options[name] for name in ("preset", *PART_NAMES, "lags", "hurdle")},
             "shortlist": list(self.shortlist().index),
             "skill_shares": self.skill_shares().to_dict("index"),
             "mean_regimes": float(self._posterior["regime_count"].mean()),
@@ -279,3 +337,8 @@ class PanelResult(Result["ChangePointPanel"]):
     def _sections(self) -> tuple[str, list[Section]]:
         body = sections.sections(self._fit, self.summary(), self.skill_shares(), self._thinned(20))
         return "Which funds were skilled, and when?", body
+
+
+def _draws_of(result: PanelResult) -> Posterior:
+    spec = result.spec
+    return Posterior(stack.groups_of(result.idata), spec.inputs, spec.priors, spec.options, result.settings)

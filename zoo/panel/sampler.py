@@ -50,11 +50,8 @@ def sweep_steps(
             if f"{name}_atoms" in variables:
                 steps.append(cs.CRPStep(model[name]))
                 if collapsed:
-                    steps.append(
-                        cs.CollapsedMixtureStep(
-                            model[name], _CLUSTER_MOVES.get(name, _CLUSTER_MOVES_OF_A_BETA)
-                        )
-                    )
+                    moves = _CLUSTER_MOVES.get(name, _CLUSTER_MOVES_OF_A_BETA)
+                    steps.append(cs.CollapsedMixtureStep(model[name], moves))
             if f"{name}_concentration" in variables:
                 steps.append(cs.ConcentrationStep(model[f"{name}_concentration"]))
     return steps
@@ -106,7 +103,7 @@ def _regressions(data: Observations) -> tuple[np.ndarray, np.ndarray]:
     """Each fund's coefficients and log variance, with rough standard errors."""
     estimates = np.empty((len(data.funds), data.design.shape[1] + 1))
     errors = np.full_like(estimates, 0.5)
-    for i, rows in enumerate(map(slice, data.first[:-1], data.first[1:])):
+    for i, rows in enumerate(data.spans):
         x, y = data.design[rows], data.response[rows]
         squares = (x * x).sum(axis=0) + 1
         slopes = np.linalg.solve(x.T @ x + np.diag(1e-3 * squares), x.T @ y)

@@ -38,28 +38,22 @@ class StoredErrors:
             return parts._replace(student_weights=rng.chisquare(degrees, len(parts.series)) / degrees)
         return parts
 
-    def fitted_parts(
-        self, draw: int, rows: Any, residuals: np.ndarray, variances: np.ndarray, rng: np.random.Generator
-    ) -> ErrorParts:
-        """The same, with the tails drawn given these residuals from, and variances of, that draw's regimes."""
-        parts = self._without_tails(draw, rows)
-        errors, variances = residuals - parts.common(), variances * parts.date_multiple()
+    def fitted_parts(self, draw: int, rows: Any, values: np.ndarray, rng: np.random.Generator) -> ErrorParts:
+        """The same, with the tails drawn given the returns. `values` are those of each one's regime in that draw."""
+        parts, data = self._without_tails(draw, rows), self.data
+        errors = data.response[rows] - data.explained(values, rows) - parts.common()
+        variances = values[:, -1] * parts.date_multiple()
         if "skew" in self.values:
             weights = parts.tail_weights[parts.series]
-            means = (parts.skew * parts.skew_unit)[parts.series, None] * (
-                TAIL_LEVELS - (weights @ TAIL_LEVELS)[:, None]
-            )
-            squares = (
-                ((errors[:, None] - means) ** 2 + self.data.noise_floor) / variances[:, None] / TAIL_LEVELS
-            )
+            levels = TAIL_LEVELS - (weights @ TAIL_LEVELS)[:, None]
+            means = (parts.skew * parts.skew_unit)[parts.series, None] * levels
+            squares = ((errors[:, None] - means) ** 2 + data.noise_floor) / variances[:, None] / TAIL_LEVELS
             scores = np.log(weights) - (np.log(TAIL_LEVELS) + squares) / 2
             return parts._replace(tail_class=_choose(rng, np.exp(scores - scores.max(axis=1, keepdims=True))))
         if "excess_degrees" in self.values:
             degrees = 2 + self.values["excess_degrees"][draw]
-            squares = (errors**2 + self.data.noise_floor) / variances
-            return parts._replace(
-                student_weights=rng.chisquare(degrees + 1, len(errors)) / (degrees + squares)
-            )
+            rates = degrees + (errors**2 + data.noise_floor) / variances
+            return parts._replace(student_weights=rng.chisquare(degrees + 1, len(errors)) / rates)
         return parts
 
     def volatility(self, variances: np.ndarray, draw: Any, fund: Any) -> np.ndarray:
@@ -127,24 +121,18 @@ class StoredErrors:
         parts = normal_errors(self.data.fund, self.data.date)._replace(fixed_loadings=self._fixed_loadings)
         if "common_factors" in self.values and self.data.factors:
             parts = parts._replace(factor_basis=np.linalg.qr(self.data.centred_factors)[0])
-        return (
-            parts._replace(tail_levels=TAIL_LEVELS, skew_unit=self.data.residual_sd)
-            if "skew" in self.values
-            else parts
-        )
+        if "skew" in self.values:
+            parts = parts._replace(tail_levels=TAIL_LEVELS, skew_unit=self.data.residual_sd)
+        return parts
 
     def _without_tails(self, draw: int, rows: Any) -> ErrorParts:
-        own = {
-            name: getattr(self._normal, name)[rows]
-            for name in ("series", "dates", "student_weights", "tail_class")
-        }
+        by_observation = "series", "dates", "student_weights", "tail_class"
+        own = {name: getattr(self._normal, name)[rows] for name in by_observation}
         for name, values in self.values.items():
             if (part := name.removeprefix("common_")) in ErrorParts._fields:
                 own[part] = values[draw].astype(float)
-        if "tail_weights" in own:  # Single precision took the smallest to zero.
-            own["tail_weights"] = own["tail_weights"].clip(1e-40) / own["tail_weights"].sum(
-                axis=1, keepdims=True
-            )
+        if (weights := own.get("tail_weights")) is not None:  # Single precision took the smallest to zero.
+            own["tail_weights"] = weights.clip(1e-40) / weights.sum(axis=1, keepdims=True)
         return self._normal._replace(**own)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from zoo.errors import warn
+from zoo.panel.comovement import longest_funds
 from zoo.panel.inputs import Observations
 from zoo.words import count, several
 
@@ -15,7 +16,7 @@ def count_copies_once(data: Observations, notes: list[str]) -> Observations:
     """Without the funds whose returns are another's, date for date. `copies` names them."""
     seen: dict[bytes, str] = {}
     copies = {}
-    for name, own in zip(data.funds, map(slice, data.first[:-1], data.first[1:]), strict=True):
+    for name, own in zip(data.funds, data.spans, strict=True):
         original = seen.setdefault(
             data.rows[own].tobytes() + (data.response[own].round(7) + 0.0).tobytes(), name
         )
@@ -33,7 +34,7 @@ def count_copies_once(data: Observations, notes: list[str]) -> Observations:
 
 def near_twins(data: Observations) -> list[str]:
     """Pairs whose residuals all but coincide, as those of two share classes do. The longest funds are compared."""
-    funds = np.sort(np.argsort(-data.lengths, kind="stable")[:_MOST_COMPARED])
+    funds = longest_funds(data, _MOST_COMPARED)
     kept = np.isin(data.fund, funds)
     cells = np.searchsorted(funds, data.fund[kept]), data.date[kept]
     residuals, present = np.zeros((2, len(funds), data.periods))

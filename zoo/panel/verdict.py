@@ -39,11 +39,13 @@ def monitored(fit: Posterior) -> xr.Dataset:
     )
 
 
-def caps_reached(groups: Groups) -> list[str]:
+def problems(groups: Groups) -> list[str]:
     statistics: Mapping = groups.get("sample_stats", {})
-    caps = {
+    causes = {
         "regimes_full": "a fund reached the published sampler's cap on regimes (the default sampler has none)",
         "clusters_full": f"a Dirichlet process reached its cap of {MOST_CLUSTERS} clusters "
         "(give it a smaller concentration)",
+        "view_reads_unused": "a view reads slots or clusters that no regime uses, which the population and the "
+        'forecasts leave out (index by the regime, as in model["alpha"][model["regime"]])',
     }
-    return [text for name, text in caps.items() if name in statistics and statistics[name].any()]
+    return [text for name, text in causes.items() if name in statistics and statistics[name].any()]
