@@ -1,7 +1,9 @@
 import pandas as pd
+import pytest
 
 import zoo
 from zoo.cli import run
+from zoo.cli.run import Run
 
 
 def simulated_style(folder):
@@ -53,3 +55,13 @@ def test_a_month_as_the_end_keeps_all_its_days_in_every_file(tmp_path):
     assert (
         pd.read_csv(tmp_path / "out/alphas.csv")["observations"] == len(simulated.funds.loc[:month])
     ).all()
+
+
+def test_an_error_gets_the_names_of_the_files_unless_it_has_its_own(tmp_path):
+    zoo.simulate_panel(funds=2, periods=30, seed=1).funds.to_csv(tmp_path / "funds.csv")
+    command = Run(quiet=True)
+    command.read_first(str(tmp_path / "funds.csv"))
+    with pytest.raises(zoo.ZooError, match=r"^funds\.csv: BRK\.B: is constant"), command.naming_files():
+        raise zoo.ZooError("BRK.B: is constant")
+    with pytest.raises(zoo.ZooError, match=r"^\S+no_extension: "), command.naming_files():
+        zoo.read_returns(tmp_path / "no_extension")

@@ -5,6 +5,12 @@ import pytest
 import zoo
 
 
+def pytest_itemcollected(item):
+    """The shortest fit compiles all the kernels."""
+    if "quick_fit" in item.fixturenames and not item.get_closest_marker("long"):
+        item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session")
 def panel():
     return zoo.simulate_panel(funds=6, periods=60, factors=1, break_probability=0.03, seed=1)

@@ -6,7 +6,7 @@ import pytest
 import zoo
 from zoo.panel import checkpoint
 
-pytestmark = pytest.mark.filterwarnings("ignore::zoo.ConvergenceWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::zoo.ConvergenceWarning")]
 SIZES = {"draws": 3, "tune": 0, "chains": 2, "sweeps": 1, "seed": 1, "cores": 1, "progressbar": False}
 
 

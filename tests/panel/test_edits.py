@@ -8,9 +8,8 @@ import pytest
 from scipy import integrate
 
 import zoo
-from zoo.priors import Fixed
+from zoo.priors import Distribution, Fixed
 
-pytestmark = pytest.mark.slow
 
 
 def small(panel, **options):
@@ -86,3 +85,11 @@ def test_pymc_replicates_returns_of_the_datas_size(panel, quick_fit, preset):
         result.model_draws(), model=result.spec.model, random_seed=1, progressbar=False
     ).posterior_predictive["returns"]
     assert replicated.std() == pytest.approx(result.spec.inputs.response.std(), rel=0.1)
+
+
+def test_a_view_on_what_a_chosen_prior_brings_outlives_new_options(panel):
+    spec = small(panel, priors={"skew_spread": Distribution("HalfNormal", sigma=1)})
+    pin(spec, spec.model["skew_spread"], 0.3, 0.1)
+    assert spec.with_options(hurdle=2).edits.viewed == ("skew_spread",)
+    with pytest.raises(zoo.ZooError, match="'view' reads 'skew_spread'"):
+        spec.with_options(errors="normal")

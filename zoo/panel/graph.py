@@ -45,72 +45,56 @@ def build_model(
         else:
             regime = pt.as_tensor_variable(data.fund)
         pm.Deterministic("total_regimes", 1 + pt.neq(regime[1:], regime[:-1]).sum())
-        coefficients = [
+        alpha, *betas = (
             _coefficient(names[name], priors[name], slots) for name in data.regime_parameters[:-1]
-        ]
-        regression = regime, coefficients, _variance(priors["variance"], slots), data.design, data.noise_floor
+        )
+        variance = _variance(priors["variance"], slots)
+        regression = regime, [alpha, *betas], variance, data.design, data.noise_floor
         returns = {"observed": data.response if observed else None, "dims": "observation"}
         if parts == Parts():
             cs.RegimeRegression("returns", *regression, **returns)
         else:
-            model.add_coord("period", length=data.periods)
-            errors = (
-                _common_factors(data, priors, parts)
-                | _volatility(data, priors, parts)
-                | _tails(data, priors, parts)
-            )
+            errors = _errors(model, data, priors, parts)
             cs.PanelRegression("returns", *regression, series=data.fund, dates=data.date, **errors, **returns)
     return model
 
 
-def _common_factors(data: Observations, priors: Mapping[str, Any], parts: Parts) -> dict[str, Any]:
-    """The factors have one free covariance, so the loadings' standard normal prior only fixes their scale."""
-    if not parts.factors:
-        return {}
-    model, given = pm.modelcontext(None), priors["common_factors"].parameters
-    exposure = exposures(data)[:, None]
-    model.add_coord("common_factor", length=parts.factors)
-    scale, dates = given["volatility"] * np.sqrt(data.periods_per_year), data.periods
-    found = {
-        "factors": cs.CommonFactors(
-            "common_factors", scale, given["degrees"], dates, parts.factors, dims=("period", "common_factor")
+def _errors(model: pm.Model, data: Observations, priors: Mapping[str, Any], parts: Parts) -> dict[str, Any]:
+    """What the robust preset adds to the paper's model, as keywords of `PanelRegression`."""
+    errors: dict[str, Any] = {}
+    model.add_coord("period", length=data.periods)
+    if parts.factors:
+        model.add_coord("common_factor", length=parts.factors)
+        given, dims = priors["common_factors"].parameters, ("period", "common_factor")
+        wishart = given["volatility"] * np.sqrt(data.periods_per_year), given["degrees"]
+        errors["factors"] = cs.CommonFactors(
+            "common_factors", *wishart, data.periods, parts.factors, dims=dims
         )
-    }
-    if data.factors:
-        found["orthogonal_to"] = data.centred_factors
+        if data.factors:
+            errors["orthogonal_to"] = data.centred_factors
     if parts.date_effect:
-        found["fixed_loadings"] = exposure
-    if parts.residual_factors:
+        errors["fixed_loadings"] = exposures(data)[:, None]
+    if parts.residual_factors:  # The factors have one free covariance, so this prior only fixes their scale.
         model.add_coord("residual_factor", length=parts.residual_factors)
-        found["loadings"] = pm.Normal("loadings", 0.0, exposure, dims=("fund", "residual_factor"))
-    return found
-
-
-def _volatility(data: Observations, priors: Mapping[str, Any], parts: Parts) -> dict[str, Any]:
-    if not parts.common_volatility:
-        return {}
-    persistence, spread = _scalar("volatility_persistence", priors), _scalar("volatility_spread", priors)
-    path = cs.LogVolatility("log_volatility", persistence, spread, data.periods, dims="period")
-    return {"log_volatility": path}
-
-
-def _tails(data: Observations, priors: Mapping[str, Any], parts: Parts) -> dict[str, Any]:
-    if parts.errors == "normal":
-        return {}
+        errors["loadings"] = pm.Normal(
+            "loadings", 0.0, exposures(data)[:, None], dims=("fund", "residual_factor")
+        )
+    if parts.common_volatility:
+        process = _scalar("volatility_persistence", priors), _scalar("volatility_spread", priors)
+        errors["log_volatility"] = cs.LogVolatility("log_volatility", *process, data.periods, dims="period")
     if parts.errors == "student":
-        excess = _scalar("excess_degrees", priors)
-        weights = cs.StudentWeights("student_weights", excess, len(data.response), dims="observation")
-        return {"student_weights": weights}
-    pm.modelcontext(None).add_coord("tail_level", TAIL_LEVELS)
-    weights = priors["tail_weights"].build(
-        "tail_weights", dims=("fund", "tail_level"), default_transform=None
-    )
-    return {
-        "tail_class": cs.TailClass("tail_class", weights, data.fund, dims="observation"),
-        "tail_levels": TAIL_LEVELS,
-        "skew": pm.Normal("skew", _scalar("skew_mean", priors), _scalar("skew_spread", priors), dims="fund"),
-        "skew_unit": data.residual_sd,
-    }
+        excess, size = _scalar("excess_degrees", priors), len(data.response)
+        errors["student_weights"] = cs.StudentWeights("student_weights", excess, size, dims="observation")
+    if parts.errors == "skewed":
+        model.add_coord("tail_level", TAIL_LEVELS)
+        shares = priors["tail_weights"].build(
+            "tail_weights", dims=("fund", "tail_level"), default_transform=None
+        )
+        errors["tail_class"] = cs.TailClass("tail_class", shares, data.fund, dims="observation")
+        mean, spread = _scalar("skew_mean", priors), _scalar("skew_spread", priors)
+        errors["skew"] = pm.Normal("skew", mean, spread, dims="fund")
+        errors |= {"tail_levels": TAIL_LEVELS, "skew_unit": data.residual_sd}
+    return errors
 
 
 def _scalar(name: str, priors: Mapping[str, Any]) -> Any:

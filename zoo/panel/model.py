@@ -14,6 +14,7 @@ import pytensor
 import zoo
 from custom_steps import Sweeps
 from zoo.core import sampling
+from zoo.core.edits import Edits
 from zoo.core.priors import DirichletProcess, Distribution, Parametric, to_plain
 from zoo.core.sampling import Chain, Groups, whole_number
 from zoo.core.specification import Specification
@@ -136,9 +137,12 @@ class ChangePointPanel(Specification[PanelResult]):
         plain._options, plain.chosen_priors = self._options | self._asked, {}
         if "preset" in options:
             plain._options |= dict.fromkeys(PART_NAMES)
-        changed = Specification.with_options(plain, **options)
+        if self.chosen_priors:  # An edit may read a variable that only those priors bring.
+            plain._edits = Edits()
+        changed: ChangePointPanel = Specification.with_options(plain, **options)
+        changed._edits = self.edits
         kept = {name: prior for name, prior in self.chosen_priors.items() if name in changed.priors}
-        return changed.with_priors(**kept) if kept else changed  # type: ignore[return-value]
+        return changed.with_priors(**kept) if self.chosen_priors else changed  # type: ignore[return-value]
 
     def fit(
         self,

@@ -48,39 +48,28 @@ def default_slots(factors: list[str], breaks: bool, parts: Parts) -> dict[str, S
 
 
 def _error_slots(parts: Parts) -> dict[str, Slot]:
-    slots = {}
+    slots, skew_units = {}, "a fund's least-squares residual sd"
+
+    def add(name: str, default: Any, meaning: str, units: str = "no units") -> None:
+        slots[name] = Slot(default, units, meaning)
+
     if parts.errors == "skewed":
-        slots["tail_weights"] = Slot(
-            _default("Dirichlet", a=(5.0, 0.4, 0.08, 0.02)),
-            "shares",
-            "A fund's shares of errors with 1, 4, 16 and 64 times the variance",
-        )
-        units = "a fund's least-squares residual sd"
-        slots["skew_mean"] = Slot(
-            _default("Normal", mu=0.0, sigma=0.2),
-            units,
-            "How far an error's mean moves for each such multiple",
-        )
-        slots["skew_spread"] = Slot(0.25, units, "The standard deviation of that across funds")
+        meaning = "A fund's shares of errors with 1, 4, 16 and 64 times the variance"
+        add("tail_weights", _default("Dirichlet", a=(5.0, 0.4, 0.08, 0.02)), meaning, "shares")
+        meaning = "How far an error's mean moves for each such multiple"
+        add("skew_mean", _default("Normal", mu=0.0, sigma=0.2), meaning, skew_units)
+        add("skew_spread", 0.25, "The standard deviation of that across funds", skew_units)
     if parts.errors == "student":
-        slots["excess_degrees"] = Slot(
-            _default("Gamma", alpha=2.0, beta=0.1), "no units", "The errors' degrees of freedom, less 2"
+        add(
+            "excess_degrees", _default("Gamma", alpha=2.0, beta=0.1), "The errors' degrees of freedom, less 2"
         )
     if parts.common_volatility:
-        slots["volatility_persistence"] = Slot(
-            _default("Beta", alpha=3.0, beta=2.0),
-            "no units",
-            "The autocorrelation of the dates' log volatility",
-        )
-        slots["volatility_spread"] = Slot(
-            _default("Gamma", alpha=2.0, beta=6.0),
-            "no units",
-            "The standard deviation of the dates' log volatility",
-        )
+        of = "of the dates' log volatility"
+        add("volatility_persistence", _default("Beta", alpha=3.0, beta=2.0), f"The autocorrelation {of}")
+        add("volatility_spread", _default("Gamma", alpha=2.0, beta=6.0), f"The standard deviation {of}")
     if parts.factors:
-        slots["common_factors"] = Slot(
-            Parametric(), "percent a year", "The covariance of the date effect and the residual factors"
-        )
+        meaning = "The covariance of the date effect and the residual factors"
+        add("common_factors", Parametric(), meaning, "percent a year")
     return slots
 
 
