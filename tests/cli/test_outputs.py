@@ -5,6 +5,8 @@ import zoo
 from zoo.cli import run
 from zoo.cli.run import Run
 
+pytestmark = pytest.mark.slow
+
 
 def simulated_style(folder):
     assert run(["simulate", "style", "--periods", "70", "--seed", "1", "--out", str(folder)]) == 0

@@ -9,6 +9,8 @@ import pytest
 from zoo.data import align, inspect_returns
 from zoo.errors import ZooError
 
+pytestmark = pytest.mark.slow
+
 # file, options, shape, first date, a series, its first return
 KNOWN = [
     ("daily/d-ibmvwewsp6203.txt", {}, (10446, 4), "1962-07-03", "series_1", 0.00429),

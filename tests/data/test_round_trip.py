@@ -7,10 +7,13 @@ import zipfile
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from zoo.data import inspect_returns
+
+pytestmark = pytest.mark.slow
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=120)
 NAMES = ["Fund A", "Société Générale", "B, Inc; C", 'The "Q" fund', "007", "=1+1", "[red]$x$", "NA", "10Y"]

@@ -15,6 +15,8 @@ import zoo
 from zoo.cli import run
 from zoo.core.stack import groups_of
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 SIZES = ["--tune", "5", "--sweeps", "2", "--chains", "2", "--seed", "3", "--quiet"]
 

@@ -11,7 +11,6 @@ import zoo
 from zoo.priors import Distribution, Fixed
 
 
-
 def small(panel, **options):
     return zoo.ChangePointPanel(panel.funds.iloc[:, :2], panel.factors, **options)
 

@@ -105,6 +105,7 @@ def test_threads_across_funds_do_not_change_the_draws(quick_fit, monkeypatch):
     assert_same_draws(quick_fit(spec, chains=1, cores=1), quick_fit(spec, chains=1, cores=3))
 
 
+@pytest.mark.slow
 def test_a_pickled_step_goes_on_as_the_original_does():
     spec = tiny_robust_panel("skewed", MODERATE_PRIORS)
     steps = sweep_steps(spec.model, spec.inputs, list(spec.priors), "collapsed", threads=1)
@@ -114,6 +115,7 @@ def test_a_pickled_step_goes_on_as_the_original_does():
     np.testing.assert_equal(copy.step(point), sweeps.step(point))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("context", ["spawn", "forkserver"])
 def test_plain_pm_sample_sends_the_steps_to_new_processes(context):
     spec = tiny_panel([7, 4, 5], OTHER_PRIORS, preset="robust" if context == "spawn" else "paper")

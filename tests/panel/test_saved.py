@@ -3,11 +3,14 @@
 import json
 
 import numpy as np
+import pytest
 
 import zoo
 from tests.contract.models import SAVED
 from tests.panel.test_parts import correlated, parts
 from zoo.panel import parts as rules
+
+pytestmark = pytest.mark.slow
 
 PATH = SAVED / "robust_panel.nc"
 

@@ -13,7 +13,7 @@ from zoo.words import cell_text, quoted
 
 
 def align(first: pd.DataFrame, other: pd.DataFrame, *, names: tuple[str, str]) -> pd.DataFrame:
-    """`other` on the index of `first`, with NaN in the periods that it lacks."""
+    """`other` on the index of `first`, with NaN in the periods that it lacks. Errors call them `names`."""
     _, (wanted, held) = common_periods([first, other], names, [])
     refuse_unless_overlapping((first, other), [wanted, held], names)
     return other.set_axis(held).reindex(wanted).set_axis(first.index)
@@ -30,7 +30,10 @@ def refuse_unless_overlapping(
 
 
 def join(frames: Sequence[pd.DataFrame], *, names: Sequence[str]) -> pd.DataFrame:
-    """The columns of all `frames` over all their periods, labelled as in the first frame to hold each."""
+    """The columns of all `frames` over all their periods, labelled as in the first frame to hold each.
+
+    Errors call the frames `names`.
+    """
     if not frames:
         raise ZooError("there are no tables to join")
     if len(frames) == 1:

@@ -201,7 +201,10 @@ def each_alone(
 def subtract_risk_free(
     funds: pd.DataFrame, regressors: pd.DataFrame, *, excess: bool, total_returns: TotalReturns = None
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    """The funds and the regressors as a model takes them, in excess of the rate, and notes on what was done."""
+    """The `funds` and the `regressors` as a model takes them, in excess of the rate, and notes on what was done.
+
+    `excess` says that the funds already are, and `total_returns` which series still hold the rate.
+    """
     notes: list[str] = []
     named = [frame.rename(columns=str) for frame in (funds, regressors)]
     matched = match_returns(*named, notes=notes, excess=excess, total_returns=total_returns)

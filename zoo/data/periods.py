@@ -66,7 +66,7 @@ def frequency_of(index: pd.Index) -> str | None:
 
 
 def periods_per_year(index: pd.Index) -> float | None:
-    """52, 12, 4 or 1, or for daily dates `days_a_year`; None for integer period numbers."""
+    """Of the dates in `index`: 52, 12, 4 or 1, or how often daily ones come. None for integer period numbers."""
     frequency = frequency_of(index)
     if frequency == "daily":
         return days_a_year(np.unique(calendar_days(index)))
