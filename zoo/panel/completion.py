@@ -31,7 +31,8 @@ def free_variables(fit: Posterior, thinned: xr.Dataset, rng: np.random.Generator
         dims = model.named_vars_to_dims.get(name) or [f"{name}_dim_{axis}" for axis in range(value.ndim)]
         values = np.reshape([point[name] for point in points], numbers.shape + value.shape)
         variables[name] = (*numbers.dims, *dims), values
-    return xr.Dataset(variables, numbers.coords)
+    labels = {dim: list(own) for dim, own in model.coords.items() if own is not None}
+    return xr.Dataset(variables, {**numbers.coords, **labels})
 
 
 def _model_point(

@@ -8,6 +8,7 @@ import pymc as pm
 import xarray as xr
 
 from custom_steps.core.base import Point, PointReader
+from custom_steps.core.views import without
 from custom_steps.core.workspace import Workspace
 from custom_steps.dirichlet.mixture import Mixture
 from custom_steps.regimes.hierarchy import Hierarchy
@@ -41,10 +42,11 @@ class Recorder:
     """Turns a point of the model into a `Draw`."""
 
     def __init__(self, model: pm.Model, added: Sequence[str] = (), views: Sequence[Any] = ()) -> None:
-        self._hierarchy = Hierarchy(model, model["returns"], "the panel")
+        plain = without(model, views)
+        self._hierarchy = Hierarchy(plain, model["returns"], "the panel")
         self._mixtures = list(self._hierarchy.mixtures)
         if "break_probability" in model.named_vars:
-            self._mixtures.append(Mixture(model, model["break_probability"]))
+            self._mixtures.append(Mixture(plain, model["break_probability"]))
         self._parts = [name for name in (*SCALARS, *_ERROR_DIMS) if name in model.named_vars]
         self._read_parts = PointReader(model, [model[name] for name in self._parts])
         self._added = [_ADDED + name for name in added]
