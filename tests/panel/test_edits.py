@@ -10,6 +10,8 @@ from scipy import integrate
 import zoo
 from zoo.priors import Distribution, Fixed
 
+LAST = 59  # The first fund's last return.
+
 
 def small(panel, **options):
     return zoo.ChangePointPanel(panel.funds.iloc[:, :2], panel.factors, **options)
@@ -21,16 +23,16 @@ def pin(spec, quantity, value, sd):
 
 @pytest.fixture(scope="module")
 def viewed(panel, quick_fit):
-    """The first fund's alpha on its first date is 8."""
+    """The first fund's alpha on its last date is 8."""
     spec = small(panel, preset="paper", priors={"alpha": Fixed(mean=0, sd=5)})
-    first = pm.Deterministic("first", spec.model["alpha"][spec.model["regime"][0]], model=spec.model)
-    pin(spec, first, 8, 0.2)
+    now = pm.Deterministic("now", spec.model["alpha"][spec.model["regime"][LAST]], model=spec.model)
+    pin(spec, now, 8, 0.2)
     return quick_fit(spec, draws=40, tune=20, chains=1)
 
 
 def test_the_density_of_a_path_follows_the_view(viewed):
     grid = np.linspace(-20, 20, 2001)
-    below = integrate.cumulative_trapezoid(viewed.path_density("fund_1", grid=grid)[0], grid, initial=0)
+    below = integrate.cumulative_trapezoid(viewed.path_density("fund_1", grid=grid)[-1], grid, initial=0)
     assert np.interp([7, 9], grid, below) == pytest.approx([0, 1], abs=0.01)
     assert any("kernel densities" in finding for finding in viewed.findings())
     assert "no regime uses" not in viewed.diagnostics().verdict
@@ -38,13 +40,14 @@ def test_the_density_of_a_path_follows_the_view(viewed):
 
 def test_model_draws_hold_the_view_and_what_was_added(viewed):
     draws = viewed.model_draws(5).posterior
-    np.testing.assert_allclose(draws["alpha"][..., 0], draws["first"], rtol=1e-6)
+    now = draws["alpha"].isel(slot=draws["regime"][..., LAST])
+    np.testing.assert_allclose(now, draws["now"], rtol=1e-6)
 
 
 def test_a_placebo_has_the_fits_edits_or_is_refused(viewed, tmp_path):
     assert viewed.placebo(1, cores=1, progressbar=False).runs["positive"][0] >= 1
     viewed.save(tmp_path / "fit.nc")
-    with pytest.raises(zoo.ZooError, match="differs from this fit's in first, view"):
+    with pytest.raises(zoo.ZooError, match="differs from this fit's in now, view"):
         zoo.load(tmp_path / "fit.nc").placebo(1)
 
 
