@@ -12,6 +12,8 @@ import zoo
 from tests.custom_steps.chain_checks import LIMIT, errors_from
 from zoo.core.stack import groups_of, make_idata
 from zoo.panel.concentration import bayes_factor, u_density
+from zoo.panel.graph import build_model
+from zoo.panel.parts import Parts
 from zoo.priors import Fixed, Parametric
 
 
@@ -91,8 +93,9 @@ def test_replicated_returns_agree_with_pymcs_own(result):
     ours = result.sample_posterior_predictive(20).posterior_predictive["returns"].values.reshape(20, -1)
     # Left out of the draws, the tail classes are drawn anew, as in our replicates.
     draws = make_idata({"posterior": groups_of(result.model_draws(20))["posterior"].drop_vars("tail_class")})
+    unguarded = build_model(result.spec.inputs, result.spec.priors, Parts.of(result.spec.options))
     theirs = pm.sample_posterior_predictive(
-        draws, result.spec.model, random_seed=1, progressbar=False
+        draws, unguarded, random_seed=1, progressbar=False
     ).posterior_predictive["returns"]
     observed = result.idata.observed_data["returns"].values
     misses = [np.log(np.abs(part - observed)).ravel() for part in (ours, theirs.values.reshape(20, -1))]
