@@ -17,7 +17,7 @@ from zoo.panel.priors import SCALARS
 
 def free_variables(fit: Posterior, thinned: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
     """Those of the unedited model, at the draws of `thinned`."""
-    lost = [name for name in ("tail_class", "student_weights") if name in fit.viewed]
+    lost: list[str] = [name for name in ("tail_class", "student_weights") if name in fit.viewed]
     lost += ["unused slots and clusters"] * bool(np.any(fit.groups["sample_stats"].get("view_reads_unused")))
     if lost:
         raise ZooError(

@@ -81,7 +81,8 @@ class PanelResult(Result["ChangePointPanel"]):
         Each costs one of this fit's chains, and the `seed` is by default this fit's. `cores`, `executor` and
         `progressbar` are as in `fit`. The outcome joins the findings, the report and the saved result.
         """
-        spec, settings = self.spec, self.settings | {"checkpoint": None}
+        spec = self.spec
+        settings: dict[str, Any] = {**self.settings, "checkpoint": None}
         if differing := sorted({*spec.edits.names()} ^ {*settings.get("edits", ())}):
             raise ZooError(
                 f"spec.model differs from this fit's in {several(differing)}; a placebo needs the same edits, "
