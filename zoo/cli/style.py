@@ -74,7 +74,7 @@ def command(
         raise ZooError(f"the Bayesian model has only the strong form; add --classical for --form {form}")
     if test_draws is None:
         test_draws = run.draws if classical and run.draws is not None else 1000
-    testing = {
+    testing: dict[str, Any] = {
         "dates": None if dates is None else [date.strip() for date in dates.split(",")],
         "level": level,
         "trim": trim,
@@ -87,7 +87,8 @@ def command(
     }
     modelling = None if classical else {"max_breaks": max_breaks, "min_length": min_length}
     data = run.read_first(funds), run.read_others(styles)
-    reading = {"excess": excess, "periods_per_year": periods_per_year, "controls": run.read_others(controls)}
+    reading: dict[str, Any] = {"excess": excess, "periods_per_year": periods_per_year}
+    reading["controls"] = run.read_others(controls)
     reading["constant_cash"] = method != "paper" if constant_cash is None else constant_cash
     reading |= run.rate_options(risk_free, total_returns, excess_returns)
     if restrict is None:
@@ -97,7 +98,7 @@ def command(
         raise ZooError("--restrict tests the whole sample; drop --dates, or cut it with --start and --end")
     options = {name: testing[name] for name in ("draws", "method", "weighting", "form", "intercept")}
     with run.naming_files():
-        test = zoo.style_restriction_test(*data, restrict.split(";"), **options, **reading, seed=run.seed)
+        test = zoo.style_restriction_test(*data, restrict.split(";"), **options | reading, seed=run.seed)
     test.notes[:0] = run.notes
     test.write(run.out)
     run.conclude(test.findings())
@@ -107,7 +108,7 @@ def _analyse(
     run: Run, data: tuple[Any, Any], testing: dict[str, Any], modelling: dict[str, Any] | None, **reading: Any
 ) -> None:
     with run.naming_files(), warnings.catch_warnings(record=True) as caught:
-        tests = zoo.find_style_breaks(*data, **testing, **reading, seed=run.seed, **run.parallel)
+        tests = zoo.find_style_breaks(*data, **testing | reading | run.parallel, seed=run.seed)
     spec = None
     if modelling is not None and tests._all_exact:
         run.note("An exact mix leaves no noise for the Bayesian model, so nothing was sampled.")
