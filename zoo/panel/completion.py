@@ -13,6 +13,7 @@ from zoo.errors import ZooError
 from zoo.panel.graph import build_model, variable_names
 from zoo.panel.posterior import Posterior
 from zoo.panel.priors import SCALARS
+from zoo.panel.recording import labelled
 
 
 def free_variables(fit: Posterior, thinned: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
@@ -25,14 +26,9 @@ def free_variables(fit: Posterior, thinned: xr.Dataset, rng: np.random.Generator
             "for them, call pm.sample on spec.model"
         )
     model, numbers = build_model(fit.data, fit.priors, fit.parts), fit.numbers(thinned)
-    points = [_model_point(model, fit, number, rng) for number in numbers.to_numpy().ravel()]
-    variables = {}
-    for name, value in points[0].items():
-        dims = model.named_vars_to_dims.get(name) or [f"{name}_dim_{axis}" for axis in range(value.ndim)]
-        values = np.reshape([point[name] for point in points], numbers.shape + value.shape)
-        variables[name] = (*numbers.dims, *dims), values
-    labels = {dim: list(own) for dim, own in model.coords.items() if own is not None}
-    return xr.Dataset(variables, {**numbers.coords, **labels})
+    points = [[_model_point(model, fit, number, rng) for number in chain] for chain in numbers.to_numpy()]
+    values = {name: np.array([[point[name] for point in chain] for chain in points]) for name in points[0][0]}
+    return xr.Dataset({name: labelled(model, name, own) for name, own in values.items()}, numbers.coords)
 
 
 def _model_point(

@@ -69,9 +69,8 @@ def with_interval(name: str, draws: np.ndarray) -> dict:
 
 def rank_intervals(alphas: np.ndarray) -> np.ndarray:
     """The highest alpha has rank 1."""
-    return np.quantile(
-        stats.rankdata(-alphas, "ordinal", axis=1), INTERVAL, axis=0, method="inverted_cdf"
-    ).astype(int)
+    ranks = stats.rankdata(-alphas, "ordinal", axis=1)
+    return np.quantile(ranks, INTERVAL, axis=0, method="inverted_cdf").astype(int)
 
 
 def peer_alphas(stored: StoredRegimes) -> np.ndarray:

@@ -8,6 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
+import numpy as np
 import pymc as pm
 import pytensor
 
@@ -29,7 +30,7 @@ from zoo.panel.graph import build_model
 from zoo.panel.inputs import stack_observations
 from zoo.panel.parts import PART_NAMES, choose_parts
 from zoo.panel.paths import summarise_paths
-from zoo.panel.recording import SUMMARIES, added_draws, as_groups
+from zoo.panel.recording import ADDED, SUMMARIES, as_groups, labelled
 from zoo.panel.results import PanelResult
 from zoo.panel.sampler import SAMPLERS, sweep_steps
 from zoo.panel.twins import count_copies_once
@@ -258,9 +259,10 @@ class ChangePointPanel(Specification[PanelResult]):
     def _join_chains(self, chains: list[Any], draws: int) -> Groups:
         length, kept = sampling.common_length([len(chain) for chain in chains], draws)
         chains = [chains[number][:length] for number in kept]
-        added = added_draws(chains, self.model, names) if (names := self._added()) else {}
         groups = as_groups(chains, self.inputs, self.priors)
-        groups["posterior"] = groups["posterior"].assign(added)
+        for name in self._added():
+            values = np.array([[draw[ADDED + name] for draw in chain] for chain in chains])
+            groups["posterior"][name] = labelled(self.model, name, values)
         return groups | {"paths": summarise_paths(groups, self.inputs, self.priors)}
 
     def _finish(self, groups: Groups, settings: dict[str, Any]) -> PanelResult:

@@ -40,9 +40,8 @@ class Population:
         return self._mix("cdf", grid)
 
     def sample(self, rng: np.random.Generator, size: int) -> np.ndarray:
-        chosen = (rng.random((len(self.units), size, 1)) > np.cumsum(self._weights, axis=1)[:, None]).sum(
-            axis=2
-        )
+        running = np.cumsum(self._weights, axis=1)[:, None]
+        chosen = (rng.random((len(self.units), size, 1)) > running).sum(axis=2)
         width, levels = self._weights.shape[1], rng.random(chosen.shape)
         atoms = (
             np.take_along_axis(part, chosen.clip(max=width - 1), axis=1)
@@ -63,9 +62,8 @@ class Population:
         with np.errstate(all="ignore"):
             for weights, first, second in zip(self._weights.T, self._first.T, self._second.T, strict=True):
                 used = weights > 0
-                total[used] += weights[used, None] * getattr(
-                    self._kernel(first[used, None], second[used, None]), method
-                )(grid)
+                kernel = self._kernel(first[used, None], second[used, None])
+                total[used] += weights[used, None] * getattr(kernel, method)(grid)
             if self._open:
                 total += self._unseen[:, None] * getattr(self._prior_predictive(), method)(grid)
         return total

@@ -24,7 +24,7 @@ SUMMARIES = (
     *("regime_count", "alpha_latest", "alpha_average"),
     *("cluster_count", "concentration", "u", "process"),
 )
-_ADDED = "added "
+ADDED = "added "
 _BY_DRAW = "chain", "draw"
 _STATISTICS = ("splits_and_merges", "regimes_full", "clusters_full", "view_swapped", "diverging")
 _LARGEST_FLOAT32 = 1e38
@@ -49,7 +49,7 @@ class Recorder:
             self._mixtures.append(Mixture(plain, model["break_probability"]))
         self._parts = [name for name in (*SCALARS, *_ERROR_DIMS) if name in model.named_vars]
         self._read_parts = PointReader(model, [model[name] for name in self._parts])
-        self._added = [_ADDED + name for name in added]
+        self._added = [ADDED + name for name in added]
         self._read_added = PointReader(model, [model[name] for name in added], mode="FAST_COMPILE")
         self._view = PointReader(model, [model.logp(list(views))], mode="FAST_COMPILE") if views else None
         self._rng = np.random.default_rng(0)
@@ -92,18 +92,12 @@ class Recorder:
         return draw | {name: np.array([step[name]]) for step in stats for name in step if name in _STATISTICS}
 
 
-def added_draws(
-    chains: Sequence[list[Draw]], model: pm.Model, names: Sequence[str]
-) -> dict[str, xr.DataArray]:
-    """The draws of what a user added to the model."""
-    found = {}
-    for name in names:
-        values = np.array([[draw[_ADDED + name] for draw in chain] for chain in chains])
-        given = model.named_vars_to_dims.get(name) or [None] * (values.ndim - 2)
-        dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(given)]
-        labels = {dim: list(model.coords[dim]) for dim in dims if model.coords.get(dim) is not None}
-        found[name] = xr.DataArray(values, labels, (*_BY_DRAW, *dims))
-    return found
+def labelled(model: pm.Model, name: str, values: np.ndarray) -> xr.DataArray:
+    """One of the model's variables, by chain and draw."""
+    given = model.named_vars_to_dims.get(name) or [None] * (values.ndim - 2)
+    dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(given)]
+    labels = {dim: list(model.coords[dim]) for dim in dims if model.coords.get(dim) is not None}
+    return xr.DataArray(values, labels, (*_BY_DRAW, *dims))
 
 
 def as_groups(chains: Sequence[list[Draw]], data: Observations, priors: Mapping[str, Any]) -> Groups:
@@ -168,7 +162,7 @@ def as_groups(chains: Sequence[list[Draw]], data: Observations, priors: Mapping[
         },
         {"parameter": data.regime_parameters},
     )
-    statistics = [name for name in draws[0] if not name.startswith(_ADDED)]
+    statistics = [name for name in draws[0] if not name.startswith(ADDED)]
     return {
         "posterior": posterior,
         "sample_stats": xr.Dataset({name: (_BY_DRAW, stacked(name)[..., 0]) for name in statistics}, coords),

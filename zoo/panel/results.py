@@ -260,9 +260,8 @@ class PanelResult(Result["ChangePointPanel"]):
 
     def _with_copies(self, table: pd.DataFrame) -> pd.DataFrame:
         """A duplicate fund gets its original's rows."""
-        again = [
-            table[table["fund"] == fund].assign(fund=copy) for copy, fund in self.spec.inputs.copies.items()
-        ]
+        copies = self.spec.inputs.copies
+        again = [table[table["fund"] == fund].assign(fund=copy) for copy, fund in copies.items()]
         return pd.concat([table, *again], ignore_index=True)
 
     def _completed(self, thinned: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:

@@ -52,9 +52,8 @@ def simulate_panel(
     if not (0 <= break_probability <= 1 and volatility > 0 and skill_sd >= 0):
         raise ZooError("break_probability must lie in [0, 1], volatility above 0, and skill_sd at 0 or more")
     rng = np.random.default_rng(seed)
-    names = [*_FACTOR_NAMES, *(f"factor_{j + 1}" for j in range(4, factors))][
-        : whole_number("factors", factors, 0)
-    ]
+    factors = whole_number("factors", factors, 0)
+    names = [*_FACTOR_NAMES, *(f"factor_{j + 1}" for j in range(4, factors))][:factors]
     mean, sd, beta_mean, beta_sd = np.array([_MARKET, *[_STYLE] * factors])[:factors].T
     factor_returns = rng.normal(mean, sd, size=(periods, factors))
 

@@ -17,10 +17,8 @@ def count_copies_once(data: Observations, notes: list[str]) -> Observations:
     seen: dict[bytes, str] = {}
     copies = {}
     for name, own in zip(data.funds, data.spans, strict=True):
-        original = seen.setdefault(
-            data.rows[own].tobytes() + (data.response[own].round(7) + 0.0).tobytes(), name
-        )
-        if original != name:
+        returns = data.rows[own].tobytes() + (data.response[own].round(7) + 0.0).tobytes()
+        if (original := seen.setdefault(returns, name)) != name:
             copies[name] = original
     if not copies:
         return data
