@@ -137,9 +137,8 @@ class _Sample:
             "autocorrelation": np.mean(whole[self.later] * whole[self.later - 1]),
         }
         if self.factors and len(self.lagged):
-            found["lagged_factors"] = np.mean(
-                whole[self.lagged] * self._standard(explained, self.fund[self.lagged])
-            )
+            earlier = self._standard(explained, self.fund[self.lagged])
+            found["lagged_factors"] = np.mean(whole[self.lagged] * earlier)
         if pairs := (self.alive * (self.alive - 1)).sum():
             found["residual_correlation"] = (np.sum(np.bincount(self.date, own) ** 2) - own @ own) / pairs
             found["residual_factors"] = self._leading_share(own)

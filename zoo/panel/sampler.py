@@ -91,9 +91,8 @@ def _common_start(model: pm.Model, data: Observations, rng: np.random.Generator)
         components = 0.9 * components + 0.4 * rng.standard_normal(components.shape)
         exposure = comovement.exposures(data)
         left = data.residuals - (0 if effect is None else exposure[data.fund] * effect[data.date])
-        slopes = np.add.reduceat(components[data.date] * left[:, None], data.first[:-1]) / (
-            data.lengths[:, None] + free
-        )
+        products = np.add.reduceat(components[data.date] * left[:, None], data.first[:-1])
+        slopes = products / (data.lengths[:, None] + free)
         scales = np.sqrt(np.mean((slopes / exposure[:, None]) ** 2, axis=0)) + 1e-6
         columns, start = [*columns, *(components * scales).T], {"loadings": slopes / scales}
     return start | {"common_factors": np.column_stack(columns)}

@@ -38,7 +38,6 @@ def near_twins(data: Observations) -> list[str]:
     residuals, present = np.zeros((2, len(funds), data.periods))
     residuals[cells], present[cells] = data.residuals[kept], 1
     squares = residuals**2 @ present.T + data.noise_floor
-    alike = (residuals @ residuals.T > _ALIKE * np.sqrt(squares * squares.T)) & (
-        present @ present.T >= _FEWEST_SHARED
-    )
+    alike = residuals @ residuals.T > _ALIKE * np.sqrt(squares * squares.T)
+    alike &= present @ present.T >= _FEWEST_SHARED
     return [f"{data.funds[funds[a]]} and {data.funds[funds[b]]}" for a, b in np.argwhere(np.triu(alike, 1))]
