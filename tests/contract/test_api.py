@@ -31,6 +31,8 @@ def calls():
 def undocumented(function, sources):
     quoted = " ".join(part for source in sources for part in re.findall(r"`([^`]+)`", source.__doc__ or ""))
     named = {"self", "cls", *re.findall(r"(?<![\w.])\w+", quoted)}
+    if function.__name__ == "dist":  # Every PyMC distribution passes these on: size, shape and the like.
+        named |= {"options", "kwargs"}
     return [name for name in inspect.signature(function).parameters if name not in named]
 
 

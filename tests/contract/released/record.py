@@ -49,7 +49,9 @@ def methods(kind):
 
 
 def constructor(kind):
-    """Its `__init__`, if that is ours. A PyMC distribution has `dist` instead."""
+    """Its `__init__`, if that is ours. A PyMC distribution has `dist` instead, and only we make results."""
+    if any(base.__name__ == "Reportable" for base in kind.__mro__):
+        return None
     return kind.__init__ if is_ours(kind.__init__) and inspect.isfunction(kind.__init__) else None
 
 
