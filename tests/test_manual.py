@@ -1,4 +1,4 @@
-"""Every example runs, as it is and as it was released, and so do each page's Python snippets, in order, as one script."""
+"""Every example runs, now and as released, and so do each page's Python snippets, in order, as one script."""
 
 import re
 import subprocess
