@@ -36,13 +36,14 @@ def _panel_errors(model: pm.Model, regression: Variable) -> Iterator[Recipe]:
     if not is_a(regression, cs.PanelRegression):
         return
     parts = ErrorParts(*parameters(regression)[5:])
-    for own, steps in [
+    choices: list[tuple[list[Variable], list[Any]]] = [
         ([parts.tail_class, parts.skew], [cs.TailClassStep]),
         ([parts.student_weights], [cs.StudentWeightStep]),
         ([parts.log_volatility], [cs.DateVolatilityStep]),
         ([parts.factors, parts.loadings], [cs.CommonFactorStep]),
         ([parts.factors], [cs.FactorShiftStep]),
-    ]:
+    ]
+    for own, steps in choices:
         if own[0] in model.free_RVs:
             variables = _free(model, *own)
             hyperparameters = _free(model, *(part for variable in variables for part in parameters(variable)))

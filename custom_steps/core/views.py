@@ -43,7 +43,8 @@ def steps_with_views(model: pm.Model, views: Sequence[Variable], build: Build) -
     plain = without(model, views)
     read = read_by(model, views)
     viewed = {model.rvs_to_values[variable].name for variable in plain.free_RVs if variable in read}
-    kept, barred = [], []
+    kept: list[Any] = []
+    barred: list[Any] = []
     for step in build(plain):
         parts = step.steps if isinstance(step, Sweeps) else [step]
         free = [part for part in parts if not _changes(part) & viewed]
@@ -79,7 +80,8 @@ class ViewStep(ModelStep):
     ) -> None:
         super().__init__(vars, model=model, rng=rng)
         model = pm.modelcontext(model)
-        plain, self._companion, self._other = without(model, views), companion, None
+        plain, self._companion = without(model, views), companion
+        self._other: Point = {}
         self._shared = [value.name for value in plain.value_vars]
         self._continuous = [value.name for value in model.value_vars if _is_continuous(value)]
         view = model.logp(list(views))
@@ -99,9 +101,7 @@ class ViewStep(ModelStep):
         swapped = self._companion is None
         with np.errstate(all="ignore"):
             if self._companion:
-                if self._other is None:
-                    self._other = {name: point[name] for name in self._shared}
-                self._other = self._companion.step(self._other)[0]
+                self._other = self._companion.step(self._other or {n: point[n] for n in self._shared})[0]
                 point, swapped = self._swap(point, {})
                 if not swapped and self._sliced:
                     own, others = self._read_by_views(point), self._read_by_views(point | self._other)
@@ -117,7 +117,7 @@ class ViewStep(ModelStep):
 
     def reset_tuning(self) -> None:
         """PyMC calls this as each chain begins, once the step has that chain's generator."""
-        self._other = None
+        self._other = {}
         if self._companion:
             if hasattr(self._companion, "setup_chain"):
                 self._companion.setup_chain(self.rng.spawn(1)[0], 0, 0)
@@ -131,7 +131,6 @@ class ViewStep(ModelStep):
 
     def _swap(self, point: Point, staying: dict[str, np.ndarray]) -> tuple[Point, bool]:
         """Offer to trade states with the companion, but for the cells in `staying`."""
-        assert self._other is not None
         own, other = {name: point[name] for name in self._shared}, self._other
         taken, given = (
             new | {name: np.where(cells, old[name], new[name]) for name, cells in staying.items()}

@@ -66,7 +66,7 @@ class _LogVolatilityRV(WholeVariable):
 
 
 class LogVolatility(Continuous):
-    """A stationary AR(1) over `dates`, with mean zero, autocorrelation `persistence` and standard deviation `spread`."""
+    """A stationary AR(1) over `dates`: mean zero, autocorrelation `persistence`, standard deviation `spread`."""
 
     rv_op = _LogVolatilityRV()
 

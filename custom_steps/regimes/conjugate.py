@@ -18,7 +18,7 @@ from custom_steps.regimes.views import PathView
 
 
 class RegimeParameterStep(InPlaceStep):
-    """Draws each regime's coefficients given its variance, then its variance, for a regime `regression`, on `threads`."""
+    """Draws each regime's coefficients in a `regression`, given its variance, and then that, on `threads`."""
 
     name = "regime_parameters"
 

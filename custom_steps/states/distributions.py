@@ -120,7 +120,7 @@ class _StateRegressionRV(WholeVariable):
 
 
 class StateRegression(Regression):
-    """Normal observations around `design[t] @ path[t]`, with a `noise_variance` for all series of `lengths`, or each."""
+    """Normal observations around `design[t] @ path[t]`, with one `noise_variance`, or one a series of `lengths`."""
 
     rv_op = _StateRegressionRV()
 

@@ -19,7 +19,10 @@ _BEYOND_CHANCE = 0.01
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Diagnostics:
-    """`table` has each quantity's `rhat`, bulk `ess` and `ess_tail`, NaN if it never varies, and its `rule`."""
+    """`table` has each quantity's `rhat`, bulk `ess` and `ess_tail`, NaN if it never varies, and its `rule`.
+
+    The `verdict` says in words whether the fit has `converged`, and what to do if not.
+    """
 
     table: pd.DataFrame
     converged: bool

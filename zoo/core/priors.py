@@ -19,7 +19,7 @@ _KINDS: dict[str, type["Prior"]] = {}
 
 
 class Prior:
-    """A kind and its named parameters. A subclass is registered under its class name."""
+    """A kind and its named `parameters`. A subclass is registered under its class name."""
 
     _parameters: dict[str, Any]
 
@@ -52,7 +52,7 @@ class Prior:
 
 
 class Distribution(Prior):
-    """Any PyMC distribution, by name: `Distribution("Gamma", alpha=2, beta=1)`.
+    """Any PyMC distribution, by its `name` and `parameters`: `Distribution("Gamma", alpha=2, beta=1)`.
 
     A parameter may be another `Distribution` where PyMC takes one, as `Truncated` does.
     """
@@ -70,7 +70,7 @@ class Distribution(Prior):
         return {key: value for key, value in self._parameters.items() if key != "name"}
 
     def build(self, name: str, **options: Any) -> Any:
-        """Add the variable to the model on the context stack; `options` are `dims=` and the like."""
+        """Add the variable `name` to the model on the context stack; `options` are `dims=` and the like."""
         return self._pymc_class()(name, **self._pymc_arguments(), **options)
 
     def dist(self, **options: Any) -> Any:
@@ -119,7 +119,7 @@ class Distribution(Prior):
 
 
 class DirichletProcess(Prior):
-    """Hyperparameters that cluster. Keywords set the base measure; `spec.priors` shows their names.
+    """Hyperparameters that cluster. Keywords set the `base` measure; `spec.priors` shows their names.
 
     `concentration` is a positive number or a `Distribution`. By default it is log-logistic, so that
     `concentration / (1 + concentration)` is uniform.
@@ -166,7 +166,7 @@ def to_plain(value: Any) -> Any:
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:
-    """Priors by name from a TOML file, ready for `spec.with_priors(**priors)`."""
+    """Priors by name from the TOML file at `path`, ready for `spec.with_priors(**priors)`."""
     try:
         tables = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
         return {name: from_plain(value) for name, value in tables.items()}

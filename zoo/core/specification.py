@@ -32,8 +32,8 @@ ResultType = TypeVar("ResultType", bound="Result[Any]")
 class Specification(ABC, Generic[ResultType]):
     """The base of every model.
 
-    A subclass takes its data frames, keyword options and `priors=`, and hands them to `__init__` here
-    under the same names. That is all that is saved, and all that `with_priors` needs to build it again.
+    A subclass hands its `data` frames, keyword `options` and `priors` to `__init__` here under their own names,
+    with the priors' `defaults` and its `notes` on the data. That is all that is saved, or needed to build it again.
     """
 
     result_type: ClassVar[type["Result[Any]"]]
@@ -109,17 +109,13 @@ class Specification(ABC, Generic[ResultType]):
         priors = description["priors"]
         with exclusive, warnings.catch_warnings():
             warnings.simplefilter("ignore", ZooWarning)  # They were given at the fit, and are in the notes.
-            spec: Specification[Any] = build(
-                priors={name: priors[name] for name in description["chosen_priors"]}
+            chosen = build(priors={name: priors[name] for name in description["chosen_priors"]})
+            # If a default has changed since, the fit keeps its own.
+            spec: Specification[Any] = (
+                chosen if to_plain(dict(chosen.priors)) == priors else build(priors=priors)
             )
-            if (
-                to_plain(dict(spec.priors)) != priors
-            ):  # A default has changed since, and the fit keeps its own.
-                spec = build(priors=priors)
-        spec.notes, spec._edits_to_repeat = (
-            description["notes"],
-            tuple(description["settings"].get("edits", ())),
-        )
+        spec.notes = description["notes"]
+        spec._edits_to_repeat = tuple(description["settings"].get("edits", ()))
         return spec  # type: ignore[return-value]
 
     @property
