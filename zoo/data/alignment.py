@@ -8,12 +8,12 @@ import pandas as pd
 from zoo.data import marks
 from zoo.data.offsets import numbers_in_step, on_one_clock
 from zoo.data.periods import PER_YEAR, calendar_days, frequency_of, period_ends, period_numbers
-from zoo.errors import ZooError
+from zoo.errors import ZooError, naming
 from zoo.words import cell_text, quoted
 
 
 def align(first: pd.DataFrame, other: pd.DataFrame, *, names: tuple[str, str]) -> pd.DataFrame:
-    """`other` on the index of `first`, with NaN in the periods that it lacks."""
+    """`other` on the index of `first`, with NaN in the periods that it lacks. Errors call them `names`."""
     _, (wanted, held) = common_periods([first, other], names, [])
     refuse_unless_overlapping((first, other), [wanted, held], names)
     return other.set_axis(held).reindex(wanted).set_axis(first.index)
@@ -30,7 +30,10 @@ def refuse_unless_overlapping(
 
 
 def join(frames: Sequence[pd.DataFrame], *, names: Sequence[str]) -> pd.DataFrame:
-    """The columns of all `frames` over all their periods, labelled as in the first frame to hold each."""
+    """The columns of all `frames` over all their periods, labelled as in the first frame to hold each.
+
+    Errors call the frames `names`.
+    """
     if not frames:
         raise ZooError("there are no tables to join")
     if len(frames) == 1:
@@ -89,10 +92,8 @@ def common_periods(
         ]
     frequencies = []
     for frame, name in zip(frames, names, strict=True):
-        try:
+        with naming(name, file=False):
             frequencies.append(frequency_of(frame.index))
-        except ZooError as error:
-            raise ZooError(f"{name}: {error}") from None
     first = frequencies[0]
     for frame, name, frequency in zip(frames[1:], names[1:], frequencies[1:], strict=True):
         if (first is None) != (frequency is None):

@@ -1,5 +1,7 @@
 """The panel's residuals beside replicated ones, draw by draw."""
 
+from typing import Any
+
 import numpy as np
 from scipy import ndimage
 
@@ -23,12 +25,9 @@ def panel_checks(stored: StoredRegimes, parts: Parts, lags: int) -> list[Check]:
     for name, (measure, tolerance, advice) in _described(stored, parts, lags).items():
         if name in pairs[0][0]:
             observed, replicated = np.array([[found[name] for found in pair] for pair in pairs]).T
-            options = {
-                "advice": advice,
-                "tolerance": tolerance,
-                "side": "either" if name in ("skewness", "residual_mean") else "above",
-            }
-            checks.append(against_replicates(name, measure, observed, replicated, **options))  # type: ignore[arg-type]
+            side: Any = "either" if name in ("skewness", "residual_mean") else "above"
+            rule = {"advice": advice, "tolerance": tolerance, "side": side}
+            checks.append(against_replicates(name, measure, observed, replicated, **rule))
     return checks
 
 
@@ -109,11 +108,8 @@ class _Sample:
 
         A short regime can hide an outlier. So the replicate keeps only the lasting changes of variance.
         """
-        regime = self.stored.regime_rows(draw)[self.rows]
-        values, parts = (
-            self.stored.value[regime].astype(float),
-            self.stored.errors.parts(draw, self.rows, rng),
-        )
+        values = self.stored.values(draw, self.rows)
+        parts = self.stored.errors.parts(draw, self.rows, rng)
         residuals, common = self.response - (values[:, :-1] * self.design).sum(axis=1), parts.common()
         variances = ndimage.median_filter(values[:, -1], 2 * _SHORT_REGIME + 1, mode="reflect")
         mean, multiple = parts.moments()
@@ -132,11 +128,8 @@ class _Sample:
     ) -> dict[str, float]:
         """`own` is the part of the `whole` residuals that the model takes to be the fund's alone."""
         mean, own = own.mean(), own / scale
-        local, own, whole = (
-            self._standard(own, self.stretch),
-            self._standard(own, self.fund),
-            self._standard(whole, self.fund),
-        )
+        local = self._standard(own, self.stretch)
+        own, whole = self._standard(own, self.fund), self._standard(whole, self.fund)
         found = {
             "residual_mean": mean,
             "tails": np.mean((local * local) ** 2),
@@ -144,9 +137,8 @@ class _Sample:
             "autocorrelation": np.mean(whole[self.later] * whole[self.later - 1]),
         }
         if self.factors and len(self.lagged):
-            found["lagged_factors"] = np.mean(
-                whole[self.lagged] * self._standard(explained, self.fund[self.lagged])
-            )
+            earlier = self._standard(explained, self.fund[self.lagged])
+            found["lagged_factors"] = np.mean(whole[self.lagged] * earlier)
         if pairs := (self.alive * (self.alive - 1)).sum():
             found["residual_correlation"] = (np.sum(np.bincount(self.date, own) ** 2) - own @ own) / pairs
             found["residual_factors"] = self._leading_share(own)

@@ -5,16 +5,17 @@ import math
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
+import numpy as np
 import pymc as pm
 import pytensor
 
 import zoo
 from custom_steps import Sweeps
 from zoo.core import sampling
+from zoo.core.edits import Edits
 from zoo.core.priors import DirichletProcess, Distribution, Parametric, to_plain
 from zoo.core.sampling import Chain, Groups, whole_number
 from zoo.core.specification import Specification
@@ -22,16 +23,16 @@ from zoo.data import as_returns
 from zoo.data.gate import TotalReturns, plain_choices, rate_table
 from zoo.errors import ZooError
 from zoo.panel import checkpoint as checkpoints
-from zoo.panel import luck, placebo
+from zoo.panel import luck
 from zoo.panel import priors as panel_priors
 from zoo.panel.chains import run_chain
 from zoo.panel.graph import build_model
 from zoo.panel.inputs import stack_observations
 from zoo.panel.parts import PART_NAMES, choose_parts
 from zoo.panel.paths import summarise_paths
-from zoo.panel.recording import SUMMARIES, added_draws, as_groups
+from zoo.panel.recording import ADDED, SUMMARIES, as_groups, labelled
 from zoo.panel.results import PanelResult
-from zoo.panel.sampler import SAMPLERS, dispersed_start, sweep_steps
+from zoo.panel.sampler import SAMPLERS, sweep_steps
 from zoo.panel.twins import count_copies_once
 
 # By the most observations. A larger panel has more quantities to mix, and its draws are dearer to keep.
@@ -105,9 +106,8 @@ class ChangePointPanel(Specification[PanelResult]):
         self.inputs = stack_observations(funds, factors, rate, **reading, notes=notes)
         if preset == "robust":
             self.inputs = count_copies_once(self.inputs, notes)
-        self._asked = dict(
-            zip(PART_NAMES, [errors, common_volatility, date_effect, residual_factors], strict=True)
-        )
+        asked = errors, common_volatility, date_effect, residual_factors
+        self._asked = dict(zip(PART_NAMES, asked, strict=True))
         self._parts, names = choose_parts(self.inputs, preset, self._asked), self.inputs.factors
         events = self.inputs.checked_events(events or {})
         super().__init__(
@@ -138,9 +138,12 @@ class ChangePointPanel(Specification[PanelResult]):
         plain._options, plain.chosen_priors = self._options | self._asked, {}
         if "preset" in options:
             plain._options |= dict.fromkeys(PART_NAMES)
-        changed = Specification.with_options(plain, **options)
+        if self.chosen_priors:  # An edit may read a variable that only those priors bring.
+            plain._edits = Edits()
+        changed: ChangePointPanel = Specification.with_options(plain, **options)
+        changed._edits = self.edits
         kept = {name: prior for name, prior in self.chosen_priors.items() if name in changed.priors}
-        return changed.with_priors(**kept) if kept else changed  # type: ignore[return-value]
+        return changed.with_priors(**kept) if self.chosen_priors else changed  # type: ignore[return-value]
 
     def fit(
         self,
@@ -182,22 +185,16 @@ class ChangePointPanel(Specification[PanelResult]):
             saved = checkpoints.read_description(Path(checkpoint))
             sizes = {name: saved.get(name) for name in ("draws", "tune", "sweeps", "chains", "seed")}
         asked = {"draws": draws, "tune": tune, "chains": chains, "seed": seed, "sweeps": sweeps, **options}
-        given = {name: value for name, value in asked.items() if value is not None}
+        given = sizes | {name: value for name, value in asked.items() if value is not None}
         folder = None if checkpoint is None else str(Path(checkpoint).absolute())
-        own: dict[str, Any] = {
-            "sampler": sampler,
-            "checkpoint": folder,
-            "checkpoint_seconds": checkpoint_seconds,
-            "resume": resume,
-        }
+        given.update(sampler=sampler, checkpoint=folder, checkpoint_seconds=checkpoint_seconds, resume=resume)
         with checkpoints.locked(folder):
-            return super().fit(**sizes | given | own, cores=cores, executor=executor, progressbar=progressbar)
+            return super().fit(**given, cores=cores, executor=executor, progressbar=progressbar)
 
     def sample_prior_predictive(self, draws: int = 200, *, seed: int | None = None) -> Any:
         """`draws` sets of returns from the priors, in annualised percent. The paper's vague priors give wild values."""
-        kept = [
-            name for name in self.model.named_vars if name.endswith(("_concentration", "break_probability"))
-        ]
+        endings = "_concentration", "break_probability"
+        kept = [name for name in self.model.named_vars if name.endswith(endings)]
         with sampling.quiet_pymc(), pytensor.config.change_flags(mode="FAST_COMPILE"):
             return pm.sample_prior_predictive(
                 draws, self.model, var_names=[*kept, *self._added(), "alpha", "returns"], random_seed=seed
@@ -227,17 +224,6 @@ class ChangePointPanel(Specification[PanelResult]):
     def _build_model(self) -> pm.Model:
         return build_model(self.inputs, self.priors, self._parts)
 
-    def _fit_placebo(self, chain: Chain) -> dict[str, float]:
-        """One chain of this model on a placebo of its own, and what it finds."""
-        other: ChangePointPanel = copy.copy(self)
-        data = other.inputs = placebo.without_skill(self.inputs, chain.generator(2))
-        draws = other._sample_chain(chain)
-        if len(draws) < chain.draws:  # `pm.sample` swallows Ctrl-C.
-            raise KeyboardInterrupt
-        return placebo.measure(
-            as_groups([draws], data, self.priors)["posterior"], data, self._options["hurdle"]
-        )
-
     def _prepare(self, chains: list[Chain]) -> list[Chain]:
         chain, settings = chains[0], chains[0].settings
         whole_number("sweeps", settings["sweeps"], 1)
@@ -256,9 +242,7 @@ class ChangePointPanel(Specification[PanelResult]):
         return chains
 
     def _sample_chain(self, chain: Chain) -> Any:
-        steps = partial(self._honouring_steps, chain)
-        start = dispersed_start(self.model, self.inputs, self.priors, chain.generator(1))
-        return run_chain(self.model, steps, start, self.edits, chain)
+        return run_chain(self.model, self.inputs, self.priors, self.edits, chain)
 
     def _steps(self, model: pm.Model, chain: Chain) -> list[Any]:
         sampler, sweeps = chain.settings["sampler"] or "collapsed", chain.settings["sweeps"]
@@ -275,17 +259,12 @@ class ChangePointPanel(Specification[PanelResult]):
     def _join_chains(self, chains: list[Any], draws: int) -> Groups:
         length, kept = sampling.common_length([len(chain) for chain in chains], draws)
         chains = [chains[number][:length] for number in kept]
-        added = added_draws(chains, self.model, names) if (names := self._added()) else {}
         groups = as_groups(chains, self.inputs, self.priors)
-        groups["posterior"] = groups["posterior"].assign(added)
+        for name in self._added():
+            values = np.array([[draw[ADDED + name] for draw in chain] for chain in chains])
+            groups["posterior"][name] = labelled(self.model, name, values)
         return groups | {"paths": summarise_paths(groups, self.inputs, self.priors)}
 
     def _finish(self, groups: Groups, settings: dict[str, Any]) -> PanelResult:
-        return super()._finish(
-            groups,
-            {
-                name: value
-                for name, value in settings.items()
-                if not name.startswith(("checkpoint", "resume"))
-            },
-        )
+        kept = {name: settings[name] for name in settings if not name.startswith(("checkpoint", "resume"))}
+        return super()._finish(groups, kept)

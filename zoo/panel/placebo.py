@@ -1,13 +1,23 @@
 """The user's own funds with their alphas taken out, to see how much the model finds where there is nothing."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from zoo.core.edits import Edits
+from zoo.core.reporting import Addendum, Reportable
+from zoo.core.sampling import Chain
 from zoo.panel import luck
+from zoo.panel.chains import run_chain
+from zoo.panel.graph import build_model
 from zoo.panel.inputs import Observations
+from zoo.panel.parts import Parts
+from zoo.panel.recording import as_groups
+from zoo.report import Section, Table
 from zoo.words import count
 
 _MEASURES = {
@@ -28,10 +38,22 @@ def without_skill(data: Observations, rng: np.random.Generator) -> Observations:
     """
     signs = rng.choice([-1.0, 1.0], data.periods)[data.date]
     response = data.response - data.least_squares[data.fund, 0] + (signs - 1) * data.residuals
-    order = (
-        data.first[data.fund] + rng.permutation(data.periods)[data.date] if is_balanced(data) else slice(None)
-    )
+    if not is_balanced(data):
+        return replace(data, response=response)
+    order = data.first[data.fund] + rng.permutation(data.periods)[data.date]
     return replace(data, response=response[order], design=data.design[order])
+
+
+def fit_one(
+    real: Observations, priors: Mapping[str, Any], options: Mapping[str, Any], edits: Edits, chain: Chain
+) -> dict[str, float]:
+    """What one chain finds in a placebo of its own."""
+    data = without_skill(real, chain.generator(2))
+    edits.add_to(model := build_model(data, priors, Parts.of(options)))
+    draws = run_chain(model, data, priors, edits, chain)
+    if len(draws) < chain.draws:  # `pm.sample` swallows Ctrl-C.
+        raise KeyboardInterrupt
+    return measure(as_groups([draws], data, priors)["posterior"], data, options["hurdle"])
 
 
 def measure(posterior: xr.Dataset, data: Observations, hurdle: float) -> dict[str, float]:
@@ -47,12 +69,14 @@ def measure(posterior: xr.Dataset, data: Observations, hurdle: float) -> dict[st
     return found | ({"regimes": float(posterior["regime_count"].mean())} if shuffled else {})
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Placebo:
+@dataclass(repr=False, eq=False)
+class Placebo(Reportable):
     """`real` is what the fit found, and `runs` has a row of the same for each placebo."""
 
     real: pd.Series
     runs: pd.DataFrame
+    notes: list[str]
+    settings: dict[str, Any]
 
     def summary(self) -> pd.DataFrame:
         """A row a measure. `share_as_large` is the share of placebos that found at least as much as the real fit."""
@@ -65,6 +89,9 @@ class Placebo:
             "p_value": (1 + as_large.sum()) / (1 + len(self.runs)),
         }
         return pd.DataFrame(columns).rename_axis("measure")
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"placebo": self.summary().reset_index()}
 
     def findings(self) -> list[str]:
         as_large, runs = (self.runs >= self.real).sum(), len(self.runs)
@@ -85,6 +112,21 @@ class Placebo:
             f"{found} They have no breaks, and were given {self.runs['regimes'].mean():.2f} regimes a fund; "
             f"{as_large['regimes']} reached the real fit's {self.real['regimes']:.2f}."
         ]
+
+    def _headline(self) -> dict[str, Any]:
+        return {"placebo": self.summary().to_dict("index")}
+
+    def _sections(self) -> tuple[str, list[Section]]:
+        return "How much is found where there is nothing?", [self._section()]
+
+    def _addendum(self) -> Addendum:
+        return Addendum(self.findings, self.tables, lambda: [self._section(*self.findings())], self._headline)
+
+    def _section(self, *words: str) -> Section:
+        caption = (
+            "Counts of funds, and regimes a fund, with the share of placebos that reached the real fit's."
+        )
+        return Section("Placebo", *words, Table(self.tables()["placebo"], caption))
 
     def __repr__(self) -> str:
         return "\n".join([*self.findings(), self.summary().round(3).to_string()])
