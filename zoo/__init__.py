@@ -43,7 +43,7 @@ if TYPE_CHECKING:
         find_best_partition,
         simulate_breaks,
     )
-    from zoo.compare import Sensitivity, sensitivity
+    from zoo.compare import Backtest, Sensitivity, backtest, sensitivity
     from zoo.core.diagnostics import Diagnostics
     from zoo.core.reporting import Reportable
     from zoo.core.result import Result, load
@@ -79,6 +79,7 @@ else:
 __all__ = [
     "Alarm",
     "AlphaResult",
+    "Backtest",
     "BayesianAlpha",
     "ChangePointMonitor",
     "ChangePointPanel",
@@ -119,6 +120,7 @@ __all__ = [
     "TimeVaryingAlphaResult",
     "ZooError",
     "ZooWarning",
+    "backtest",
     "compare_distributions",
     "data",
     "detect_change_points",

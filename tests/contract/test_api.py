@@ -10,7 +10,7 @@ import pytest
 
 from tests.contract.released import record
 
-NOT_PROMISED = {"restored", "refit_options", "sensitivity_caveat"}
+NOT_PROMISED = {"restored", "refit_options", "sensitivity_caveat", "contest"}
 CALLED_BY_PYMC = {"logp", "support_point", "rv_op", "step", "competence"}
 
 

@@ -18,7 +18,14 @@ _FILE_LISTS = ("--factors", "--styles", "--controls", "--benchmarks", "--passive
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 for _name, _model in MODELS.items():
     app.command(_name, rich_help_panel="Models")(_model.command)
-for _command in (inspect.inspect, general.demo, general.simulate, general.sensitivity, general.report):
+for _command in (
+    inspect.inspect,
+    general.demo,
+    general.simulate,
+    general.sensitivity,
+    general.backtest,
+    general.report,
+):
     app.command(rich_help_panel="Tools")(_command)
 
 

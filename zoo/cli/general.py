@@ -67,9 +67,7 @@ def sensitivity(
     from zoo.compare.variants import read_variants
 
     baseline = zoo.load(result)
-    if out is None or out.resolve() == result.parent.resolve():  # The fit's own report must be spared.
-        out = result.parent / "sensitivity"
-    run.out = out
+    run.out = _beside(result, out, "sensitivity")
     named, grid = read_variants(variants) if variants else (None, None)
     with naming(variants or result):
         found = zoo.sensitivity(baseline, named, grid=grid, cache=run.out / "variants", **run.sampling)
@@ -77,6 +75,55 @@ def sensitivity(
     run.conclude(found.findings())
     if len(found.results) == 1:
         raise ZooError(f"{variants or result}: every variant failed; mend the causes above")
+
+
+@shared_options(without=(*READING, "priors", "out"))
+def backtest(
+    run: Run,
+    result: Annotated[Path, typer.Argument(metavar="RESULT.nc", help="A saved fit of any model.")],
+    first: Annotated[
+        str | None, typer.Option("--from", metavar="DATE", help="First date to forecast (default: halfway).")
+    ] = None,
+    every: Annotated[
+        int | None, typer.Option(metavar="N", help="Periods between fits (default: a year's).")
+    ] = None,
+    window: Annotated[
+        int | None, typer.Option(metavar="N", help="Periods to fit on (default: all so far).")
+    ] = None,
+    horizon: Annotated[
+        int | None, typer.Option(metavar="H", help="Volatility: also score forecasts this many periods on.")
+    ] = None,
+    cost: Annotated[
+        float | None, typer.Option(metavar="PERCENT", help="Portfolios: the cost of trading, on the amount.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: `backtest` beside the fit.")
+    ] = None,
+) -> None:
+    """Refit on earlier dates, forecast the later ones, and score the model beside its rivals.
+
+    The fit's own seed and sampling settings are the defaults. A rerun reuses finished origins.
+    """
+    fitted = zoo.load(result)
+    run.out = _beside(result, out, "backtest")
+    with naming(result):
+        found = zoo.backtest(
+            fitted,
+            first,
+            every,
+            window=window,
+            horizon=horizon,
+            cost=cost,
+            cache=run.out / "origins",
+            **run.sampling,
+        )
+    found.write(run.out)
+    run.conclude(found.findings())
+
+
+def _beside(result: Path, out: Path | None, name: str) -> Path:
+    """The fit's own report must be spared."""
+    return result.parent / name if out is None or out.resolve() == result.parent.resolve() else out
 
 
 def report(
