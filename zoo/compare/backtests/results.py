@@ -130,10 +130,12 @@ class Backtest(Reportable):
 
     @property
     def _verdict(self) -> str:
-        return unconverged(self.origins()) or f"All {count(len(self._steps), 'fit')} converged."
+        return narrative.unconverged(self.origins()) or f"All {count(len(self._steps), 'fit')} converged."
 
     def _page(self) -> Report:
-        return replace(super()._page(), verdict=self._verdict, trusted=not unconverged(self.origins()))
+        return replace(
+            super()._page(), verdict=self._verdict, trusted=not narrative.unconverged(self.origins())
+        )
 
     def __repr__(self) -> str:
         return "\n".join([f"Backtest: {self._verdict}", *self.findings()])
