@@ -13,9 +13,10 @@ import pandas as pd
 
 import zoo
 from benchmarks.style_common import paper_styles, reference_file
-from zoo.style.chow import Procedure
-from zoo.style.restrictions import StyleRestrictionTest
-from zoo.style.samples import Sample, StyleData
+from zoo.style.classical.procedure import Procedure
+from zoo.style.classical.restrictions import StyleRestrictionTest
+from zoo.style.inputs import StyleData
+from zoo.style.samples import Sample
 
 MIX = np.array([0.06, 0.11, 0.68, 0.15])
 QUIET = {"seed": 1, "cores": 1, "progressbar": False}
@@ -28,7 +29,7 @@ def simulated(styles: pd.DataFrame, weights: Any, number: int, seed: int = 1) ->
 
 
 def samples(funds: pd.DataFrame, styles: pd.DataFrame, controls: tuple[str, ...] = ()) -> list[Sample]:
-    return StyleData(funds, styles, "strong", controls=controls, excess=False, periods_per_year=None).samples
+    return StyleData(funds, styles, "strong", controls=controls).samples
 
 
 def rejected(funds: list[Sample], *, cash: bool) -> float:

@@ -16,11 +16,12 @@ import pandas as pd
 import zoo
 from benchmarks.style_common import paper_styles, reference_file
 from zoo.core.parallel import map_tasks
-from zoo.style import null
-from zoo.style.chow import Procedure
+from zoo.style.classical import null
+from zoo.style.classical.procedure import Procedure
 from zoo.style.holdings import Holdings
+from zoo.style.inputs import StyleData
 from zoo.style.least_squares import Splits, WholeSample
-from zoo.style.samples import Sample, StyleData
+from zoo.style.samples import Sample
 
 # A Monte Carlo test has the same level for any number of draws that makes 5% a whole rank.
 DRAWS = 99
@@ -58,7 +59,7 @@ def replicate(
         seed=int(np.random.default_rng(seed).integers(2**31)),
         **design,
     )
-    samples = StyleData(simulated.funds, styles, "strong", excess=False, periods_per_year=None).samples
+    samples = StyleData(simulated.funds, styles, "strong").samples
     batches = [list(enumerate(samples))[start : start + 100] for start in range(0, number, 100)]
     return np.concatenate(map_tasks(lambda batch: [task(item) for item in batch], batches))
 

@@ -26,11 +26,11 @@ _HOMES = {
     "simulate_panel": "zoo.panel",
     # Style analysis
     "StyleRegression": "zoo.style.model",
-    "find_style_breaks": "zoo.style.search",
-    "fit_style": "zoo.style.sharpe",
+    "find_style_breaks": "zoo.style.classical.search",
+    "fit_style": "zoo.style.classical.sharpe",
     "simulate_style": "zoo.style.simulate",
-    "style_chow_test": "zoo.style.chow",
-    "style_restriction_test": "zoo.style.restrictions",
+    "style_chow_test": "zoo.style.classical.chow",
+    "style_restriction_test": "zoo.style.classical.restrictions",
     # Volatility breaks
     "ChangePointMonitor": "zoo.breaks",
     "ReturnDistribution": "zoo.breaks",

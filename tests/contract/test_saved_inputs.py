@@ -16,10 +16,10 @@ OBSERVED = {
     "alpha": lambda spec: [spec._histories.returns, spec._histories.history, spec._histories.rows],
     "panel": lambda spec: [spec.inputs.response, spec.inputs.design],
     "style": lambda spec: [
-        x for one in spec._samples.values() for x in (one.returns, one.design, one.periods_per_year)
+        x for one in spec.inputs.samples.values() for x in (one.returns, one.design, one.periods_per_year)
     ],
     "mixture": lambda spec: [spec.returns, spec.periods_per_year],
-    "breaks": lambda spec: [x for one in spec._series for x in (one.values, one.periods_per_year)],
+    "breaks": lambda spec: [x for one in spec.inputs.series for x in (one.values, one.periods_per_year)],
 }
 
 

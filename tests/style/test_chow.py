@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from scipy import linalg, stats
 
 import zoo
-from zoo.style import null
+from zoo.style.classical import null
 
 pytestmark = pytest.mark.filterwarnings("ignore:The paper's method")
 

@@ -6,9 +6,9 @@ import statsmodels.api as sm
 from scipy import stats
 
 import zoo
-from zoo.style.chow import Procedure
-from zoo.style.restrictions import StyleRestrictionTest
-from zoo.style.samples import StyleData
+from zoo.style.classical.procedure import Procedure
+from zoo.style.classical.restrictions import StyleRestrictionTest
+from zoo.style.inputs import StyleData
 
 pytestmark = pytest.mark.filterwarnings("ignore:The paper's method")
 DATA = zoo.simulate_style(periods=600, weights=[0.1, 0.2, 0.3, 0.4], seed=1)
@@ -45,7 +45,7 @@ def test_the_level_holds_on_and_near_the_bounds_in_funds_with_cash(row, value):
         300, 80, weights=0.8 * np.array([0, 0.03, 0.47, 0.5]), errors="student_t", seed=2
     )
     procedure = Procedure(1, 99, "conditional", "sandwich", "strong", False, 1)
-    samples = StyleData(data.funds, data.styles, "strong", excess=False, periods_per_year=None).samples
+    samples = StyleData(data.funds, data.styles, "strong").samples
     tests = [StyleRestrictionTest(one, np.array([row]), np.array([value]), procedure, []) for one in samples]
     assert np.mean([test.p_value <= 0.1 for test in tests]) == pytest.approx(0.1, abs=3 * np.sqrt(0.09 / 300))
 

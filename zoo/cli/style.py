@@ -109,16 +109,18 @@ def _analyse(
     with run.naming_files(), warnings.catch_warnings(record=True) as caught:
         tests = zoo.find_style_breaks(*data, **testing, **reading, seed=run.seed, **run.parallel)
     spec = None
-    if modelling is not None and tests._all_exact:
+    if modelling is not None and tests.inputs.exact:
         run.note("An exact mix leaves no noise for the Bayesian model, so nothing was sampled.")
     elif modelling is not None:
         spec = run.specify(zoo.StyleRegression, *data, **modelling, **reading)
 
     # The tests and the model say much the same of the data, and once is enough.
     notes = run.notes if spec is None else spec.notes
-    warned = run._repeat([warning for warning in caught if str(warning.message) not in notes])
+    warned = {str(warning.message): warning for warning in caught if str(warning.message) not in notes}
+    for warning in warned.values():
+        warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
     for note in tests.notes:
-        if note not in notes + warned:
+        if note not in notes and note not in warned:
             run.say(note)
     notes += [note for note in tests.notes if note not in notes]
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import stats
 
 from zoo.core.checks import LEVEL, Check, worst_of
+from zoo.style.narrative import GOOD_FIT, poor_fit
 from zoo.style.posterior import FundDraws, correlation
-from zoo.style.wording import GOOD_FIT, poor_fit
 
 
 class _Rule(NamedTuple):
@@ -18,8 +18,15 @@ class _Rule(NamedTuple):
     advice: str
 
 
-def model_checks(funds: Mapping[str, FundDraws], exposure_fix: str) -> list[Check]:
+def model_checks(funds: Mapping[str, FundDraws], *, styles_hold_cash: bool, cash: bool) -> list[Check]:
     """Each check shows the fund that it fits worst, with Bonferroni's allowance for the number of funds."""
+    exposure_fix = "Use constant_cash=True."
+    if styles_hold_cash:
+        exposure_fix = (
+            "Cash as a style cannot be borrowed: leave it out of the styles, with constant_cash=True."
+        )
+    elif cash:
+        exposure_fix = "Widen the prior cash, or add cash to the styles if its share moves."
     rules = {
         "exposure": _Rule(
             "the residuals' correlation with the fund's mix",

@@ -4,18 +4,14 @@ Forced into weights that sum to one, such a holding leaves a residual that moves
 tracks best then shifts whenever their covariances do, and that looks like a break.
 """
 
-import os
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from zoo.data import as_returns, join
 from zoo.style.least_squares import WholeSample
 from zoo.style.samples import Sample
-from zoo.words import find_name
 
 CASH = "(cash)"
 # Styles hold cash already if some mix of them is this calm, beside the most volatile of them.
@@ -23,22 +19,6 @@ _RISKLESS = 0.05
 # With a total of zero, the bounds would pin every weight.
 _LEAST_TOTAL = 0.05
 _CLEAR = 2.0  # standard errors
-
-
-def with_controls(styles: Any, controls: Any) -> tuple[Any, list[str]]:
-    """The styles and controls as one table, and the controls' names. They are returns, or names of styles."""
-    if controls is None or (isinstance(controls, list | tuple) and not controls):
-        return styles, []
-    styles = as_returns(styles, name="styles")
-    if isinstance(controls, str) and not os.path.isfile(controls):  # noqa: PTH113 (a name may be no valid path)
-        controls = [controls]
-    if isinstance(controls, list | tuple) and all(isinstance(name, str) for name in controls):
-        return styles, list(
-            dict.fromkeys(styles.columns[find_name(name, list(styles), "style")] for name in controls)
-        )
-    further = as_returns(controls, name="controls")
-    joined = join([styles, further], names=["styles", "controls"])
-    return joined, [name for name in joined if name not in styles]
 
 
 def holds_cash(design: np.ndarray) -> bool:

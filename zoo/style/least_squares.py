@@ -1,6 +1,7 @@
 """Sharpe's regression in every regime of many splits of a sample, from running sums."""
 
 from functools import cache
+from typing import Literal, get_args
 
 import numpy as np
 from scipy.linalg import helmert
@@ -10,7 +11,8 @@ from zoo.errors import ZooError
 from zoo.style.samples import Sample
 from zoo.words import count, several
 
-FORMS = ("strong", "semi-strong", "weak")
+Form = Literal["strong", "semi-strong", "weak"]
+FORMS = get_args(Form)
 
 # Below this ratio of eigenvalues, rounding would reach the sixth decimal of a weight.
 _COLLINEAR = 1e-9

@@ -1,36 +1,33 @@
 """Style weights that change at unknown dates, as a PyMC model."""
 
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from typing import Any, ClassVar
 
-import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 
-from custom_steps.simplex.distributions import RegimeEnds, draw_regime_ends
-from custom_steps.simplex.steps import SimplexBreakStep
-from zoo.core import sampling
 from zoo.core.priors import Distribution
-from zoo.core.sampling import Chain, Groups, whole_number
+from zoo.core.sampling import Chain, whole_number
 from zoo.core.specification import Specification
 from zoo.data.gate import TotalReturns, plain_choices
-from zoo.errors import ZooError
+from zoo.style import graph, sampler
 from zoo.style import priors as style_priors
-from zoo.style.holdings import Holdings, holds_cash, with_controls
-from zoo.style.least_squares import is_rounding
+from zoo.style.inputs import Inputs, StyleData
 from zoo.style.results import StyleResult
-from zoo.style.samples import Sample, StyleData
 
 
 class StyleRegression(Specification[StyleResult]):
-    """Each fund holds a long-only mix of `styles`, which jumps to a new one at unknown dates.
+    """Each of the `funds` holds a long-only mix of `styles`, which jumps to a new one at unknown dates.
 
     A fund has up to `max_breaks` breaks, and each regime has at least `min_length` returns. Its
     selection return and its Student-t errors stay the same throughout. Funds are independent.
 
-    So do its share of cash or leverage, unless `constant_cash=False` or the styles hold cash, and its weights on
-    any `controls`: further indexes, as returns or as names among `styles`. The mix is then of the rest.
-    `fit` also takes `sweeps`, the updates of breaks and weights in each draw.
+    So do its share of cash or leverage, unless `constant_cash` is false or the styles hold cash, and its weights
+    on any `controls`: further indexes, as returns or as names among `styles`. The mix is then of the rest.
+
+    Returns are decimals. `risk_free` is a rate for each period, taken off the funds (unless `excess`) and the styles.
+    `total_returns` says which indexes still hold that rate. `periods_per_year` is read from the dates by default.
+    `priors` swaps priors by name. `inputs` holds the checked arrays, and may change between releases.
     """
 
     result_type = StyleResult
@@ -54,42 +51,23 @@ class StyleRegression(Specification[StyleResult]):
         periods_per_year: float | None = None,
         priors: Mapping[str, Any] | None = None,
     ) -> None:
-        self._max_breaks = whole_number("max_breaks", max_breaks, 0)
-        self._shortest = whole_number("min_length", min_length, 1)
-        styles, names = with_controls(styles, controls)
-        data = StyleData(
-            funds,
-            styles,
-            "strong",
-            controls=names,
-            risk_free=risk_free,
-            total_returns=total_returns,
-            excess=excess,
-            periods_per_year=periods_per_year,
+        max_breaks, min_length = (
+            whole_number("max_breaks", max_breaks, 0),
+            whole_number("min_length", min_length, 1),
         )
-        refused = {
-            sample.fund: reason
-            for sample in data.samples
-            if (reason := _reason_to_refuse(sample, constant_cash))
-        }
-        data.leave_out(refused, "the Bayesian model")
-        self._left_out = refused
-        self._samples = {sample.fund: sample for sample in data.samples if sample.fund not in refused}
-        self._styles = list(data.samples[0].styles)
-        self._controls = list(data.samples[0].controls)
-        longest = max(self._samples.values(), key=len)
-        self._styles_hold_cash = holds_cash(np.column_stack([longest.design, longest.held]))
-        held = {"cash": style_priors.CASH} if constant_cash and not self._styles_hold_cash else {}
-        held |= {"controls": style_priors.CONTROLS} if self._controls else {}
-        self._periods_per_year = data.periods_per_year
-        self._lengths = np.array([len(sample) for sample in self._samples.values()])
+        data = StyleData(
+            funds, styles, "strong", controls, risk_free, total_returns, excess, periods_per_year
+        )
+        self.inputs = inputs = Inputs.of(data, constant_cash)
+        held = {"cash": style_priors.CASH} if constant_cash and not inputs.styles_hold_cash else {}
+        held |= {"controls": style_priors.CONTROLS} if inputs.controls else {}
         super().__init__(
             data={"funds": data.funds, "styles": data.styles, "risk_free": data.risk_free},
             options={
-                "controls": names,
+                "controls": data.controls,
                 "constant_cash": bool(constant_cash),
-                "max_breaks": self._max_breaks,
-                "min_length": self._shortest,
+                "max_breaks": max_breaks,
+                "min_length": min_length,
                 "total_returns": plain_choices(total_returns),
                 "excess": data.excess,
                 "periods_per_year": periods_per_year,
@@ -98,7 +76,30 @@ class StyleRegression(Specification[StyleResult]):
             priors=priors,
             notes=data.notes,
         )
-        self._count_prior, self._capped = self._cut_off_count_prior()
+        self._count_prior = style_priors.count_prior(
+            self.priors["breaks"], inputs, self.options
+        ).probabilities
+
+    def fit(
+        self,
+        *,
+        draws: int | None = None,
+        tune: int | None = None,
+        chains: int | None = None,
+        seed: int | None = None,
+        cores: int | None = None,
+        executor: Executor | None = None,
+        progressbar: bool = True,
+        sweeps: int = 5,
+        **options: Any,
+    ) -> StyleResult:
+        """Sample the posterior, with `sweeps` updates of the breaks and weights in each draw.
+
+        The default is 4 chains of 500 draws, after 300. For the other arguments, see `Specification.fit`.
+        """
+        sweeps = whole_number("sweeps", sweeps, 1)
+        run: dict[str, Any] = {"seed": seed, "cores": cores, "executor": executor, "progressbar": progressbar}
+        return super().fit(draws=draws, tune=tune, chains=chains, sweeps=sweeps, **run, **options)
 
     def default_variants(self) -> dict[str, dict[str, Any]]:
         return {
@@ -111,119 +112,16 @@ class StyleRegression(Specification[StyleResult]):
 
     def _complete_prior(self, name: str, value: Any) -> Any:
         if name == "weights":
-            style_priors.concentration(value, self._styles)
+            style_priors.concentration(value, self.inputs.styles)
         elif name != "breaks":
             style_priors.check_scalar(name, value)
         return value
 
-    def _cut_off_count_prior(self) -> tuple[np.ndarray, np.ndarray]:
-        """Funds x numbers of breaks; and for each fund, whether `max_breaks` rules out any more."""
-        room = np.maximum(self._lengths // self._shortest - 1, 0)
-        most = min(self._max_breaks, room.max())
-        possible = style_priors.count_probabilities(self.priors["breaks"], most + 1)
-        possible = possible * (np.arange(most + 2) <= room[:, None])
-        kept = possible[:, :-1]
-        if not kept.any(axis=1).all():
-            fund = list(self._samples)[kept.any(axis=1).argmin()]
-            raise ZooError(
-                f"the prior 'breaks' asks for more breaks than {fund!r} can have; "
-                "raise max_breaks, lower min_length, or allow fewer"
-            )
-        return kept / kept.sum(axis=1, keepdims=True), possible[:, -1] > 0
-
-    @property
-    def _fund_of(self) -> np.ndarray:
-        """Observations are the funds' returns, one fund after another."""
-        return np.repeat(np.arange(len(self._lengths)), self._lengths)
-
-    @property
-    def _design(self) -> np.ndarray:
-        return np.concatenate([sample.design for sample in self._samples.values()])
-
     def _build_model(self) -> pm.Model:
-        fund_of = self._fund_of
-        position = np.concatenate([np.arange(length) for length in self._lengths])
-        coords = {
-            "fund": list(self._samples),
-            "regime": np.arange(self._count_prior.shape[1]),
-            "style": self._styles,
-            "observation": np.arange(len(fund_of)),
-            **({"control": self._controls} if self._controls else {}),
-        }
-        with pm.Model(coords=coords) as model:
-            ends = RegimeEnds(
-                "regime_ends", self._count_prior, self._lengths, self._shortest, dims=("fund", "regime")
-            )
-            weights = pm.Dirichlet(
-                "weights",
-                style_priors.concentration(self.priors["weights"], self._styles),
-                dims=("fund", "regime", "style"),
-                default_transform=None,
-            )
-            pm.Deterministic("break_count", (ends < self._lengths[:, None]).sum(axis=1), dims="fund")
-            for name in ("selection", "noise_scale", "degrees_of_freedom", "cash", "controls"):
-                if isinstance(prior := self.priors.get(name), Distribution):
-                    prior.build(name, dims=("fund", "control") if name == "controls" else "fund")
+        return graph.build(self.inputs, self.priors, self._count_prior, self.options["min_length"])
 
-            regime = (ends[fund_of] <= position[:, None]).sum(axis=1)
-            mean = self._offset(model) + (self._invested(model) * weights[fund_of, regime]).sum(axis=1)
-            scale = self._by_observation(model, "noise_scale") / (100 * np.sqrt(self._periods_per_year))
-            returns = np.concatenate([sample.returns for sample in self._samples.values()])
-            likelihood = {"mu": mean, "sigma": scale, "observed": returns, "dims": "observation"}
-            if self.priors["degrees_of_freedom"] == np.inf:
-                pm.Normal("returns", **likelihood)
-            else:
-                pm.StudentT("returns", nu=self._by_observation(model, "degrees_of_freedom"), **likelihood)
-        return model
+    def _steps(self, model: pm.Model, chain: Chain) -> list[Any]:
+        return sampler.steps(model, self.inputs, self.priors, chain.settings["sweeps"])
 
-    def _by_observation(self, model: pm.Model, name: str) -> Any:
-        if name not in model.named_vars:
-            return np.float64(self.priors[name])
-        # With one fund, broadcasting spares the Student-t a gamma function at every date.
-        return model[name][0] if len(self._lengths) == 1 else model[name][self._fund_of]
-
-    def _offset(self, model: pm.Model) -> Any:
-        """What the selection return and the controls add."""
-        offset = self._by_observation(model, "selection") / (100 * self._periods_per_year)
-        if not self._controls:
-            return offset
-        held = np.concatenate([sample.held for sample in self._samples.values()])
-        return offset + pt.sum(self._by_observation(model, "controls") * held, axis=-1)
-
-    def _invested(self, model: pm.Model) -> Any:
-        """The styles' returns, times the share of the fund that cash and controls leave them."""
-        outside = [self._by_observation(model, "cash")] if "cash" in self.priors else []
-        if self._controls:
-            outside.append(
-                pt.sum(self._by_observation(model, "controls") * np.ones(len(self._controls)), axis=-1)
-            )
-        return pt.shape_padright(1 - sum(outside)) * self._design if outside else self._design
-
-    def _prepare(self, chains: list[Chain]) -> list[Chain]:
-        whole_number("sweeps", chains[0].settings["sweeps"], 1)
-        return chains
-
-    def _sample_chain(self, chain: Chain) -> Groups:
-        model, rng = self.model, chain.generator(1)
-        step = SimplexBreakStep(
-            [model["regime_ends"], model["weights"]],
-            observed=model["returns"],
-            design=self._invested(model),
-            offset=self._offset(model),
-            sweeps=chain.settings["sweeps"],
-            model=model,
-        )
-        # Chains start from different breaks, so that R-hat can see one that is stuck.
-        funds = zip(self._count_prior, self._lengths, strict=True)
-        ends = np.array([draw_regime_ends(p, length, self._shortest, rng) for p, length in funds])
-        return sampling.sample_chain(model, chain, steps=[step], start={"regime_ends": ends})
-
-
-def _reason_to_refuse(sample: Sample, cash: bool) -> str | None:
-    try:
-        holdings = Holdings(sample, "strong", cash)
-    except ZooError as error:
-        return str(error)
-    if is_rounding(holdings.residuals, sample):
-        return "its returns are an exact mix of the styles, which leaves no noise to model; use fit_style"
-    return None
+    def _start(self, chain: Chain) -> dict[str, Any]:
+        return sampler.start(self.inputs, self._count_prior, self.options["min_length"], chain.generator(1))

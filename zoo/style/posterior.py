@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import kurtosis
 
+from zoo.annual import sd_scale
 from zoo.core.result import INTERVAL
 from zoo.style.samples import Sample
 
@@ -79,7 +80,7 @@ def _discrepancies(errors: np.ndarray, sample: Sample) -> pd.DataFrame:
     market = np.broadcast_to(sample.design.mean(axis=1), errors.shape)
     return pd.DataFrame(
         {
-            "tracking error": 100 * np.sqrt(sample.periods_per_year) * errors.std(axis=1),
+            "tracking error": sd_scale(sample.periods_per_year) * errors.std(axis=1),
             "excess kurtosis": kurtosis(errors, axis=1),
             "autocorrelation": correlation(errors[:, 1:], errors[:, :-1]),
             "volatility clustering": correlation(np.abs(errors[:, 1:]), np.abs(errors[:, :-1])),

@@ -1,15 +1,16 @@
 """The priors of `StyleRegression`: their defaults, and what may be put in their place."""
 
 import math
-import numbers
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
 
 from zoo.core.priors import Distribution, Slot
+from zoo.core.supports import is_number, lies_between
 from zoo.errors import ZooError
+from zoo.style.inputs import Inputs
 from zoo.words import several
 
 DEFAULTS = {
@@ -46,6 +47,28 @@ CONTROLS = Slot(
 _LEAST_CONCENTRATION = 0.1
 
 
+class CountPrior(NamedTuple):
+    """Funds x numbers of breaks; and for each fund, whether `max_breaks` rules out any more."""
+
+    probabilities: np.ndarray
+    capped: np.ndarray
+
+
+def count_prior(prior: Any, inputs: Inputs, options: Mapping[str, Any]) -> CountPrior:
+    room = np.maximum(inputs.lengths // options["min_length"] - 1, 0)
+    most = min(options["max_breaks"], room.max())
+    possible = _count_probabilities(prior, most + 1)
+    possible = possible * (np.arange(most + 2) <= room[:, None])
+    kept = possible[:, :-1]
+    if not kept.any(axis=1).all():
+        fund = list(inputs.samples)[kept.any(axis=1).argmin()]
+        raise ZooError(
+            f"the prior 'breaks' asks for more breaks than {fund!r} can have; "
+            "raise max_breaks, lower min_length, or allow fewer"
+        )
+    return CountPrior(kept / kept.sum(axis=1, keepdims=True), possible[:, -1] > 0)
+
+
 def concentration(prior: Any, styles: Sequence[str]) -> np.ndarray:
     """A Dirichlet's parameter for each style."""
     given = prior
@@ -56,7 +79,7 @@ def concentration(prior: Any, styles: Sequence[str]) -> np.ndarray:
             raise ZooError(f"the prior 'weights' must name exactly the styles {several(styles, 20)}")
         given = tuple(prior[style] for style in styles)
     values = given if isinstance(given, tuple) else (given,) * len(styles)
-    if len(values) != len(styles) or not all(_is_number(value) for value in values):
+    if len(values) != len(styles) or not all(is_number(value) for value in values):
         raise ZooError(
             f"the prior 'weights' must be a Dirichlet or its concentration: one number, or one for each of "
             f"the {len(styles)} styles; got {prior!r}"
@@ -66,10 +89,10 @@ def concentration(prior: Any, styles: Sequence[str]) -> np.ndarray:
     return np.array(values, dtype=float)
 
 
-def count_probabilities(prior: Any, most: int) -> np.ndarray:
+def _count_probabilities(prior: Any, most: int) -> np.ndarray:
     """The prior probability of 0, 1, ..., `most` breaks, before any cut-off."""
     counts = np.arange(most + 1)
-    if _is_number(prior) and prior >= 0 and float(prior).is_integer():
+    if is_number(prior) and prior >= 0 and float(prior).is_integer():
         return (counts == prior).astype(float)
     if isinstance(prior, Distribution) and (variable := prior.dist()).ndim == 0 and "int" in variable.dtype:
         with np.errstate(all="ignore"):
@@ -83,24 +106,9 @@ def count_probabilities(prior: Any, most: int) -> np.ndarray:
 def check_scalar(name: str, prior: Any) -> None:
     """Every prior but `weights` and `breaks` takes a number or a continuous distribution."""
     positive = name in ("noise_scale", "degrees_of_freedom")
-    if isinstance(prior, Distribution):
-        variable = prior.dist()
-        usable = variable.ndim == 0 and "float" in variable.dtype
-        usable = usable and not (positive and _reaches_below_zero(variable))
-    else:
-        usable = _is_number(prior) and (prior > 0 or not positive)
-        usable = usable and (math.isfinite(prior) or name == "degrees_of_freedom")
-    if not usable:
+    normal_errors = name == "degrees_of_freedom" and prior == math.inf
+    if not (normal_errors or lies_between(prior, 0 if positive else -math.inf)):
         kind = "a positive number" if positive else "a number"
         raise ZooError(
             f"the prior {name!r} must be {kind}, or a continuous distribution of such; got {prior!r}"
         )
-
-
-def _reaches_below_zero(variable: Any) -> bool:
-    with np.errstate(all="ignore"):
-        return bool(np.isfinite(pm.logp(variable, np.array([-1e-9, -1.0])).eval(mode="FAST_COMPILE")).any())
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)

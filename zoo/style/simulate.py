@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from zoo.data import as_returns
 from zoo.errors import ZooError
 from zoo.style.least_squares import choice
 
-_ERRORS = ("normal", "student_t", "garch")
+Errors = Literal["normal", "student_t", "garch"]
 _DEGREES_OF_FREEDOM = 5
 _GARCH_SHOCK, _GARCH_MEMORY = 0.10, 0.85
 _GARCH_BURN_IN = 100
@@ -25,7 +25,7 @@ _MOST_MONTHS = 4000  # pandas cannot date much more
 
 @dataclass(frozen=True, eq=False)
 class SimulatedStyle:
-    """Decimal returns. `truth` has a row a regime: fund, start, end, and a column a style."""
+    """`funds` and `styles` are decimal returns. `truth` has a row a regime: fund, start, end, and the weights."""
 
     funds: pd.DataFrame
     styles: pd.DataFrame
@@ -40,18 +40,18 @@ def simulate_style(
     breaks: int | Sequence[int] | None = None,
     weights: Any = None,
     tracking_error: float = 4.0,
-    errors: str = "normal",
+    errors: Errors = "normal",
     seed: int | None = None,
 ) -> SimulatedStyle:
-    """Monthly funds that hold a mix of `styles`: a number to simulate for 240 `periods`, or real returns.
+    """That many monthly `funds`, which hold a mix of `styles`: a number to simulate for 240 `periods`, or real returns.
 
     `weights` has a row a regime, and is drawn for each fund if not given. `breaks` is a number of evenly
     spaced breaks, or the number of returns before each; by default one, or as many as `weights` needs.
     `tracking_error` is annualised percent, and `errors` is "normal", "student_t" (5 degrees of freedom)
-    or "garch" (0.10 on the last shock, 0.85 on the last variance).
+    or "garch" (0.10 on the last shock, 0.85 on the last variance). `seed` repeats them.
     """
     rng = np.random.default_rng(resolve_seed(seed))
-    choice("errors", errors, _ERRORS)
+    choice("errors", errors, get_args(Errors))
     if not 0 <= tracking_error < np.inf:
         raise ZooError(f"tracking_error must be zero or more; got {tracking_error}")
     styles = _style_returns(styles, periods, rng)

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linprog
 
-from zoo.core.sampling import resolve_seed
+from zoo.core.reporting import Reportable
 from zoo.data.gate import TotalReturns
 from zoo.errors import ZooError
 from zoo.report import Section, Table
-from zoo.style import null
-from zoo.style.chow import Procedure
-from zoo.style.classical import ClassicalResult
-from zoo.style.holdings import Holdings, with_controls
-from zoo.style.least_squares import WholeSample, free_directions
-from zoo.style.samples import Sample, StyleData
+from zoo.style.classical import null
+from zoo.style.classical.procedure import Procedure
+from zoo.style.holdings import Holdings
+from zoo.style.inputs import StyleData
+from zoo.style.least_squares import Form, WholeSample, free_directions
+from zoo.style.samples import Sample
 from zoo.words import find_name, several
 
 _TERM = re.compile(r"([+-]?)(?:(\d+\.?\d*|\.\d+)(%?)\*?)?(?:\{(\d+)\})?")
@@ -34,9 +34,9 @@ def style_restriction_test(
     controls: Any = None,
     constant_cash: bool | None = None,
     draws: int = 1000,
-    method: str = "conditional",
-    weighting: str = "sandwich",
-    form: str = "strong",
+    method: null.Method = "conditional",
+    weighting: null.Weighting = "sandwich",
+    form: Form = "strong",
     intercept: bool = False,
     risk_free: Any = None,
     total_returns: TotalReturns = None,
@@ -44,35 +44,26 @@ def style_restriction_test(
     periods_per_year: float | None = None,
     seed: int | None = None,
 ) -> "StyleRestrictionTest":
-    """Test whether one fund's weights obey all of some linear `restrictions`.
+    """Test whether one `fund`'s weights on the `styles` obey all of some linear `restrictions`.
 
     Each is an equation, such as `"Small growth + Small value = 0.2"`, or a row of the paper's matrix R: a
     number for each style, or a mapping from some styles to numbers. `values` is r, which is zero by default.
-    The weights are shares of what the fund holds in the styles. The other options are those of `style_chow_test`.
+    The weights are shares of what the fund holds in the styles.
+    `controls`, `constant_cash`, `draws`, `method`, `weighting`, `form`, `intercept`, `risk_free`, `total_returns`,
+    `excess`, `periods_per_year` and `seed` are as in `style_chow_test`.
     """
-    styles, names = with_controls(styles, controls)
-    seed = resolve_seed(seed)
-    procedure = Procedure(
-        1, draws, method, weighting, form, bool(intercept), seed, constant_cash, tuple(names)
-    )
-    data = StyleData(
-        fund,
-        styles,
-        form,
-        controls=names,
-        risk_free=risk_free,
-        total_returns=total_returns,
-        excess=excess,
-        periods_per_year=periods_per_year,
-    )
-    procedure.warn_about_method(data)
+    data = StyleData(fund, styles, form, controls, risk_free, total_returns, excess, periods_per_year)
+    procedure = Procedure.of(data, 1, draws, method, weighting, intercept, seed, constant_cash)
     sample = data.only_sample("style_restriction_test")
     matrix, targets = _read(restrictions, values, sample.styles)
     return StyleRestrictionTest(sample, matrix, targets, procedure, data.notes)
 
 
-class StyleRestrictionTest(ClassicalResult):
-    """`p_value_error` is the Monte Carlo standard error of `p_value`."""
+class StyleRestrictionTest(Reportable):
+    """`p_value_error` is the Monte Carlo standard error of `p_value`.
+
+    `style_restriction_test` makes it, from a `sample` with its `notes`, R (`matrix`), r (`targets`) and a `procedure`.
+    """
 
     def __init__(
         self, sample: Sample, matrix: np.ndarray, targets: np.ndarray, procedure: Procedure, notes: list[str]

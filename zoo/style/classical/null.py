@@ -1,6 +1,7 @@
 """The Style Chow statistic of each split, and draws of its maximum when the style never changes."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -101,7 +102,8 @@ def nothing_to_test(sample: Sample, edges: np.ndarray, form: str, draws: int) ->
 
 
 METHODS = {"conditional": conditional, "paper": paper}
-WEIGHTINGS = ("sandwich", "identity")
+Method = Literal["conditional", "paper"]
+Weighting = Literal["sandwich", "identity"]
 
 
 def p_value(statistic: float, draws: np.ndarray) -> tuple[float, float]:

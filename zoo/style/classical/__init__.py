@@ -1,0 +1,1 @@
+"""Sharpe's regression, and Kim, Stone and Kim's tests of it."""
