@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import zoo
-from zoo.breaks import forecasts
+from zoo.breaks.classical import forecasts
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +74,7 @@ def test_a_sequential_forecast_uses_only_what_was_known(panel):
 
 
 def test_a_calendar_forecast_uses_the_group_so_far_or_the_latest_returns(panel, result):
-    values, series = panel["shifting"], result.change_points._series[0]
+    values, series = panel["shifting"], result.inputs.series[0]
     scores = pd.Series(forecasts.calendar_log_density(series, "quarterly", 800), values.index[800:])
     histories = {"1983-10-04": values[:"1983-10-03"][-65:], "1983-05-02": values["1983-04":"1983-04"]}
     for day, past in histories.items():

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import zoo
-from zoo.breaks.ranks import next_alarm
+from zoo.breaks.classical.ranks import next_alarm
 
 pytestmark = pytest.mark.filterwarnings("ignore::zoo.ZooWarning")
 SHUFFLE = {

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 from sklearn.mixture import GaussianMixture
 
 import zoo
-from zoo.breaks.densities import JumpDiffusion, NormalMixture, StudentT
+from zoo.breaks.classical.densities import JumpDiffusion, NormalMixture, StudentT
 from zoo.priors import Distribution
 
 MEAN_UNIT, SD_UNIT = 25200, 100 * 252**0.5

@@ -204,7 +204,7 @@ def test_a_stock_beside_a_coin(weekend):
     spec = zoo.FactorMixture(table, factors=1, components=1)
     assert_frame_equal(spec.returns, weekdays, check_freq=False)
     assert spec.periods_per_year == 252
-    stock, coin = zoo.SequentialMixture(table[["fund", "Mkt"]])._series
+    stock, coin = zoo.SequentialMixture(table[["fund", "Mkt"]]).inputs.series
     assert (stock.periods_per_year, len(stock), coin.periods_per_year) == (252, len(weekdays), 365)
 
 

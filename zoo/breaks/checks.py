@@ -1,47 +1,63 @@
 """What returns say against the assumptions of `SequentialMixture` and `ReturnDistribution`."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
+from zoo.breaks.families import MIXTURES
 from zoo.core.checks import Check, worst_of
 
-
-class _Rule(NamedTuple):
-    measure: str
-    tolerance: float
-
-
+# Each check's measure, and its tolerance.
 _RULES = {
-    "tails": _Rule("the log of the kurtosis", 0.1),
-    "symmetry": _Rule("the skewness between the 2% and 98% quantiles", 0.05),
-    "serial_correlation": _Rule("the ranks' autocorrelation", 0.1),
-    "steady_volatility": _Rule("the autocorrelation of the sizes' ranks, over five lags,", 0.05),
+    "tails": ("the log of the kurtosis", 0.1),
+    "symmetry": ("the skewness between the 2% and 98% quantiles", 0.05),
+    "serial_correlation": ("the ranks' autocorrelation", 0.1),
+    "steady_volatility": ("the autocorrelation of the sizes' ranks, over five lags,", 0.05),
 }
-LONGER_PERIODS = "Use longer periods, such as read_returns(frequency='weekly')."
+_LONGER_PERIODS = "Use longer periods, such as read_returns(frequency='weekly')."
+
+# By series: the observed errors and the replicated ones, draws by dates.
+Errors = Mapping[str, tuple[np.ndarray, np.ndarray]]
 
 
-def check_series(
-    errors: Mapping[str, tuple[np.ndarray, np.ndarray]], advice: Mapping[str, str]
-) -> list[Check]:
-    """The checks that `advice` names. Each series has observed and replicated errors, draws by dates."""
-    statistics = {series: [_statistics(part) for part in own] for series, own in errors.items()}
-    return [
-        worst_of(
-            name,
-            _RULES[name].measure,
-            {
-                series: (observed[name], replicated[name])
-                for series, (observed, replicated) in statistics.items()
-            },
-            advice=text,
-            tolerance=_RULES[name].tolerance,
-            side="above" if name in ("tails", "steady_volatility") else "either",
+def of_fit(errors: Errors, nu: float) -> list[Check]:
+    fewer = 5 if nu > 6 else round(1 + nu / 2, 1)
+    return _checked(
+        errors,
+        tails="Wild days pass for short regimes, so too many changes are counted ({names}). "
+        f"Use the prior degrees_of_freedom={fewer:g} (--degrees-of-freedom {fewer:g}).",
+        serial_correlation="Returns follow one another ({names}), which passes for changes in mean and "
+        f"misstates annual volatility. {_LONGER_PERIODS}",
+        steady_volatility="Volatility moves within the regimes ({names}). Raise the prior "
+        "variance_break_rate, or lower min_length (--min-length).",
+    )
+
+
+def of_rival(errors: Errors, family: str) -> list[Check]:
+    heavier = "three_normals" if family == "student_t" else "student_t"
+    skewed = "five_normals" if MIXTURES.get(family, 1) > 1 or family == "jump_diffusion" else "jump_diffusion"
+    moving = "SequentialMixture" if family == "quarterly" else "family='quarterly', or SequentialMixture"
+    return _checked(
+        errors,
+        tails=f"The tails are fatter than this family's. Use family='{heavier}'.",
+        symmetry=f"Returns are more skewed than this family allows. Use family='{skewed}'.",
+        serial_correlation=f"Returns follow one another, so the intervals are wrong. {_LONGER_PERIODS}",
+        steady_volatility=f"Volatility moves, so this describes the whole period and not today. Use {moving}.",
+    )
+
+
+def _checked(errors: Errors, **advice: str) -> list[Check]:
+    statistics, found = {series: [_statistics(part) for part in own] for series, own in errors.items()}, []
+    for name, text in advice.items():
+        own = {series: [part[name] for part in parts] for series, parts in statistics.items()}
+        (measure, tolerance), above = _RULES[name], name in ("tails", "steady_volatility")
+        found.append(
+            worst_of(
+                name, measure, own, advice=text, tolerance=tolerance, side="above" if above else "either"
+            )
         )
-        for name, text in advice.items()
-    ]
+    return found
 
 
 def _statistics(errors: np.ndarray) -> dict[str, np.ndarray]:

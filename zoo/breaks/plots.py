@@ -8,15 +8,11 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from zoo.breaks.series import Series
+from zoo.breaks.classical.division import Division
+from zoo.breaks.inputs import Series
 from zoo.breaks.tails import STATISTICS
 from zoo.core.calendar import coordinate
 from zoo.report.figures import BLUE, GREY, ORANGE, RED, label, new_figure
-
-TAILS_EXPLAINED = (
-    "Each bar spans 90% of the series simulated from a fitted model, and the vertical line is the real series. "
-    "A bar that misses the line is red: that model does not reproduce that feature of the tails."
-)
 
 
 def regimes(series: Series, mean: np.ndarray, sd: np.ndarray, band: np.ndarray | None = None) -> Figure:
@@ -43,6 +39,10 @@ def regimes(series: Series, mean: np.ndarray, sd: np.ndarray, band: np.ndarray |
     return figure
 
 
+def division(found: Division) -> Figure:
+    return regimes(found.series, found.path("mean"), found.path("variance") ** 0.5)
+
+
 def break_probabilities(
     series: Series, by_kind: dict[str, np.ndarray], nearby: dict[str, np.ndarray], span: int
 ) -> Figure:
@@ -61,8 +61,8 @@ def break_probabilities(
     return figure
 
 
-def scores(rows: pd.DataFrame) -> Figure:
-    """`rows` are one series' part of the comparison."""
+def scores(comparison: pd.DataFrame, series: str) -> Figure:
+    rows = comparison[comparison["series"] == series]
     figure, (left, right) = new_figure(1, 2, height=1.4 + 0.24 * len(rows), sharey=True)
     places = _name_rows(left, rows["model"])
     left.plot(rows["schwarz"], places, "o", color=BLUE, fillstyle="none", label="As in the paper")
@@ -86,8 +86,8 @@ def scores(rows: pd.DataFrame) -> Figure:
     return figure
 
 
-def tail_checks(checks: pd.DataFrame) -> Figure:
-    """`checks` are one series' rows of tail checks, for any number of models."""
+def tail_checks(checks: pd.DataFrame, series: str) -> Figure:
+    checks = checks[checks["series"] == series]
     models = checks["model"].unique()
     figure, panels = new_figure(2, 3, height=1.8 + 0.42 * len(models), sharey=True)
     places = _name_rows(panels[0], models)

@@ -13,7 +13,7 @@ _DAYS_A_YEAR = 252
 
 @dataclass(frozen=True, eq=False)
 class SimulatedBreaks:
-    """`truth` has each change's series, kind and date. `mean` and `volatility` are annualised percent."""
+    """`truth` has each change in the `returns`. Their `mean` and `volatility` by date are annualised percent."""
 
     returns: pd.DataFrame
     truth: pd.DataFrame
@@ -35,11 +35,11 @@ def simulate_breaks(
     min_length: int = 30,
     seed: int | None = None,
 ) -> SimulatedBreaks:
-    """Returns whose volatility and mean each switch back and forth between two levels, on random dates.
+    """That many `series` of `periods` returns, whose volatility and mean each switch between two levels.
 
     The levels are `volatility` and `volatility * volatility_ratio`, and `mean` and `mean + mean_shift`, in
-    annualised percent. Regimes last `min_length` days or more. With `degrees_of_freedom`, returns within
-    a regime are Student-t.
+    annualised percent. The `variance_breaks` and `mean_breaks` fall on random dates, `min_length` days or more
+    apart. With `degrees_of_freedom`, returns within a regime are Student-t. `seed` repeats them.
     """
     names = [f"series_{number + 1}" for number in range(whole_number("series", series, 1))]
     dates = pd.bdate_range("1980-01-01", periods=whole_number("periods", periods, 2), name="date")

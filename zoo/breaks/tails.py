@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from zoo.breaks.series import Series
+from zoo.breaks.inputs import Series
 from zoo.core.result import INTERVAL
 
 REPLICATES = 200

@@ -104,5 +104,5 @@ def _analyse(
         run.conclude(comparison.findings())
     else:
         result = spec.fit(**run.sampling)
-        result._adopt(comparison)
+        result.attach(comparison)
         run.finish(result)

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from zoo.breaks import calendars
-from zoo.breaks.change_points import Division
-from zoo.breaks.series import Series
+from zoo.breaks import families
+from zoo.breaks.classical.division import Division
+from zoo.breaks.inputs import Series
 
 _FEWEST_IN_GROUP = 7
 
@@ -29,7 +29,7 @@ def sequential_log_density(division: Division, first: int) -> np.ndarray:
 def calendar_log_density(series: Series, partition: str, first: int) -> np.ndarray:
     """Given the earlier returns of the day's group, or a group's worth of the latest while those are few."""
     z, days = _standard(series), np.arange(first, len(series))
-    labels = calendars.labels(series, partition)
+    labels = families.labels(series, partition)
     powers = pd.DataFrame(z[:, None] ** np.arange(3))
     own = (powers.groupby(labels.to_numpy()).cumsum() - powers).to_numpy()[first:].T
     usual = max(int(labels[:first].value_counts().median()), _FEWEST_IN_GROUP)

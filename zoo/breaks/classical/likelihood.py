@@ -8,27 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, stats
 
-from zoo.breaks import calendars
-from zoo.breaks.calendars import CALENDARS
-from zoo.breaks.classical import ClassicalResult
-from zoo.breaks.densities import Density, JumpDiffusion, NormalMixture, StudentT
-from zoo.breaks.series import Series
-from zoo.errors import ZooError
+from zoo.breaks import families
+from zoo.breaks.classical.densities import Density, JumpDiffusion, NormalMixture, StudentT
+from zoo.breaks.families import CALENDARS, MIXTURES, UNITS
+from zoo.breaks.inputs import Series
+from zoo.core.reporting import Reportable
 from zoo.report import Section, Table
-
-MIXTURES = {"normal": 1, "two_normals": 2, "three_normals": 3, "four_normals": 4, "five_normals": 5}
-FAMILIES = ("normal", "student_t", "jump_diffusion", *list(MIXTURES)[1:], *CALENDARS)
-
-UNITS = {
-    "weight": "fraction",
-    "mean": "annualised percent",
-    "volatility": "annualised percent",
-    "scale": "annualised percent",
-    "degrees_of_freedom": "no units",
-    "jump_rate": "jumps a year",
-    "jump_mean": "percent",
-    "jump_sd": "percent",
-}
 
 # The narrowest component allowed, as a share of the series' typical size.
 _NARROWEST = 0.02
@@ -38,8 +23,11 @@ _TOLERANCE = 0.01
 
 
 @dataclass(eq=False, repr=False)
-class LikelihoodFit(ClassicalResult):
-    """A maximum-likelihood fit. If it has not `converged`, `remark` says why and the numbers are NaN."""
+class LikelihoodFit(Reportable):
+    """One `family` fitted to a `series`: its number of `parameters`, their `estimates` and the `log_likelihood`.
+
+    If it has not `converged`, `remark` says why and the numbers are NaN.
+    """
 
     series: str
     family: str
@@ -128,7 +116,7 @@ class Fitter:
         """`draws` new series from the fitted family."""
         shape = draws, len(self._z)
         if family in CALENDARS:
-            codes = calendars.group(self._series, family).codes
+            codes = families.group(self._series, family).codes
             mean, sd, _ = self._group_moments(codes)
             return self._centre + self._scale * rng.normal(mean[codes], sd[codes], shape)
         density = self._density(family)
@@ -168,7 +156,7 @@ class Fitter:
         return _judge(density, z, theta) or failure("the optimiser stopped short of a maximum")
 
     def _fit_calendar(self, family: str) -> LikelihoodFit:
-        groups = calendars.group(self._series, family)
+        groups = families.group(self._series, family)
         mean, sd, size = self._group_moments(groups.codes)
         value = stats.norm.logpdf(self._z, mean[groups.codes], sd[groups.codes]).sum()
         series, scale = self._series, self._scale
@@ -198,12 +186,6 @@ class Fitter:
         }
         converted = {name: value * factors.get(name, 1) for name, value in parameters.items()}
         return converted | {"mean": converted["mean"] + self._centre * series.mean_unit}
-
-
-def check_family(family: str, valid: tuple[str, ...] = FAMILIES) -> str:
-    if family not in valid:
-        raise ZooError(f"there is no distribution {family!r}; choose from {', '.join(valid)}")
-    return family
 
 
 def _climb(density: Density, z: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, float]:

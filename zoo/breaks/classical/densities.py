@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special, stats
 
-# The Poisson sum stops here. At the highest rate allowed, more jumps have a chance of 1e-11.
-MOST_JUMPS = 20
-HIGHEST_JUMP_RATE = 3.0
+from zoo.breaks.families import HIGHEST_JUMP_RATE, MOST_JUMPS
 
 Bounds = list[tuple[float, float]]
 _LOCATION = (-200.0, 200.0)

@@ -6,16 +6,18 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict, dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from custom_steps.kernels.partitions.sequential_tests import look
-from zoo.breaks.change_points import KINDS, Detection, Division, SequentialChangePoints
-from zoo.breaks.false_alarms import Null, level_for
-from zoo.breaks.ranks import next_alarm
-from zoo.breaks.series import Sample, Series, StaleFilter, prepare
+from zoo.breaks import narrative
+from zoo.breaks.classical.change_points import SequentialChangePoints
+from zoo.breaks.classical.division import Detection, Division, Found
+from zoo.breaks.classical.false_alarms import Null, level_for
+from zoo.breaks.classical.ranks import next_alarm
+from zoo.breaks.inputs import KINDS, Inputs, Kind, Series, StaleFilter, prepare
 from zoo.core.calendar import iso
 from zoo.core.parallel import map_tasks
 from zoo.core.sampling import whole_number
@@ -32,21 +34,22 @@ def detect_change_points(
     *,
     level: float | None = None,
     false_alarm_rate: float | None = None,
-    calibration: str = "normal",
+    calibration: Literal["normal", "shuffle"] = "normal",
     ranks: bool | None = None,
     first_window: int = 30,
     min_length: int = 7,
-    kinds: str | Sequence[str] = KINDS,
+    kinds: Kind | Sequence[Kind] = KINDS,
     seed: int = 0,
     periods_per_year: float | None = None,
     cores: int | None = None,
     executor: Executor | None = None,
     progressbar: bool = True,
 ) -> SequentialChangePoints:
-    """Find changes in the mean and in the variance of each series, separately, by Kim and Kon's test.
+    """Find changes of both `kinds`, mean and variance, in each series of `returns`, by Kim and Kon's test.
 
     A window starts with `first_window` returns and grows until its p-value falls below `level` (1% by
-    default). The likeliest date becomes a change point, and the next window starts after it.
+    default). The likeliest date that leaves `min_length` returns on each side becomes a change point, and the
+    next window starts after it.
 
     `level` holds for each look, so false alarms pile up with length. Give `false_alarm_rate` instead to set
     the chance of any false alarm in a whole series. The level is then found by simulation from `seed`, on
@@ -54,23 +57,17 @@ def detect_change_points(
     fat tails.
 
     `ranks` tests the normal scores of the returns' ranks, which one crash cannot swamp. It is on by default with
-    `calibration="shuffle"`.
+    `calibration="shuffle"`. `periods_per_year` is read from the dates by default. The work runs on `cores`
+    processes or an `executor`, with a `progressbar`.
     """
-    ranks = calibration == "shuffle" if ranks is None else bool(ranks)
-    rules = _Rules(
-        level, false_alarm_rate, calibration, first_window, min_length, _as_kinds(kinds), seed, ranks
-    )
-    sample = rules.prepare(returns, periods_per_year)
-    parallel: dict[str, Any] = {"cores": cores, "executor": executor}
-    progress = "Calibrating the level" if progressbar else None
-    levels = [rules.levels(len(one), one.values, progress=progress, **parallel) for one in sample.series]
-    divisions = map_tasks(partial(_divide, rules), list(zip(sample.series, levels, strict=True)), **parallel)
-    return rules.result(sample, divisions, levels)
+    rules = Rules(level, false_alarm_rate, calibration, first_window, min_length, kinds, seed, ranks)
+    found = rules.detect(returns, periods_per_year, progressbar, cores=cores, executor=executor)
+    return SequentialChangePoints(found)
 
 
 @dataclass(frozen=True)
 class Alarm:
-    """A change of `kind` after `date`, found on `alarm_date`."""
+    """A change of `kind` after `date`, found on `alarm_date` by a look with the p-values `p_mean` and `p_variance`."""
 
     kind: str
     date: Any
@@ -83,7 +80,8 @@ class ChangePointMonitor:
     """`detect_change_points`, fed one return at a time. The change points and alarm dates are the same.
 
     `false_alarm_rate` needs a `horizon`: the number of returns over which it is to hold. With `ranks`,
-    it holds under fat tails too.
+    it holds under fat tails too. `name` is that of the series in the result. `level`, `first_window`,
+    `min_length`, `kinds`, `seed` and `periods_per_year` are as in `detect_change_points`.
     """
 
     def __init__(
@@ -95,14 +93,12 @@ class ChangePointMonitor:
         ranks: bool = False,
         first_window: int = 30,
         min_length: int = 7,
-        kinds: str | Sequence[str] = KINDS,
+        kinds: Kind | Sequence[Kind] = KINDS,
         seed: int = 0,
         name: str = "returns",
         periods_per_year: float | None = None,
     ) -> None:
-        rules = _Rules(
-            level, false_alarm_rate, "normal", first_window, min_length, _as_kinds(kinds), seed, ranks
-        )
+        rules = Rules(level, false_alarm_rate, "normal", first_window, min_length, kinds, seed, ranks)
         if (false_alarm_rate is None) != (horizon is None):
             raise ZooError("false_alarm_rate holds over a horizon, a number of returns; give both or neither")
         self._horizon = 0 if horizon is None else whole_number("horizon", horizon, first_window)
@@ -115,7 +111,7 @@ class ChangePointMonitor:
         self.alarms: list[Alarm] = []
 
     def update(self, value: float, date: Any = None) -> list[Alarm]:
-        """Take the next return, NaN if it is missing, and give back the alarms that it raises."""
+        """Take the `value` of the next `date`'s return, NaN if it is missing, and give back its alarms."""
         if not isinstance(value, numbers.Real) or math.isinf(value):
             raise ZooError(f"a return must be a finite number, or NaN for a missing one; got {value!r}")
         self._dates.append(date := self._next_date(date))
@@ -135,9 +131,9 @@ class ChangePointMonitor:
     def result(self) -> SequentialChangePoints:
         """The change points and regimes so far."""
         returns = pd.Series(self._values, index=self._dates, name=self._name, dtype=float)
-        sample = self._rules.prepare(returns, self._periods_per_year)
-        division = _division(sample.series[0], self._scanners)
-        return self._rules.result(sample, [division], [self._levels], self._horizon)
+        inputs = self._rules.prepare(returns, self._periods_per_year)
+        division = _division(inputs.series[0], self._scanners)
+        return SequentialChangePoints(self._rules.found(inputs, [division], [self._levels], self._horizon))
 
     def _next_date(self, date: Any) -> Any:
         if date is None:
@@ -154,20 +150,25 @@ class ChangePointMonitor:
         return date
 
 
-@dataclass(frozen=True)
-class _Rules:
+@dataclass
+class Rules:
     """The options of the test, checked."""
 
-    level: float | None
-    false_alarm_rate: float | None
-    calibration: str
-    first_window: int
-    min_length: int
-    kinds: tuple[str, ...]
-    seed: int
-    ranks: bool
+    level: float | None = None
+    false_alarm_rate: float | None = None
+    calibration: str = "normal"
+    first_window: int = 30
+    min_length: int = 7
+    kinds: Sequence[str] = KINDS
+    seed: int = 0
+    ranks: bool | None = None
 
     def __post_init__(self) -> None:
+        chosen = {self.kinds} if isinstance(self.kinds, str) else set(self.kinds)
+        if not chosen or not chosen <= set(KINDS):
+            raise ZooError(f"kinds must be 'mean', 'variance' or both; got {self.kinds!r}")
+        self.kinds = tuple(kind for kind in KINDS if kind in chosen)
+        self.ranks = self.calibration == "shuffle" if self.ranks is None else bool(self.ranks)
         whole_number("min_length", self.min_length, _SHORTEST_REGIME)
         whole_number("first_window (which must hold two regimes)", self.first_window, 2 * self.min_length)
         whole_number("seed", self.seed, 0)
@@ -182,14 +183,15 @@ class _Rules:
         if self.calibration == "shuffle" and self.false_alarm_rate is None:
             raise ZooError("calibration='shuffle' needs a false_alarm_rate to aim for, such as 0.05")
 
-    def prepare(self, returns: Any, year: float | None) -> Sample:
-        return prepare(
-            returns,
-            min_length=self.min_length,
-            fewest=self.first_window,
-            purpose="the first window",
-            year=year,
-        )
+    def detect(self, returns: Any, year: float | None, progressbar: bool, **parallel: Any) -> Found:
+        inputs = self.prepare(returns, year)
+        progress = "Calibrating the level" if progressbar else None
+        levels = [self.levels(len(one), one.values, progress=progress, **parallel) for one in inputs.series]
+        tasks = list(zip(inputs.series, levels, strict=True))
+        return self.found(inputs, map_tasks(partial(_divide, self), tasks, **parallel), levels)
+
+    def prepare(self, returns: Any, year: float | None) -> Inputs:
+        return prepare(returns, self.min_length, self.first_window, "the first window", year)
 
     def levels(self, length: int, values: np.ndarray | None, **parallel: Any) -> dict[str, float]:
         """Each kind's level for one look. The kinds share the false-alarm rate equally."""
@@ -203,44 +205,23 @@ class _Rules:
             and np.unique(shuffled, return_counts=True)[1].max() <= max(1, _FEW_TIES * length)
         ):
             shuffled = ()
-        null = Null(length, self.first_window, self.min_length, self.seed, shuffled, self.ranks)
+        null = Null(length, self.first_window, self.min_length, self.seed, shuffled, bool(self.ranks))
         rate = self.false_alarm_rate / len(self.kinds)
         return {kind: level_for(null, kind, rate, **parallel) for kind in self.kinds}
 
-    def result(
-        self, sample: Sample, divisions: list[Division], levels: list[dict[str, float]], horizon: int = 0
-    ) -> SequentialChangePoints:
-        by_series = {one.name: level for one, level in zip(sample.series, levels, strict=True)}
-        return SequentialChangePoints(
-            sample, divisions, asdict(self) | {"levels": by_series}, self._describe(horizon)
-        )
-
-    def _describe(self, horizon: int) -> str:
-        scope = "" if self.kinds == KINDS else f"Only the {self.kinds[0]} was tested. "
-        scope += "Returns were tested by their ranks. " * self.ranks
-        if self.false_alarm_rate is None:
-            return (
-                f"{scope}The sequential test's {100 * (self.level or _PAPER_LEVEL):g}% level holds for each "
-                "look, not for the series: false alarms pile up with length, and fat tails or clustered "
-                "volatility add many more. Set a false-alarm rate before you read the changes as events."
-            )
-        assumed, excess = {
-            "normal": ("independent and normal", "Fat tails or clustered volatility raise"),
-            "shuffle": ("independent, whatever their tails", "Clustered volatility raises"),
-        }["shuffle" if self.ranks else self.calibration]
-        return (
-            f"{scope}The sequential test is set for a {100 * self.false_alarm_rate:g}% chance of any false "
-            f"alarm in {f'{horizon:,} returns' if horizon else 'a series'}, if returns are {assumed}. "
-            f"{excess} that chance."
-        ) + " Without ranks, one wild return can leave it blind." * (
-            self.calibration == "shuffle" and not self.ranks
-        )
+    def found(
+        self, inputs: Inputs, divisions: list[Division], levels: list[dict[str, float]], horizon: int = 0
+    ) -> Found:
+        by_series = {one.name: level for one, level in zip(inputs.series, levels, strict=True)}
+        settings = asdict(self) | {"levels": by_series}
+        method = narrative.of_sequential_test(settings, self.level or _PAPER_LEVEL, horizon)
+        return Found(inputs, divisions, settings, "sequential test", method)
 
 
 class _Scanner:
     """The test of one kind, which can be resumed as values arrive."""
 
-    def __init__(self, kind: str, level: float, rules: _Rules) -> None:
+    def __init__(self, kind: str, level: float, rules: Rules) -> None:
         self.kind, self.level, self.rules = kind, level, rules
         self.detections: list[Detection] = []
         self._start, self._next_look, self._seen = 0, rules.first_window, 0
@@ -249,7 +230,7 @@ class _Scanner:
         """Take every look that `values`, the series so far, allow. Return the new detections."""
         before, min_length = len(self.detections), self.rules.min_length
         while self._next_look <= len(window := values[self._start :]):
-            kind, ranks = KINDS.index(self.kind), self.rules.ranks
+            kind, ranks = KINDS.index(self.kind), bool(self.rules.ranks)
             tested, _ = next_alarm(window, self._next_look, min_length, kind, self.level, ranks=ranks)
             if not len(tested):
                 self._next_look = len(window) + 1
@@ -262,7 +243,7 @@ class _Scanner:
         return self.detections[before:]
 
 
-def _divide(rules: _Rules, task: tuple[Series, dict[str, float]]) -> Division:
+def _divide(rules: Rules, task: tuple[Series, dict[str, float]]) -> Division:
     series, levels = task
     scanners = [_Scanner(kind, level, rules) for kind, level in levels.items()]
     for scanner in scanners:
@@ -274,10 +255,3 @@ def _division(series: Series, scanners: list[_Scanner]) -> Division:
     detections = [found for scanner in scanners for found in scanner.detections]
     breaks = {kind: [found.end for found in detections if found.kind == kind] for kind in KINDS}
     return Division(series, breaks, detections)
-
-
-def _as_kinds(kinds: str | Sequence[str]) -> tuple[str, ...]:
-    chosen = {kinds} if isinstance(kinds, str) else set(kinds)
-    if not chosen or not chosen <= set(KINDS):
-        raise ZooError(f"kinds must be 'mean', 'variance' or both; got {kinds!r}")
-    return tuple(kind for kind in KINDS if kind in chosen)

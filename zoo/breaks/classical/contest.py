@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zoo.breaks import forecasts
-from zoo.breaks.calendars import CALENDARS
-from zoo.breaks.change_points import KINDS, Division
-from zoo.breaks.likelihood import Fitter
+from zoo.breaks.classical import forecasts
+from zoo.breaks.classical.division import Division
+from zoo.breaks.classical.likelihood import Fitter
+from zoo.breaks.families import CALENDARS
+from zoo.breaks.inputs import KINDS
 from zoo.breaks.tails import REPLICATES, tail_checks
 from zoo.errors import ZooError
 

@@ -4,11 +4,12 @@ import math
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from zoo.annual import mean_scale, sd_scale
 from zoo.core import calendar
 from zoo.data import as_returns, periods_per_year
 from zoo.data.gate import each_alone
@@ -16,6 +17,8 @@ from zoo.data.periods import calendar_days
 from zoo.data.units import plainly_not_decimal
 from zoo.errors import ZooError, ZooWarning
 
+Kind = Literal["mean", "variance"]
+KINDS: tuple[Kind, ...] = ("mean", "variance")
 # Returns worked out from prices differ in their last digits even when the growth is the same.
 _SAME = 1e-9
 _LONGEST_HOLIDAY = 14
@@ -39,13 +42,11 @@ class Series:
 
     @property
     def mean_unit(self) -> float:
-        """Turns a mean for one period into annualised percent."""
-        return 100 * self.periods_per_year
+        return mean_scale(self.periods_per_year)
 
     @property
     def volatility_unit(self) -> float:
-        """Turns a standard deviation for one period into annualised percent."""
-        return 100 * math.sqrt(self.periods_per_year)
+        return sd_scale(self.periods_per_year)
 
     @property
     def typical_size(self) -> float:
@@ -57,12 +58,21 @@ class Series:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class Inputs:
     """The checked input, the series in it that can be used, and what was left out."""
 
     frame: pd.DataFrame
     series: list[Series]
     notes: list[str]
+
+    def pick(self, name: str | None) -> Series:
+        """The series called `name`, or the first."""
+        for one in self.series:
+            if name is None or one.name == name:
+                return one
+        raise ZooError(
+            f"there is no series {name!r}; choose from {', '.join(one.name for one in self.series)}"
+        )
 
 
 class StaleFilter:
@@ -99,7 +109,7 @@ class StaleFilter:
         return self._held if len(self._held) + 1 < self._run_length else []
 
 
-def prepare(returns: Any, *, min_length: int, fewest: int, purpose: str, year: float | None) -> Sample:
+def prepare(returns: Any, min_length: int, fewest: int, purpose: str, year: float | None) -> Inputs:
     """Check and clean `returns`. A series needs `fewest` usable values, for the `purpose` named in messages."""
     notes: list[str] = []
     frame = as_returns(returns, name="returns", any_units=True, notes=notes)
@@ -131,15 +141,7 @@ def prepare(returns: Any, *, min_length: int, fewest: int, purpose: str, year: f
     notes += [f"Left out: {refusal}." for refusal in refusals]
     for note in notes[quiet:]:
         warnings.warn(note, ZooWarning, stacklevel=3)
-    return Sample(frame, usable, notes)
-
-
-def pick(series: list[Series], name: str | None) -> Series:
-    """The series called `name`, or the first."""
-    for one in series:
-        if name is None or one.name == name:
-            return one
-    raise ZooError(f"there is no series {name!r}; choose from {', '.join(one.name for one in series)}")
+    return Inputs(frame, usable, notes)
 
 
 def _clean(column: pd.Series, min_length: int, year: float) -> Series:

@@ -13,9 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from zoo.breaks.change_points import KINDS
-from zoo.breaks.ranks import next_alarm
-from zoo.breaks.series import StaleFilter
+from zoo.breaks.classical.ranks import next_alarm
+from zoo.breaks.inputs import KINDS, StaleFilter
 from zoo.core.parallel import map_tasks
 
 # The rank k. The rate that one seed achieves has a relative standard error of about 1 / sqrt(k).

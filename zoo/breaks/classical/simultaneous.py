@@ -2,14 +2,16 @@
 
 from concurrent.futures import Executor
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy.special import gammaln
 
 from custom_steps.kernels.partitions.best_partitions import best_of_any_size, best_of_size
-from zoo.breaks.change_points import ChangePoints, Division
-from zoo.breaks.series import Series, prepare
+from zoo.breaks import narrative
+from zoo.breaks.classical.change_points import ChangePoints
+from zoo.breaks.classical.division import Division, Found
+from zoo.breaks.inputs import Series, prepare
 from zoo.core.parallel import map_tasks
 from zoo.core.sampling import whole_number
 from zoo.errors import ZooError
@@ -21,8 +23,8 @@ def find_best_partition(
     regimes: int | None = None,
     *,
     max_regimes: int | None = None,
-    kind: str = "variance",
-    criterion: str = "schwarz",
+    kind: Literal["variance", "both"] = "variance",
+    criterion: Literal["schwarz", "posterior"] = "schwarz",
     count_dates: bool = True,
     min_length: int = 7,
     periods_per_year: float | None = None,
@@ -30,26 +32,23 @@ def find_best_partition(
     executor: Executor | None = None,
     progressbar: bool = True,
 ) -> ChangePoints:
-    """The division of each series into normal regimes that has the highest Schwarz value.
+    """Each series of `returns` in the normal regimes, of `min_length` or more, with the highest Schwarz value.
 
     `regimes` fixes their number; the division is then that of greatest likelihood or, with
     `criterion="posterior"`, of greatest probability under the paper's diffuse prior.
     `kind="variance"` keeps the sample mean throughout, and `"both"` gives each regime its own mean too.
     `count_dates=False` charges nothing for a change's date, as in the paper, and finds too many.
     `max_regimes` limits the number that the Schwarz value may choose; the paper's table 3 has five.
+    `periods_per_year`, `cores`, `executor` and `progressbar` are as in `detect_change_points`.
     """
     search = _Search(regimes, kind, criterion, count_dates, min_length, max_regimes)
     wanted = regimes or 2
-    sample = prepare(
-        returns,
-        min_length=min_length,
-        fewest=wanted * min_length,
-        purpose=f"a division into {count(wanted, 'regime')} of {min_length} or more",
-        year=periods_per_year,
-    )
+    purpose = f"a division into {count(wanted, 'regime')} of {min_length} or more"
+    inputs = prepare(returns, min_length, wanted * min_length, purpose, periods_per_year)
     progress = "Searching" if progressbar else None
-    divisions = map_tasks(search.divide, sample.series, cores=cores, executor=executor, progress=progress)
-    return ChangePoints(sample, divisions, asdict(search), search.describe())
+    divisions = map_tasks(search.divide, inputs.series, cores=cores, executor=executor, progress=progress)
+    method = narrative.of_simultaneous_method(kind, regimes)
+    return ChangePoints(Found(inputs, divisions, asdict(search), "simultaneous method", method))
 
 
 @dataclass(frozen=True)
@@ -101,15 +100,6 @@ class _Search:
         sizes = range(1, self.max_regimes + 1)
         return division(
             max((best_of_size(values, constant, power, own_mean, size) for size in sizes), key=score)
-        )
-
-    def describe(self) -> str:
-        what = "mean and variance" if self.kind == "both" else "variance"
-        if self.regimes is not None:
-            return f"This is the best of all divisions into {count(self.regimes, 'regime')} of {what}."
-        return (
-            f"This is the best of all divisions into regimes of {what}, by the Schwarz criterion. It takes "
-            "returns to be normal within a regime, so a few wild days can become one."
         )
 
     def _scores(self, size: int, own_mean: bool) -> tuple[np.ndarray, np.ndarray]:

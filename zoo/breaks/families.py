@@ -1,12 +1,13 @@
-"""The calendar partitions of the paper's table 2: a normal distribution for each quarter, weekday and so on."""
+"""The rival distributions. Those of the paper's table 2 are a normal for each quarter, weekday and so on."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 
-from zoo.breaks.series import Series
+from zoo.breaks.inputs import Series
 from zoo.core import calendar
 from zoo.data.periods import frequency_of, is_dated
 from zoo.errors import ZooError
@@ -37,6 +38,34 @@ _LABELS: dict[str, Callable[[pd.DatetimeIndex], pd.Index]] = {
     "year_and_day_of_week": lambda dates: dates.year.astype(str) + " " + _weekday(dates),
 }
 CALENDARS = tuple(_LABELS)
+MIXTURES = {"normal": 1, "two_normals": 2, "three_normals": 3, "four_normals": 4, "five_normals": 5}
+_Calendar = Literal[
+    "quarterly", "yearly", "three_yearly", "five_yearly", "day_of_week", "month_of_year", "year_and_day_of_week"
+]  # fmt: skip
+_Mixture = Literal["two_normals", "three_normals", "four_normals", "five_normals"]
+Family = Literal["normal", "student_t", "jump_diffusion", _Mixture, _Calendar]
+FAMILIES: tuple[str, ...] = get_args(Family)
+
+UNITS = {
+    "weight": "fraction",
+    "mean": "annualised percent",
+    "volatility": "annualised percent",
+    "scale": "annualised percent",
+    "degrees_of_freedom": "no units",
+    "jump_rate": "jumps a year",
+    "jump_mean": "percent",
+    "jump_sd": "percent",
+}
+
+# The Poisson sum stops here. At the highest rate allowed, more jumps have a chance of 1e-11.
+MOST_JUMPS = 20
+HIGHEST_JUMP_RATE = 3.0
+
+
+def check_family(family: str, valid: tuple[str, ...] = FAMILIES) -> str:
+    if family not in valid:
+        raise ZooError(f"there is no distribution {family!r}; choose from {', '.join(valid)}")
+    return family
 
 
 @dataclass(frozen=True, eq=False)
