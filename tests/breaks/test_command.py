@@ -5,7 +5,7 @@ import pytest
 
 from zoo.cli import run
 
-pytestmark = pytest.mark.filterwarnings("ignore::zoo.ZooWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::zoo.ZooWarning")]
 
 
 @pytest.fixture(scope="module")

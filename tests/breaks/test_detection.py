@@ -143,6 +143,7 @@ def test_unusable_series_are_refused_alone_and_left_out_of_a_panel(returns):
     assert len(found.notes) == 3
 
 
+@pytest.mark.slow
 def test_a_series_without_changes_has_one_regime_and_a_report(tmp_path):
     found = zoo.detect_change_points(np.tile([0.01, -0.01, 0.02], 20))
     assert found.change_points.empty
@@ -190,6 +191,7 @@ def test_shuffling_keeps_the_rate_under_fat_tails():
     assert share_with_alarm(100, **options) > 0.25 + 6 * error
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_where_they_ran():
     panel = zoo.simulate_breaks(3, 130, seed=1).returns
     options = {"false_alarm_rate": 0.5, "calibration": "shuffle"}

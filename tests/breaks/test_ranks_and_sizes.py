@@ -28,6 +28,7 @@ def test_a_look_scores_the_ranks_of_its_window_and_the_latest_among_those_up_to_
     np.testing.assert_allclose(tested, stats.norm.ppf(ranks), atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_crash_does_not_blind_the_test():
     values = np.random.default_rng(1).normal(0, 0.01, (300, 10)) * np.repeat([1, 2], [200, 100])[:, None]
     values[60] = -0.2
@@ -42,6 +43,7 @@ def test_a_crash_does_not_blind_the_test():
 
 
 @pytest.mark.parametrize("zeros", [0, 0.3])
+@pytest.mark.slow
 def test_ranks_keep_the_rate_under_fat_tails_and_ties(zeros):
     rng, series = np.random.default_rng(2), 40 if zeros else 300
     values = 0.001 * rng.standard_t(1.5, (60, series)) * (rng.random((60, series)) >= zeros)

@@ -38,6 +38,7 @@ def test_gradients_are_exact_and_draws_follow_the_density(density):
 
 
 @pytest.mark.parametrize("family", ["normal", "student_t", "jump_diffusion", "two_normals", "quarterly"])
+@pytest.mark.slow
 def test_the_estimates_and_errors_are_those_of_the_pymc_model(returns, family):
     spec = zoo.ReturnDistribution(returns, family)
     fit = spec.maximum_likelihood()

@@ -36,6 +36,7 @@ def result(simulated):
     return zoo.SequentialMixture(simulated.returns).fit(seed=1, draws=300, tune=50, chains=2, **QUIET)
 
 
+@pytest.mark.slow
 def test_the_truth_is_recovered(simulated, result):
     assert result.diagnostics().converged
     paths = result.paths().set_index(["series", "date"])
@@ -50,6 +51,7 @@ def test_the_truth_is_recovered(simulated, result):
     np.testing.assert_allclose(counts.sum(), 1)
 
 
+@pytest.mark.slow
 def test_the_tables_agree_with_each_other(result):
     by_series, summary = result.paths().groupby("series"), result.summary()
     np.testing.assert_allclose(by_series["volatility"].last(), summary["current_volatility"])
@@ -156,11 +158,12 @@ def test_swapped_priors_are_obeyed_by_gibbs_and_by_nuts(result):
         ("variance_scale", zoo.priors.Parametric(), "Distribution or a number"),
     ],
 )
-def test_an_unusable_prior_is_refused_by_name(result, name, prior, cause):
+def test_an_unusable_prior_is_refused_by_name(simulated, name, prior, cause):
     with pytest.raises(zoo.ZooError, match=f"{name}.*{cause}"):
-        result.spec.with_priors(**{name: prior})
+        zoo.SequentialMixture(simulated.returns).with_priors(**{name: prior})
 
 
+@pytest.mark.slow
 def test_the_variants_all_build(result):
     spec = result.spec
     for changes in spec.default_variants().values():
@@ -173,6 +176,7 @@ def test_the_variants_all_build(result):
 
 
 @pytest.mark.filterwarnings("ignore::zoo.ZooWarning")
+@pytest.mark.slow
 def test_units_change_no_break(result):
     scaled = zoo.SequentialMixture(100 * result.spec.returns).fit(
         seed=1, draws=30, tune=50, chains=1, **QUIET
@@ -181,6 +185,7 @@ def test_units_change_no_break(result):
     np.testing.assert_array_equal(scaled.idata.posterior["variance_ends"], ends)
 
 
+@pytest.mark.slow
 def test_pymc_and_arviz_work_on_the_fit(result):
     assert "variance_ends" in pm.model_to_graphviz(result.spec.model).source
     assert len(stack.az.summary(result.idata, var_names=["current_volatility", "variance_regimes"])) == 4
@@ -193,6 +198,7 @@ def test_pymc_and_arviz_work_on_the_fit(result):
     np.testing.assert_allclose(pointwise[..., -1], stats.norm.logpdf(returns.iloc[-1, 1], mean, sd))
 
 
+@pytest.mark.slow
 def test_a_loaded_result_has_the_same_tables_and_comparison(result, tmp_path):
     result.compare_distributions(models=["sequential_mixture", "student_t"], level=0.05, cores=1)
     result.save(tmp_path / "fit.nc")
@@ -203,6 +209,7 @@ def test_a_loaded_result_has_the_same_tables_and_comparison(result, tmp_path):
         pd.testing.assert_frame_equal(tables[name], table)
 
 
+@pytest.mark.slow
 def test_a_series_shorter_than_the_first_window_still_gets_a_report(simulated, tmp_path):
     short = zoo.SequentialMixture(simulated.returns["series_1"][:20])
     short.fit(seed=1, draws=250, tune=20, chains=1, **QUIET).write(tmp_path)

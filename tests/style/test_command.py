@@ -9,6 +9,8 @@ import pytest
 import zoo
 from zoo.cli import run
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def command(tmp_path, monkeypatch):

@@ -103,6 +103,7 @@ def test_certain_breaks_are_discovered_among_many_funds_in_few_draws():
     assert stats.binomtest(int((first["p_value"][2:] <= 0.25).sum()), 58, 0.25).pvalue > 0.001
 
 
+@pytest.mark.slow
 def test_a_poor_fit_is_a_warning_in_the_classical_command(tmp_path, capsys):
     funds(1, 0.5 * STYLES @ MIX, noise=0.03).to_csv(tmp_path / "fund.csv", index_label="date")
     STYLES.to_csv(tmp_path / "styles.csv", index_label="date")

@@ -55,6 +55,7 @@ def integrate():
     return [np.array(total) / grid.sum() for total in (counts, dates, path, others)]
 
 
+@pytest.mark.slow
 def test_the_posterior_matches_numerical_integration(result):
     counts, dates, path, (selection, scale) = integrate()
     assert counts.min() > 0.1
@@ -114,6 +115,7 @@ def test_funds_drawn_from_the_prior_have_uniform_ranks():
     assert "60 funds" in fitted.findings()[0]
 
 
+@pytest.mark.slow
 def test_a_saved_result_opens_with_its_tables(result, tmp_path):
     result.add_tests(zoo.find_style_breaks(FUND, STYLES, trim=8))
     result.save(tmp_path / "fit.nc")
@@ -128,6 +130,7 @@ def test_a_saved_result_opens_with_its_tables(result, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.slow
 def test_arviz_and_pymc_work_on_the_result(result):
     assert "noise_scale[Fund 1]" in az.summary(result.idata).index
     assert "regime_ends -> returns" in pm.model_to_graphviz(result.spec.model).source
@@ -152,6 +155,7 @@ def test_predictive_checks_catch_smoothed_returns(result):
     assert misfit.predictive_checks().set_index("check").loc["autocorrelation", "p_value"] < 0.01
 
 
+@pytest.mark.slow
 def test_every_default_variant_changes_the_model():
     spec = zoo.StyleRegression(FUND, STYLES, min_length=SHORTEST)
 

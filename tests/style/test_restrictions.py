@@ -40,6 +40,7 @@ def test_every_way_to_write_a_restriction_gives_one_answer():
 
 
 @pytest.mark.parametrize(("row", "value"), [([1, 0, 0, 0], 0), ([0, 0, 1, 0], 0.47), ([0, 1, 0, 0], 0.03)])
+@pytest.mark.slow
 def test_the_level_holds_on_and_near_the_bounds_in_funds_with_cash(row, value):
     data = zoo.simulate_style(
         300, 80, weights=0.8 * np.array([0, 0.03, 0.47, 0.5]), errors="student_t", seed=2

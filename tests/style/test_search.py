@@ -61,6 +61,7 @@ def test_many_funds_get_adjusted_p_values_wherever_they_run():
         search.plot_weights()
 
 
+@pytest.mark.slow
 def test_every_classical_result_writes_its_folder(simulated, search, tmp_path):
     data = simulated.funds.set_axis(["<b>$x_$"], axis=1), simulated.styles
     results = [search, zoo.fit_style(*data, form="weak"), zoo.style_chow_test(*data, "2010-01", seed=1)]

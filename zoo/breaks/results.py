@@ -175,7 +175,7 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
     def _restored(self, name: str, record: Any) -> DistributionComparison | None:
         """Without a record, the default comparison, unless the series are too short for it."""
         # The first release had no ranks, so saved options that do not name them are without.
-        options = self.spec.options | {"ranks": False} | (record or {})
+        options: dict[str, Any] = self.spec.options | {"ranks": False} | (record or {})
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ZooWarning)  # The report repeats them.
             try:

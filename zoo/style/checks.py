@@ -1,7 +1,7 @@
 """What each fund's residuals say against the assumptions of `StyleRegression`."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 from scipy import stats
@@ -11,64 +11,43 @@ from zoo.style.narrative import GOOD_FIT, poor_fit
 from zoo.style.posterior import FundDraws, correlation
 
 
-class _Rule(NamedTuple):
-    measure: str
-    tolerance: float
-    two_sided: bool
-    advice: str
-
-
 def model_checks(funds: Mapping[str, FundDraws], *, styles_hold_cash: bool, cash: bool) -> list[Check]:
     """Each check shows the fund that it fits worst, with Bonferroni's allowance for the number of funds."""
-    exposure_fix = "Use constant_cash=True."
+    fix = (
+        "Widen the prior cash, or add cash to the styles if its share moves."
+        if cash
+        else "Use constant_cash=True."
+    )
     if styles_hold_cash:
-        exposure_fix = (
-            "Cash as a style cannot be borrowed: leave it out of the styles, with constant_cash=True."
-        )
-    elif cash:
-        exposure_fix = "Widen the prior cash, or add cash to the styles if its share moves."
-    rules = {
-        "exposure": _Rule(
-            "the residuals' correlation with the fund's mix",
-            0.1,
-            True,
-            "Cash or leverage that the model lacks can pass for breaks ({names}). " + exposure_fix,
-        ),
-        "serial_correlation": _Rule(
-            "the residuals' autocorrelation",
-            0.15,
-            False,
-            "Smoothed returns or a slow drift can pass for breaks ({names}). Use longer periods "
-            "(read_returns(frequency=...)), or lower min_length (--min-length) to follow a drift.",
-        ),
-        "steady_noise": _Rule(
-            "the autocorrelation of the residuals' sizes",
-            0.15,
-            False,
-            "The tracking error moves, and a volatile spell can pass for a regime ({names}). Count breaks by "
-            "find_style_breaks (--classical), which allows for that.",
-        ),
-        "tails": _Rule(
-            "the log of the residuals' kurtosis",
-            0.3,
-            False,
-            "A few wild returns can pass for breaks ({names}). Look for errors in the data, then give the prior "
-            "degrees_of_freedom a lower value, such as 3.",
-        ),
-    }
+        fix = "Cash as a style cannot be borrowed: leave it out of the styles, with constant_cash=True."
     statistics = {fund: _statistics(draws) for fund, draws in funds.items()}
-    found = [
-        worst_of(
-            name,
-            rule.measure,
-            {fund: own[name] for fund, own in statistics.items()},
-            advice=rule.advice,
-            tolerance=rule.tolerance,
-            side="either" if rule.two_sided else "above",
-        )
-        for name, rule in rules.items()
+
+    def check(
+        name: str, measure: str, tolerance: float, side: Literal["above", "either"], advice: str
+    ) -> Check:
+        own = {fund: parts[name] for fund, parts in statistics.items()}
+        return worst_of(name, measure, own, advice=advice, tolerance=tolerance, side=side)
+
+    exposed = "Cash or leverage that the model lacks can pass for breaks ({names}). " + fix
+    smoothed = (
+        "Smoothed returns or a slow drift can pass for breaks ({names}). Use longer periods "
+        "(read_returns(frequency=...)), or lower min_length (--min-length) to follow a drift."
+    )
+    unsteady = (
+        "The tracking error moves, and a volatile spell can pass for a regime ({names}). Count breaks by "
+        "find_style_breaks (--classical), which allows for that."
+    )
+    wild = (
+        "A few wild returns can pass for breaks ({names}). Look for errors in the data, then give the prior "
+        "degrees_of_freedom a lower value, such as 3."
+    )
+    return [
+        check("exposure", "the residuals' correlation with the fund's mix", 0.1, "either", exposed),
+        check("serial_correlation", "the residuals' autocorrelation", 0.15, "above", smoothed),
+        check("steady_noise", "the autocorrelation of the residuals' sizes", 0.15, "above", unsteady),
+        check("tails", "the log of the residuals' kurtosis", 0.3, "above", wild),
+        _coverage(funds),
     ]
-    return [*found, _coverage(funds)]
 
 
 def _coverage(funds: Mapping[str, FundDraws]) -> Check:

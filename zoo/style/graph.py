@@ -44,16 +44,12 @@ def build(inputs: Inputs, priors: Mapping[str, Any], count_prior: np.ndarray, mi
         offset, invested = regression(model, inputs, priors)
         mean = offset + (invested * weights[fund, regime]).sum(axis=1)
         scale = _by_date("noise_scale", model, inputs, priors) / np.float64(sd_scale(inputs.periods_per_year))
-        likelihood = {
-            "mu": mean,
-            "sigma": scale,
-            "observed": inputs.stacked("returns"),
-            "dims": "observation",
-        }
+        observed = {"observed": inputs.stacked("returns"), "dims": "observation"}
         if priors["degrees_of_freedom"] == np.inf:
-            pm.Normal("returns", **likelihood)
+            pm.Normal("returns", mu=mean, sigma=scale, **observed)
         else:
-            pm.StudentT("returns", nu=_by_date("degrees_of_freedom", model, inputs, priors), **likelihood)
+            nu = _by_date("degrees_of_freedom", model, inputs, priors)
+            pm.StudentT("returns", nu=nu, mu=mean, sigma=scale, **observed)
     return model
 
 

@@ -3,8 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,7 +37,6 @@ class StyleData:
         periods_per_year: float | None = None,
     ) -> None:
         self.notes: list[str] = []
-        self.form = form
         styles, self.controls = _with_controls(styles, controls)
         self.funds = as_returns(funds, name="funds", notes=self.notes)
         self.styles = as_returns(styles, name="styles", notes=self.notes)
@@ -59,9 +57,8 @@ class StyleData:
         self.periods_per_year = matched.periods_per_year
         self._check_styles(matched.regressors)
         self.samples = self._match(matched.funds, matched.regressors)
-        if form != "weak" and (
-            spreads := [name for name in self.samples[0].styles if plain(name) in LONG_SHORT]
-        ):
+        spreads = [name for name in self.samples[0].styles if plain(name) in LONG_SHORT]
+        if spreads and form != "weak":
             self.warn(
                 f"Weights that sum to one do not suit the long-short factors {several(spreads)}; "
                 "give portfolios that can be held, or use the weak form."
@@ -90,8 +87,9 @@ class StyleData:
         self.warn(f"Left out of {of}: {several(list(reasons), 10)}. For {quoted(fund)}, {reason}.")
 
     def _check_styles(self, styles: pd.DataFrame) -> None:
-        if styles.shape[1] < 2:
-            raise ZooError(f"style analysis needs two or more styles besides RF, and got {styles.shape[1]}")
+        if (mixed := len(styles.columns.difference(self.controls))) < 2:
+            besides = "the controls" if self.controls else "RF"
+            raise ZooError(f"style analysis needs two or more styles besides {besides}, and got {mixed}")
         if taken := [name for name in styles if name in _RESERVED]:
             raise ZooError(f"a style cannot be called {quoted(taken[0])}, a column of the tables; rename it")
         if self.excess and self.risk_free is None and styles.shape[1] == self.styles.shape[1]:
@@ -111,10 +109,6 @@ class StyleData:
             )
         is_control = styles.columns.isin(self.controls)
         names, mixed, held = tuple(styles.columns[~is_control]), design[:, ~is_control], design[:, is_control]
-        if len(names) < 2:
-            raise ZooError(
-                f"style analysis needs two or more styles besides the controls, and got {len(names)}"
-            )
         samples, broken = [], []
         frequency = frequency_of(index)
         # Trading days skip weekends and holidays, so only a missing value marks a gap in them.
@@ -139,54 +133,37 @@ def pick_fund(fund: str | None, funds: Sequence[str]) -> str:
     return funds[find_name(fund, funds, "fund")]
 
 
-@dataclass(frozen=True, eq=False)
 class Inputs:
-    """The funds that the Bayesian model can take, and the names of those `left_out`.
+    """The funds that the Bayesian model can take. Observations are their returns, one fund after another."""
 
-    Observations are the funds' returns, one fund after another.
-    """
-
-    samples: dict[str, Sample]
-    left_out: list[str]
-    styles: list[str]
-    controls: list[str]
-    styles_hold_cash: bool
-    periods_per_year: float
-    lengths: np.ndarray
-
-    @classmethod
-    def of(cls, data: StyleData, cash: bool) -> Self:
-        refused = {one.fund: reason for one in data.samples if (reason := _reason_to_refuse(one, cash))}
-        data.leave_out(refused, "the Bayesian model")
-        samples = {one.fund: one for one in data.samples if one.fund not in refused}
-        longest, lengths = max(samples.values(), key=len), np.array([len(one) for one in samples.values()])
-        riskless = holds_cash(np.column_stack([longest.design, longest.held]))
-        names = list(refused), list(longest.styles), list(longest.controls)
-        return cls(samples, *names, riskless, data.periods_per_year, lengths)
-
-    @property
-    def fund_of(self) -> np.ndarray:
-        return np.repeat(np.arange(len(self.lengths)), self.lengths)
+    def __init__(self, data: StyleData, cash: bool) -> None:
+        self.left_out = {one.fund: why for one in data.samples if (why := _reason_to_refuse(one, cash))}
+        data.leave_out(self.left_out, "the Bayesian model")
+        self.samples = {one.fund: one for one in data.samples if one.fund not in self.left_out}
+        longest, self.periods_per_year = max(self.samples.values(), key=len), data.periods_per_year
+        self.styles, self.controls = list(longest.styles), list(longest.controls)
+        self.styles_hold_cash = holds_cash(np.column_stack([longest.design, longest.held]))
+        self.lengths = np.array([len(one) for one in self.samples.values()])
+        self.fund_of = np.repeat(np.arange(len(self.lengths)), self.lengths)
 
     def stacked(self, part: str) -> np.ndarray:
         """The samples' `returns`, `design` or `held`, by observation."""
         return np.concatenate([getattr(sample, part) for sample in self.samples.values()])
 
 
-def _with_controls(styles: Any, controls: Any) -> tuple[Any, list[str]]:
+def _with_controls(styles: Any, controls: Any) -> tuple[Any, tuple[str, ...]]:
     """The styles and controls as one table, and the controls' names. They are returns, or names of styles."""
     if controls is None or (isinstance(controls, list | tuple) and not controls):
-        return styles, []
+        return styles, ()
     styles = as_returns(styles, name="styles")
     if isinstance(controls, str) and not os.path.isfile(controls):  # noqa: PTH113 (a name may be no valid path)
         controls = [controls]
     if isinstance(controls, list | tuple) and all(isinstance(name, str) for name in controls):
-        return styles, list(
-            dict.fromkeys(styles.columns[find_name(name, list(styles), "style")] for name in controls)
-        )
+        named = [styles.columns[find_name(name, list(styles), "style")] for name in controls]
+        return styles, tuple(dict.fromkeys(named))
     further = as_returns(controls, name="controls")
     joined = join([styles, further], names=["styles", "controls"])
-    return joined, [name for name in joined if name not in styles]
+    return joined, tuple(name for name in joined if name not in styles)
 
 
 def _reason_to_refuse(sample: Sample, cash: bool) -> str | None:

@@ -11,8 +11,8 @@ from zoo.core.sampling import Chain, whole_number
 from zoo.core.specification import Specification
 from zoo.data.gate import TotalReturns, plain_choices
 from zoo.style import graph, sampler
-from zoo.style import priors as style_priors
 from zoo.style.inputs import Inputs, StyleData
+from zoo.style.priors import CASH, CONTROLS, DEFAULTS, check_scalar, concentration, count_prior
 from zoo.style.results import StyleResult
 
 
@@ -51,20 +51,17 @@ class StyleRegression(Specification[StyleResult]):
         periods_per_year: float | None = None,
         priors: Mapping[str, Any] | None = None,
     ) -> None:
-        max_breaks, min_length = (
-            whole_number("max_breaks", max_breaks, 0),
-            whole_number("min_length", min_length, 1),
-        )
-        data = StyleData(
-            funds, styles, "strong", controls, risk_free, total_returns, excess, periods_per_year
-        )
-        self.inputs = inputs = Inputs.of(data, constant_cash)
-        held = {"cash": style_priors.CASH} if constant_cash and not inputs.styles_hold_cash else {}
-        held |= {"controls": style_priors.CONTROLS} if inputs.controls else {}
+        max_breaks = whole_number("max_breaks", max_breaks, 0)
+        min_length = whole_number("min_length", min_length, 1)
+        reading = risk_free, total_returns, excess, periods_per_year
+        data = StyleData(funds, styles, "strong", controls, *reading)
+        self.inputs = inputs = Inputs(data, constant_cash)
+        held = {"cash": CASH} if constant_cash and not inputs.styles_hold_cash else {}
+        held |= {"controls": CONTROLS} if inputs.controls else {}
         super().__init__(
             data={"funds": data.funds, "styles": data.styles, "risk_free": data.risk_free},
             options={
-                "controls": data.controls,
+                "controls": list(data.controls),
                 "constant_cash": bool(constant_cash),
                 "max_breaks": max_breaks,
                 "min_length": min_length,
@@ -72,13 +69,11 @@ class StyleRegression(Specification[StyleResult]):
                 "excess": data.excess,
                 "periods_per_year": periods_per_year,
             },
-            defaults=style_priors.DEFAULTS | held,
+            defaults=DEFAULTS | held,
             priors=priors,
             notes=data.notes,
         )
-        self._count_prior = style_priors.count_prior(
-            self.priors["breaks"], inputs, self.options
-        ).probabilities
+        self._count_prior, _ = count_prior(self.priors["breaks"], inputs, self.options)
 
     def fit(
         self,
@@ -112,9 +107,9 @@ class StyleRegression(Specification[StyleResult]):
 
     def _complete_prior(self, name: str, value: Any) -> Any:
         if name == "weights":
-            style_priors.concentration(value, self.inputs.styles)
+            concentration(value, self.inputs.styles)
         elif name != "breaks":
-            style_priors.check_scalar(name, value)
+            check_scalar(name, value)
         return value
 
     def _build_model(self) -> pm.Model:

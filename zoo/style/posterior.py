@@ -44,9 +44,8 @@ class FundDraws:
             draws = self.weights_at(rows).reshape(len(self.ends), -1)
             blocks.append(np.column_stack([draws.mean(axis=0), *np.quantile(draws, INTERVAL, axis=0)]))
         index = pd.MultiIndex.from_product([sample.dates, sample.styles], names=["date", "style"])
-        return pd.DataFrame(
-            np.concatenate(blocks), index, ["weight", "weight_lower", "weight_upper"]
-        ).reset_index()
+        columns = ["weight", "weight_lower", "weight_upper"]
+        return pd.DataFrame(np.concatenate(blocks), index, columns).reset_index()
 
     def mix(self) -> np.ndarray:
         """Draws x dates: the return of all that the fund holds."""
@@ -58,9 +57,8 @@ class FundDraws:
         """Draws x dates: the fund's errors under each draw, and errors replicated from the same draw."""
         sample, mix = self.sample, self.mix()
         # NumPy has no Student-t with infinite degrees of freedom.
-        noise = np.random.default_rng(0).standard_t(
-            np.minimum(self.degrees_of_freedom, 1e12)[:, None], mix.shape
-        )
+        nu = np.minimum(self.degrees_of_freedom, 1e12)[:, None]
+        noise = np.random.default_rng(0).standard_t(nu, mix.shape)
         return sample.returns - mix - self.selection[:, None], self.scale[:, None] * noise
 
     def predictive_checks(self) -> pd.DataFrame:

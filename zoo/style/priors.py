@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -47,14 +47,8 @@ CONTROLS = Slot(
 _LEAST_CONCENTRATION = 0.1
 
 
-class CountPrior(NamedTuple):
+def count_prior(prior: Any, inputs: Inputs, options: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
     """Funds x numbers of breaks; and for each fund, whether `max_breaks` rules out any more."""
-
-    probabilities: np.ndarray
-    capped: np.ndarray
-
-
-def count_prior(prior: Any, inputs: Inputs, options: Mapping[str, Any]) -> CountPrior:
     room = np.maximum(inputs.lengths // options["min_length"] - 1, 0)
     most = min(options["max_breaks"], room.max())
     possible = _count_probabilities(prior, most + 1)
@@ -66,7 +60,7 @@ def count_prior(prior: Any, inputs: Inputs, options: Mapping[str, Any]) -> Count
             f"the prior 'breaks' asks for more breaks than {fund!r} can have; "
             "raise max_breaks, lower min_length, or allow fewer"
         )
-    return CountPrior(kept / kept.sum(axis=1, keepdims=True), possible[:, -1] > 0)
+    return kept / kept.sum(axis=1, keepdims=True), possible[:, -1] > 0
 
 
 def concentration(prior: Any, styles: Sequence[str]) -> np.ndarray:

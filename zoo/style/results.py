@@ -20,7 +20,7 @@ from zoo.style.classical.search import StyleBreaks, find_style_breaks
 from zoo.style.holdings import CASH
 from zoo.style.inputs import pick_fund
 from zoo.style.posterior import FundDraws
-from zoo.style.priors import CountPrior, count_prior
+from zoo.style.priors import count_prior
 
 if TYPE_CHECKING:
     from zoo.style.model import StyleRegression  # noqa: F401
@@ -63,10 +63,8 @@ class StyleResult(Result["StyleRegression"]):
         """A `fund`'s `probability` of each number of `breaks`, and its `prior_probability` before any edits."""
         numbers = range(self._count_probabilities.shape[1])
         index = pd.MultiIndex.from_product([self._funds, numbers], names=["fund", "breaks"])
-        columns = {
-            "probability": self._count_probabilities.ravel(),
-            "prior_probability": self._count_prior.probabilities.ravel(),
-        }
+        prior, _ = self._count_prior
+        columns = {"probability": self._count_probabilities.ravel(), "prior_probability": prior.ravel()}
         return pd.DataFrame(columns, index).loc[self._chosen(fund)].reset_index()
 
     def break_probabilities(self, fund: str | None = None) -> pd.DataFrame:
@@ -86,9 +84,7 @@ class StyleResult(Result["StyleRegression"]):
             draws = self._draws(name)
             held = dict(zip(draws.sample.controls, draws.controls.T, strict=True))
             held |= {CASH: draws.cash} if "cash" in self.spec.priors else {}
-            rows += [
-                (name, holding, own.mean(), *np.quantile(own, INTERVAL)) for holding, own in held.items()
-            ]
+            rows += [(name, part, own.mean(), *np.quantile(own, INTERVAL)) for part, own in held.items()]
         return pd.DataFrame(rows, columns=["fund", "holding", "weight", "weight_lower", "weight_upper"])
 
     def predictive_checks(self, fund: str | None = None) -> pd.DataFrame:
@@ -119,9 +115,8 @@ class StyleResult(Result["StyleRegression"]):
         }
         if "selection" in posterior:
             quantities["selection_return"] = posterior["selection"].assign_attrs(conclusions=["sign", "rank"])
-        return xr.Dataset(
-            quantities | {name: posterior[name] for name in ("cash", "controls") if name in posterior}
-        )
+        held = {name: posterior[name] for name in ("cash", "controls") if name in posterior}
+        return xr.Dataset(quantities | held)
 
     def plot_weights(self, fund: str | None = None) -> Figure:
         """A `fund`'s posterior mean weights, stacked over time."""
@@ -146,9 +141,8 @@ class StyleResult(Result["StyleRegression"]):
 
     def _record_of(self, analysis: StyleBreaks) -> dict[str, Any]:
         tested, modelled = analysis.inputs.samples, self.spec.inputs.samples
-        if {*tested, *analysis.left_out} != {*modelled, *self.spec.inputs.left_out} or not all(
-            sample.equals(modelled[fund]) for fund, sample in tested.items() if fund in modelled
-        ):
+        same = all(sample.equals(modelled[fund]) for fund, sample in tested.items() if fund in modelled)
+        if not same or {*tested, *analysis.left_out} != {*modelled, *self.spec.inputs.left_out}:
             raise ZooError(
                 "the tests are of other data; give find_style_breaks this model's funds and styles"
             )
@@ -174,7 +168,8 @@ class StyleResult(Result["StyleRegression"]):
         }
 
     def _findings(self) -> list[str]:
-        crowded = self._count_prior.capped & (self._count_probabilities[:, -1] > _CROWDED_CAP)
+        _, capped = self._count_prior
+        crowded = capped & (self._count_probabilities[:, -1] > _CROWDED_CAP)
         passed = self._check_table["passed"].drop("fit").all()  # Those allow for size, and for many funds.
         return [
             *(self._findings_of_one() if len(self._funds) == 1 else narrative.many_funds(self._ranked())),
@@ -224,7 +219,7 @@ class StyleResult(Result["StyleRegression"]):
         )
 
     @cached_property
-    def _count_prior(self) -> CountPrior:
+    def _count_prior(self) -> tuple[np.ndarray, np.ndarray]:
         return count_prior(self.spec.priors["breaks"], self.spec.inputs, self.spec.options)
 
     @cached_property

@@ -14,15 +14,11 @@ from zoo.style.inputs import Inputs
 
 def steps(model: pm.Model, inputs: Inputs, priors: Mapping[str, Any], sweeps: int) -> list[Any]:
     offset, design = regression(model, inputs, priors)
-    updated, returns = [model["regime_ends"], model["weights"]], model["returns"]
-    return [
-        SimplexBreakStep(updated, observed=returns, design=design, offset=offset, sweeps=sweeps, model=model)
-    ]
+    given = {"observed": model["returns"], "design": design, "offset": offset, "sweeps": sweeps}
+    return [SimplexBreakStep([model["regime_ends"], model["weights"]], **given, model=model)]
 
 
-def start(
-    inputs: Inputs, count_prior: np.ndarray, min_length: int, rng: np.random.Generator
-) -> dict[str, Any]:
+def start(inputs: Inputs, prior: np.ndarray, min_length: int, rng: np.random.Generator) -> dict[str, Any]:
     """Chains start from different breaks, so that R-hat can see one that is stuck."""
-    funds = zip(count_prior, inputs.lengths, strict=True)
+    funds = zip(prior, inputs.lengths, strict=True)
     return {"regime_ends": np.array([draw_regime_ends(p, length, min_length, rng) for p, length in funds])}

@@ -253,5 +253,7 @@ def _divide(rules: Rules, task: tuple[Series, dict[str, float]]) -> Division:
 
 def _division(series: Series, scanners: list[_Scanner]) -> Division:
     detections = [found for scanner in scanners for found in scanner.detections]
-    breaks = {kind: [found.end for found in detections if found.kind == kind] for kind in KINDS}
+    breaks: dict[str, list[int]] = {
+        kind: [found.end for found in detections if found.kind == kind] for kind in KINDS
+    }
     return Division(series, breaks, detections)

@@ -12,14 +12,13 @@ from zoo.core import calendar
 from zoo.core.reporting import Reportable
 from zoo.data.gate import TotalReturns
 from zoo.report import Section
-from zoo.style import plots
-from zoo.style.classical import narrative, null, sections
+from zoo.style import narrative, plots, sections
+from zoo.style.classical import null
 from zoo.style.classical.procedure import Outcome, Procedure, whole_sample_tables
-from zoo.style.classical.regression import Regression, regime_tables, warn_of_poor_fits
-from zoo.style.classical.sharpe import StyleFit
+from zoo.style.classical.regression import Regression, regime_tables
+from zoo.style.classical.sharpe import StyleFit, warn_of_poor_fits
 from zoo.style.inputs import StyleData
 from zoo.style.least_squares import Form
-from zoo.style.narrative import title
 
 
 def style_chow_test(
@@ -53,11 +52,12 @@ def style_chow_test(
     `controls` are further indexes whose weights stay constant: their returns, or names among `styles`.
     """
     data = StyleData(fund, styles, form, controls, risk_free, total_returns, excess, periods_per_year)
-    procedure = Procedure.of(data, trim, draws, method, weighting, intercept, seed, constant_cash)
+    procedure = Procedure(trim, draws, method, weighting, form, intercept, seed, constant_cash, data.controls)
+    procedure.warn_about_method(data)
     test = procedure.test(data.only_sample("style_chow_test"), dates, window)
     regimes = test.parts if test.p_value <= 0.05 else [test.sample]
     warn_of_poor_fits(data, [[procedure.fit(part) for part in regimes]])
-    return StyleChowTest(test, procedure, data.notes)
+    return StyleChowTest(test, data.notes)
 
 
 class StyleChowTest(Reportable):
@@ -66,23 +66,14 @@ class StyleChowTest(Reportable):
     `p_value_error` is the Monte Carlo standard error of `p_value`. `break_dates` are the known dates, or
     the one with the highest statistic; there is none if the statistic is zero throughout. `holdings` are the
     weights of what was held constant, and `draws` is the number of Monte Carlo draws behind the p-value.
-    `style_chow_test` makes it, from the numbers of a `test`, its `procedure` and the `notes` on its data.
+    `style_chow_test` makes it, from the numbers of a `test` and the `notes` on its data.
     """
 
-    def __init__(self, test: Outcome, procedure: Procedure, notes: Sequence[str] = ()) -> None:
-        self._test, self._procedure, self.settings, self.notes = (
-            test,
-            procedure,
-            asdict(procedure),
-            list(notes),
-        )
+    def __init__(self, test: Outcome, notes: Sequence[str] = ()) -> None:
+        self._test, self.settings, self.notes = test, asdict(test.procedure), list(notes)
         self.fund, self.start, self.end = test.sample.extent.values()
         self.statistic, self.p_value, self.p_value_error = test.statistic, test.p_value, test.p_value_error
-        self.holdings, self.draws, self.break_dates = (
-            test.holdings,
-            len(test.simulation.maxima),
-            test.break_dates,
-        )
+        self.holdings, self.draws, self.break_dates = test.holdings, len(test.maxima), test.break_dates
 
     @property
     def break_date(self) -> Any:
@@ -92,12 +83,12 @@ class StyleChowTest(Reportable):
     @property
     def path(self) -> pd.Series:
         """The statistic at each date tried. A test of known dates has one, at the first of them."""
-        return self._test.path
+        return self._test.path.copy()
 
     @property
     def critical_values(self) -> pd.Series:
         """At 10%, 5% and 1%. A level that the draws are too few to reach has infinity."""
-        return null.critical_values(self._test.simulation.maxima)
+        return null.critical_values(self._test.maxima)
 
     @property
     def zero_weights(self) -> list[list[str]]:
@@ -131,7 +122,7 @@ class StyleChowTest(Reportable):
 
     @cached_property
     def _fits(self) -> list[Regression]:
-        return [self._procedure.fit(part) for part in self._test.parts]
+        return [self._test.procedure.fit(part) for part in self._test.parts]
 
     def _headline(self) -> dict[str, Any]:
         return {
@@ -144,4 +135,5 @@ class StyleChowTest(Reportable):
         }
 
     def _sections(self) -> tuple[str, list[Section]]:
-        return title([self.fund]), [sections.of_test(self.summary(), self.plot_statistic(), self._fits)]
+        section = sections.of_test(self.summary(), self.plot_statistic(), self._fits)
+        return narrative.title([self.fund]), [section]

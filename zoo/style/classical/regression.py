@@ -14,9 +14,7 @@ from zoo.core.result import INTERVAL
 from zoo.core.sampling import whole_number
 from zoo.errors import ZooError
 from zoo.style.holdings import Holdings
-from zoo.style.inputs import StyleData
 from zoo.style.least_squares import WholeSample
-from zoo.style.narrative import GOOD_FIT, poor_fit
 from zoo.style.samples import Sample
 
 _INTERVAL_POINTS = 4096
@@ -61,18 +59,6 @@ class Regression:
 
     def _solve(self, sample: Sample) -> WholeSample:
         return WholeSample(sample.centred() if self.intercept else sample, self.form)
-
-
-def warn_of_poor_fits(data: StyleData, funds: Sequence[Sequence[Regression]]) -> None:
-    """`funds` holds each fund's regimes."""
-    explained = {}
-    for regimes in funds:
-        returns = np.concatenate([fit.given.returns for fit in regimes])
-        errors = np.concatenate([fit.residuals for fit in regimes])
-        if np.ptp(returns) > 0 and (share := 1 - errors.var() / returns.var()) < GOOD_FIT:
-            explained[regimes[0].sample.fund] = share
-    if explained:
-        data.warn(poor_fit(explained))
 
 
 def regime_tables(fits: Sequence[Regression]) -> dict[str, pd.DataFrame]:

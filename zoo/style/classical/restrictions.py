@@ -53,7 +53,8 @@ def style_restriction_test(
     `excess`, `periods_per_year` and `seed` are as in `style_chow_test`.
     """
     data = StyleData(fund, styles, form, controls, risk_free, total_returns, excess, periods_per_year)
-    procedure = Procedure.of(data, 1, draws, method, weighting, intercept, seed, constant_cash)
+    procedure = Procedure(1, draws, method, weighting, form, intercept, seed, constant_cash, data.controls)
+    procedure.warn_about_method(data)
     sample = data.only_sample("style_restriction_test")
     matrix, targets = _read(restrictions, values, sample.styles)
     return StyleRestrictionTest(sample, matrix, targets, procedure, data.notes)
@@ -70,7 +71,7 @@ class StyleRestrictionTest(Reportable):
     ) -> None:
         self.fund, self.notes, self._span = sample.fund, notes, sample.span
         self.settings = {
-            name: value for name, value in asdict(procedure).items() if name not in ("trim", "sequential")
+            key: own for key, own in asdict(procedure).items() if key not in ("trim", "sequential")
         }
         holdings, form = procedure.holdings(sample), procedure.form
         _require_possible(matrix, targets, form)
@@ -84,7 +85,8 @@ class StyleRestrictionTest(Reportable):
         rows = np.pad(rows, [(0, 0), (0, len(holdings.weights))])
         rng = np.random.default_rng([procedure.seed, len(sample)])
         simulate = _paper if procedure.method == "paper" else _conditional
-        self.statistic, self._draws = simulate(holdings, rows, sides, procedure, rng)
+        statistics = simulate(holdings, rows, sides, procedure, rng)  # The fund's own, and then the draws'.
+        self.statistic, self._draws = float(statistics[0]), statistics[1:]
         self.p_value, self.p_value_error = null.p_value(self.statistic, self._draws)
 
         weights = WholeSample(holdings.rest, form).weights[0, 0] / holdings.rest.total
@@ -126,7 +128,7 @@ class StyleRestrictionTest(Reportable):
 
 def _conditional(
     holdings: Holdings, rows: np.ndarray, sides: np.ndarray, procedure: Procedure, rng: np.random.Generator
-) -> tuple[float, np.ndarray]:
+) -> np.ndarray:
     """Random signs on the residuals of the fit under the restrictions, which every draw shares.
 
     That fit holds what the data say about the other weights, so none has to be pre-tested.
@@ -142,24 +144,21 @@ def _conditional(
     signs = rng.choice([-1.0, 1.0], (len(errors), procedure.draws))
     drawn = restricted[:, None] + gain @ (kept @ whole.influence * errors @ signs)
     weights = whole.bound(np.column_stack([unbounded, drawn])[None, None], holdings.bounded)[0, 0]
-    statistics = _statistics(rows @ weights - sides[:, None], rows, whole, errors, procedure.weighting)
-    return float(statistics[0]), statistics[1:]
+    return _statistics(rows @ weights - sides[:, None], rows, whole, errors, procedure.weighting)
 
 
 def _paper(
     holdings: Holdings, rows: np.ndarray, sides: np.ndarray, procedure: Procedure, rng: np.random.Generator
-) -> tuple[float, np.ndarray]:
+) -> np.ndarray:
     """Problem (2.2): normal draws, bounded only where the pre-test takes a weight as zero."""
     whole, errors = holdings.whole, holdings.residuals
     free = WholeSample(whole.sample, "weak") if holdings.bounded.all() else whole
     zeros = null.pre_test(free)[0] & holdings.bounded
     drawn = whole.influence * errors @ rng.standard_normal((len(errors), procedure.draws))
     weights = whole.bound(whole.unbounded[..., None], holdings.bounded)[0, 0]
-    gaps = np.column_stack(
-        [rows @ weights - sides[:, None], rows @ whole.bound(drawn[None, None], zeros)[0, 0]]
-    )
-    statistics = _statistics(gaps, rows, whole, errors, procedure.weighting)
-    return float(statistics[0]), statistics[1:]
+    drawn = whole.bound(drawn[None, None], zeros)[0, 0]
+    gaps = np.column_stack([rows @ weights - sides[:, None], rows @ drawn])
+    return _statistics(gaps, rows, whole, errors, procedure.weighting)
 
 
 def _statistics(
@@ -194,17 +193,13 @@ def _read(restrictions: Any, values: Any, styles: Sequence[str]) -> tuple[np.nda
     """R and r."""
     if isinstance(restrictions, pd.DataFrame):
         restrictions = restrictions.fillna(0).to_dict("records")
-    single = isinstance(restrictions, str | Mapping | pd.Series) or not pd.api.types.is_list_like(
-        restrictions
-    )
+    single = isinstance(restrictions, Mapping | pd.Series) or not pd.api.types.is_list_like(restrictions)
     given = [restrictions] if single or all(map(pd.api.types.is_number, restrictions)) else list(restrictions)
     if values is not None and any(isinstance(one, str) for one in given):
         raise ZooError("an equation holds its own value; leave values out")
     try:
         rows = np.array([_row(one, styles) for one in given])
-        targets = rows[:, -1] + (
-            0 if values is None else np.broadcast_to(np.asarray(values, float), len(rows))
-        )
+        targets = rows[:, -1] + np.broadcast_to(np.asarray(0 if values is None else values, float), len(rows))
     except ZooError:
         raise
     except (TypeError, ValueError):

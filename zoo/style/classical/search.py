@@ -15,18 +15,16 @@ from zoo.core.reporting import Addendum, Reportable
 from zoo.data.gate import TotalReturns
 from zoo.errors import ZooError
 from zoo.report import Section
-from zoo.style import plots
-from zoo.style.classical import narrative, null, sections
+from zoo.style import narrative, plots, sections
+from zoo.style.classical import null
 from zoo.style.classical.chow import StyleChowTest
 from zoo.style.classical.procedure import Procedure, as_dates, whole_sample_tables
 from zoo.style.classical.regression import regime_tables
-from zoo.style.classical.sharpe import StyleFit
+from zoo.style.classical.sharpe import StyleFit, warn_of_poor_fits
 from zoo.style.classical.splitting import Search, search_all
 from zoo.style.inputs import StyleData, pick_fund
 from zoo.style.least_squares import Form
-from zoo.style.narrative import title
 from zoo.style.samples import Sample
-from zoo.style.sections import FUNDS_SHOWN
 
 
 def find_style_breaks(
@@ -64,7 +62,8 @@ def find_style_breaks(
     survive the adjustment for many tests. By default they are used when the funds are too many for `draws`.
     """
     data = StyleData(funds, styles, form, controls, risk_free, total_returns, excess, periods_per_year)
-    procedure = Procedure.of(data, trim, draws, method, weighting, intercept, seed, constant_cash)
+    procedure = Procedure(trim, draws, method, weighting, form, intercept, seed, constant_cash, data.controls)
+    procedure.warn_about_method(data)
     if not isinstance(level, numbers.Real) or not 0 < level < 1:
         raise ZooError(f"level must be between 0 and 1, such as 0.05; got {level!r}")
     if level * (draws + 1) < 1:
@@ -73,8 +72,10 @@ def find_style_breaks(
     if sequential is None:
         sequential = method != "paper" and len(data.samples) > level * (draws + 1)
     procedure = replace(procedure, sequential=bool(sequential))
-    found = search_all(data, procedure, level, dates, executor=executor, cores=cores, progressbar=progressbar)
-    return StyleBreaks(*found, {**asdict(procedure), "level": level, "dates": dates}, data.notes)
+    parallel: dict[str, Any] = {"executor": executor, "cores": cores, "progressbar": progressbar}
+    searches, left_out = search_all(data, procedure, level, dates, **parallel)
+    warn_of_poor_fits(data, [search.regimes for search in searches.values()])
+    return StyleBreaks(searches, left_out, {**asdict(procedure), "level": level, "dates": dates}, data.notes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +103,7 @@ class StyleBreaks(Reportable):
         self._searches, self.left_out, self.settings, self.notes = searches, left_out, settings, notes
         samples = {fund: search.whole.given for fund, search in searches.items()}
         self.inputs = Tested(samples, all(search.tests[0].exact for search in searches.values()))
-        self._procedure = Procedure(**{key: settings[key] for key in settings.keys() - {"level", "dates"}})
+        self._level = settings["level"]
 
     @cached_property
     def tests(self) -> pd.DataFrame:
@@ -122,7 +123,7 @@ class StyleBreaks(Reportable):
 
     def tests_of(self, fund: str | None = None) -> list[StyleChowTest]:
         """One `fund`'s tests, with their paths and critical values."""
-        return [StyleChowTest(test, self._procedure) for test in self._search(fund).tests]
+        return [StyleChowTest(test) for test in self._search(fund).tests]
 
     def regimes_of(self, fund: str | None = None) -> list[StyleFit]:
         """One `fund`'s regression in each regime."""
@@ -162,29 +163,20 @@ class StyleBreaks(Reportable):
     def plot_weights(self, fund: str | None = None) -> Figure:
         """A `fund`'s weights in each regime, stacked over time."""
         search = self._search(fund)
-        by_date = [
-            pd.DataFrame(fit.summary()["weight"].to_dict(), fit.sample.dates) for fit in search.regimes
-        ]
-        return plots.weights_over_time(search.whole.sample.fund, pd.concat(by_date), "Weight")
+        parts = [pd.DataFrame(fit.summary()["weight"].to_dict(), fit.sample.dates) for fit in search.regimes]
+        return plots.weights_over_time(search.whole.sample.fund, pd.concat(parts), "Weight")
 
     def plot_statistic(self, fund: str | None = None) -> Figure:
         """Each of a `fund`'s tests: its statistic by date, against its critical value."""
-        search = self._search(fund)
-        paths = []
-        for number, test in enumerate(search.tests):
-            depth = sum(
-                test.sample.dates[-1] <= earlier.sample.dates[-1] for earlier in search.tests[:number]
-            )
+        tests, paths = self._search(fund).tests, []
+        for number, test in enumerate(tests):
+            depth = sum(test.sample.dates[-1] <= earlier.sample.dates[-1] for earlier in tests[:number])
             paths.append((depth, test.path, test.critical_value(self._level)))
-        return plots.statistic_paths(search.whole.sample.fund, paths, self._level)
+        return plots.statistic_paths(tests[0].sample.fund, paths, self._level)
 
     def plot_p_values(self) -> Figure:
         """The funds' whole-sample p-values, against the flat line that no change would give."""
         return plots.p_values(self.summary()["p_value"])
-
-    @property
-    def _level(self) -> float:
-        return self.settings["level"]
 
     @cached_property
     def _regime_tables(self) -> dict[str, pd.DataFrame]:
@@ -208,12 +200,9 @@ class StyleBreaks(Reportable):
         return replace(super()._addendum(), headline=self._headline)
 
     def _sections(self) -> tuple[str, list[Section]]:
-        ranked = self._ranked()
-        body = [
-            sections.of_search(
-                self._searches[fund], self.tests, self.plot_weights(fund), self.plot_statistic(fund)
-            )
-            for fund in ranked.index[:FUNDS_SHOWN]
-        ]
+        ranked, body = self._ranked(), []
+        for fund in ranked.index[: sections.FUNDS_SHOWN]:
+            figures = self.plot_weights(fund), self.plot_statistic(fund)
+            body.append(sections.of_search(self._searches[fund], self.tests, *figures))
         overview = [sections.of_many(ranked, self.plot_p_values(), len(body))] if len(ranked) > 1 else []
-        return title(list(self._searches)), overview + body
+        return narrative.title(list(self._searches)), overview + body

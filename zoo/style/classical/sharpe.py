@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from zoo.core.reporting import Reportable
 from zoo.data.gate import TotalReturns
 from zoo.report import Section
-from zoo.style.classical import narrative, sections
-from zoo.style.classical.regression import Regression, describe, regime_tables, warn_of_poor_fits
+from zoo.style import narrative, plots, sections
+from zoo.style.classical.regression import Regression, describe, regime_tables
 from zoo.style.inputs import StyleData
 from zoo.style.least_squares import FORMS, Form, choice
 
@@ -43,6 +44,18 @@ def fit_style(
     fit = Regression(data.only_sample("fit_style"), choice("form", form, FORMS), bool(intercept))
     warn_of_poor_fits(data, [[fit]])
     return StyleFit(fit, data.notes)
+
+
+def warn_of_poor_fits(data: StyleData, funds: Sequence[Sequence[Regression]]) -> None:
+    """`funds` holds each fund's regimes."""
+    explained = {}
+    for regimes in funds:
+        returns = np.concatenate([fit.given.returns for fit in regimes])
+        errors = np.concatenate([fit.residuals for fit in regimes])
+        if np.ptp(returns) > 0 and (share := 1 - errors.var() / returns.var()) < narrative.GOOD_FIT:
+            explained[regimes[0].sample.fund] = share
+    if explained:
+        data.warn(narrative.poor_fit(explained))
 
 
 class StyleFit(Reportable):
@@ -82,14 +95,20 @@ class StyleFit(Reportable):
 
     def problem(self) -> Any:
         """This regression as a `cvxpy.Problem` in `var_dict["weights"]`, for constraints of your own."""
-        from zoo.style.classical.problem import style_problem
+        import cvxpy as cp  # It is slow to import, and only this needs it.
 
         sample = self._fit.sample.centred() if self._fit.intercept else self._fit.sample
-        return style_problem(sample.returns, sample.design, self._fit.form)
+        weights = cp.Variable(len(sample.styles), name="weights")
+        constraints = {"strong": [cp.sum(weights) == 1, weights >= 0], "semi-strong": [cp.sum(weights) == 1]}
+        # Solvers stop at absolute tolerances, which squared decimal returns would meet too early.
+        scale = np.sqrt(np.mean(sample.design**2))
+        error = cp.sum_squares(sample.returns / scale - sample.design / scale @ weights)
+        return cp.Problem(cp.Minimize(error), constraints.get(self._fit.form, []))
 
     def plot_rolling_weights(self, window: int | None = None) -> Figure:
         """The weights on the `window` returns up to each date, stacked over time."""
-        return sections.rolling_weights(self._fit, self._fit.default_window if window is None else window)
+        window = self._fit.default_window if window is None else window
+        return plots.weights_over_time(self.fund, self._fit.rolling(window), f"Weight, last {window} returns")
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return regime_tables([self._fit]) | {"statistics": self.statistics().reset_index()}

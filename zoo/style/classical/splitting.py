@@ -11,7 +11,7 @@ from scipy.stats import false_discovery_control
 from zoo.core.parallel import map_tasks
 from zoo.errors import ZooError
 from zoo.style.classical.procedure import Outcome, Procedure
-from zoo.style.classical.regression import Regression, warn_of_poor_fits
+from zoo.style.classical.regression import Regression
 from zoo.style.inputs import StyleData
 from zoo.style.samples import Sample
 from zoo.words import count
@@ -56,10 +56,8 @@ def search_all(
     data: StyleData, procedure: Procedure, level: float, dates: Any, **parallel: Any
 ) -> tuple[dict[str, Search], dict[str, str]]:
     """Each fund's search, and the reason for each fund that has none."""
-    run = partial(_in_batches, **parallel)
-    searched = run(
-        partial(_search, procedure, level, dates), data.samples, f"Testing {len(data.samples):,} funds"
-    )
+    text = f"Testing {len(data.samples):,} funds"
+    searched = _in_batches(partial(_search, procedure, level, dates), data.samples, text, **parallel)
     outcomes = {sample.fund: outcome for sample, outcome in zip(data.samples, searched, strict=True)}
     left_out = {fund: outcome for fund, outcome in outcomes.items() if isinstance(outcome, str)}
     data.leave_out(left_out, "the tests")
@@ -69,8 +67,8 @@ def search_all(
         funds_left, most = undecided
         task = partial(_draw_more, procedure, level, dates, most)
         text = f"Up to {most:,} draws for the closest"
-        searches |= zip(funds_left, run(task, [searches[fund] for fund in funds_left], text), strict=True)
-    warn_of_poor_fits(data, [search.regimes for search in searches.values()])
+        again = _in_batches(task, [searches[fund] for fund in funds_left], text, **parallel)
+        searches |= zip(funds_left, again, strict=True)
     if failures := [failure for search in searches.values() for failure in search.failures]:
         data.warn(f"{count(len(failures), 'regime')} could not be searched further. {failures[0]}.")
     return searches, left_out
@@ -100,7 +98,7 @@ def _undecided(searches: dict[str, Search], level: float, draws: int) -> tuple[l
     firsts = {fund: search.tests[0] for fund, search in searches.items()}
     found = (false_discovery_control([test.p_value for test in firsts.values()]) <= level).sum()
     wanted = math.ceil(_RESOLUTION * len(firsts) / (level * max(found, 1)))
-    funds = [fund for fund, test in firsts.items() if len(test.simulation.maxima) == draws and not test.exact]
+    funds = [fund for fund, test in firsts.items() if len(test.maxima) == draws and not test.exact]
     return (funds, min(wanted, 5 * draws)) if funds and wanted > draws else None
 
 
