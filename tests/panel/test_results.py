@@ -12,6 +12,8 @@ import zoo
 from tests.custom_steps.chain_checks import LIMIT, errors_from
 from zoo.core.stack import groups_of, make_idata
 from zoo.panel.concentration import bayes_factor, u_density
+from zoo.panel.graph import build_model
+from zoo.panel.parts import Parts
 from zoo.priors import Fixed, Parametric
 
 
@@ -57,7 +59,7 @@ def test_smoothed_densities_agree_with_the_draws(result, parameter, grid):
 
 @pytest.mark.parametrize("parameter", ["alpha", "beta_market", "variance", "break_probability"])
 def test_a_population_has_one_density_distribution_and_sampler(result, parameter):
-    population = result._population(parameter)
+    population = result._fit.population(parameter)
     low, high = population.quantiles([0.3, 0.7])
     grid = np.linspace(low, high, 2001)
     between = np.diff(population.cdf(np.array([low, high])).mean(axis=0))[0]
@@ -91,8 +93,9 @@ def test_replicated_returns_agree_with_pymcs_own(result):
     ours = result.sample_posterior_predictive(20).posterior_predictive["returns"].values.reshape(20, -1)
     # Left out of the draws, the tail classes are drawn anew, as in our replicates.
     draws = make_idata({"posterior": groups_of(result.model_draws(20))["posterior"].drop_vars("tail_class")})
+    unguarded = build_model(result.spec.inputs, result.spec.priors, Parts.of(result.spec.options))
     theirs = pm.sample_posterior_predictive(
-        draws, result.spec.model, random_seed=1, progressbar=False
+        draws, unguarded, random_seed=1, progressbar=False
     ).posterior_predictive["returns"]
     observed = result.idata.observed_data["returns"].values
     misses = [np.log(np.abs(part - observed)).ravel() for part in (ours, theirs.values.reshape(20, -1))]

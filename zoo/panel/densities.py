@@ -7,6 +7,8 @@ from scipy import stats
 from custom_steps.kernels.regimes import regime_regression
 from zoo.panel.paths import StoredRegimes
 
+_MOST_KERNELS = 400
+
 
 def smoothed_density(
     stored: StoredRegimes, clusters: xr.Dataset, degrees: float, fund: int, j: int, grid: np.ndarray
@@ -46,6 +48,18 @@ def smoothed_density(
     return np.cumsum(steps, axis=0)[:-1].clip(0) / len(stored.counts)
 
 
+def plain_density(draws: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """Column by grid: a kernel density of each column's draws, with Silverman's bandwidth."""
+    spread = np.minimum(draws.std(axis=0), stats.iqr(draws, axis=0) / 1.34)
+    # A column that a view pins down must still show on a grid that spans them all.
+    finest = max(stats.iqr(draws, rng=(0.2, 99.8)) / 500, 1e-9)
+    widths = np.maximum(0.9 * spread * len(draws) ** -0.2, finest)
+    if len(draws) > _MOST_KERNELS:
+        draws = np.quantile(draws, (np.arange(_MOST_KERNELS) + 0.5) / _MOST_KERNELS, axis=0)
+    columns = zip(draws.T, widths, strict=True)
+    return np.array([stats.norm.pdf(grid, own[:, None], width).mean(axis=0) for own, width in columns])
+
+
 def mass_above(density: np.ndarray) -> np.ndarray:
     """In each row, on an even grid: the share of the mass at points denser than each one.
 
@@ -61,14 +75,13 @@ def mass_above(density: np.ndarray) -> np.ndarray:
 def _grams(stored: StoredRegimes, fund: int) -> np.ndarray:
     """[X y]'W[X y] for each of the fund's regimes in each draw, given the errors' parts in that draw."""
     data, rng = stored.data, np.random.default_rng(0)
-    (rows, _, ends), own = stored.of_fund(fund), slice(data.first[fund], data.first[fund + 1])
+    (rows, _, ends), own = stored.of_fund(fund), data.spans[fund]
     design, response, bounds = data.design[own], data.response[own], np.array([0, data.lengths[fund]])
     columns, grams = np.ascontiguousarray(design.T), []
     for draw, regimes in enumerate(np.split(np.arange(len(rows)), np.cumsum(stored.counts[:-1, fund]))):
         starts = stored.start[rows[regimes]]
         values = np.repeat(stored.value[rows[regimes]].astype(float), ends[regimes] - starts, axis=0)
-        residuals = response - (values[:, :-1] * design).sum(axis=1)
-        mean, multiple = stored.errors.fitted_parts(draw, own, residuals, values[:, -1], rng).moments()
+        mean, multiple = stored.errors.fitted_parts(draw, own, values, rng).moments()
         sums = regime_regression.running_sums(
             columns, response - mean, data.noise_floor, bounds, 1 / multiple
         )

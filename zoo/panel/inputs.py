@@ -8,16 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from zoo.annual import mean_scale
 from zoo.core import calendar
 from zoo.data.gate import TotalReturns, match_returns
 from zoo.errors import ZooError, warn
-from zoo.panel.lags import with_lags
 from zoo.words import count, several
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Fund after fund, in date order. `response` and `design` are in annualised percent."""
+    """Fund after fund, in date order. `response` and `design` are in annualised percent.
+
+    This is `spec.inputs`, whose fields are not promised.
+    """
 
     funds: pd.Index
     factors: list[str]
@@ -32,6 +35,11 @@ class Observations:
     @cached_property
     def first(self) -> np.ndarray:
         return np.concatenate([[0], np.cumsum(self.lengths)])
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """Each fund's observations."""
+        return list(map(slice, self.first[:-1], self.first[1:]))
 
     @cached_property
     def fund(self) -> np.ndarray:
@@ -56,8 +64,7 @@ class Observations:
     @cached_property
     def least_squares(self) -> np.ndarray:
         """Each fund's alpha and betas over its whole life."""
-        own = map(slice, self.first[:-1], self.first[1:])
-        return np.array([np.linalg.lstsq(self.design[rows], self.response[rows])[0] for rows in own])
+        return np.array([np.linalg.lstsq(self.design[rows], self.response[rows])[0] for rows in self.spans])
 
     @cached_property
     def residuals(self) -> np.ndarray:
@@ -69,6 +76,10 @@ class Observations:
         spare = self.lengths - self.design.shape[1]
         squares = np.bincount(self.fund, np.where(spare[self.fund] > 1, self.residuals, self.response) ** 2)
         return np.sqrt(squares / np.where(spare > 1, spare, self.lengths) + self.noise_floor)
+
+    def explained(self, values: np.ndarray, rows: Any = slice(None)) -> np.ndarray:
+        """Alpha plus betas times factors, from a row of `regime_parameters` for each of the observations `rows`."""
+        return (values[:, :-1] * self.design[rows]).sum(axis=1)
 
     def without_copies(self, copies: dict[str, str]) -> "Observations":
         kept = ~self.funds.isin(copies)
@@ -132,12 +143,10 @@ def stack_observations(
         periods_per_year=periods_per_year,
         notes=notes,
     )
-    funds, returns, regressors, year = (
-        matched.given,
-        matched.funds,
-        with_lags(matched.regressors, lags),
-        matched.periods_per_year,
-    )
+    funds = matched.given
+    returns = matched.funds
+    regressors = _with_lags(matched.regressors, lags)
+    year = matched.periods_per_year
     raw, complete = funds[returns.columns], regressors.notna().all(axis=1).to_numpy()
     present = returns.notna().to_numpy() & complete[:, None]
     if (lost := raw.notna().to_numpy() & ~complete[:, None]).any():
@@ -168,18 +177,24 @@ def stack_observations(
     _refuse_collinear(regressors[present.any(axis=1)])
 
     fund, rows = np.nonzero(present.T)
-    design = np.column_stack([np.ones(len(regressors)), 100 * year * regressors.to_numpy(dtype=float)])
-    response = 100 * year * returns.to_numpy()[rows, fund]
-    return Observations(
-        returns.columns,
-        list(regressors.columns),
-        funds.index,
-        year,
-        present.sum(axis=0),
-        rows,
-        response,
-        design[rows],
-    )
+    design = np.column_stack([np.ones(len(regressors)), mean_scale(year) * regressors.to_numpy(dtype=float)])
+    response = mean_scale(year) * returns.to_numpy()[rows, fund]
+    labels = returns.columns, list(regressors.columns), funds.index
+    return Observations(*labels, year, present.sum(axis=0), rows, response, design[rows])
+
+
+def _with_lags(factors: pd.DataFrame, lags: int) -> pd.DataFrame:
+    """Each lag enters less the factor itself, so that the factor's own coefficient is the sum over all lags."""
+    if not lags:
+        return factors
+    if factors.columns.empty:
+        raise ZooError("lags are those of the factors, and there are none; give factors, or leave lags out")
+    earlier = [(factors.shift(lag) - factors).add_suffix(f"_lag{lag}") for lag in range(1, lags + 1)]
+    together = pd.concat([factors, *earlier], axis=1)
+    if together.columns.has_duplicates:
+        taken = together.columns[together.columns.duplicated()][0]
+        raise ZooError(f"there is a factor {taken!r} already, and lags would make another; rename it")
+    return together
 
 
 def _refuse_collinear(factors: pd.DataFrame) -> None:

@@ -2,13 +2,12 @@
 
 import functools
 import math
-import numbers
 from typing import Any
 
 import numpy as np
-import pymc as pm
 
 from zoo.core.priors import DirichletProcess, Distribution, Fixed, Parametric, Slot
+from zoo.core.supports import is_number, lies_between
 from zoo.errors import ZooError
 from zoo.panel.parts import TAIL_LEVELS, Parts
 
@@ -49,39 +48,28 @@ def default_slots(factors: list[str], breaks: bool, parts: Parts) -> dict[str, S
 
 
 def _error_slots(parts: Parts) -> dict[str, Slot]:
-    slots = {}
+    slots, skew_units = {}, "a fund's least-squares residual sd"
+
+    def add(name: str, default: Any, meaning: str, units: str = "no units") -> None:
+        slots[name] = Slot(default, units, meaning)
+
     if parts.errors == "skewed":
-        slots["tail_weights"] = Slot(
-            _default("Dirichlet", a=(5.0, 0.4, 0.08, 0.02)),
-            "shares",
-            "A fund's shares of errors with 1, 4, 16 and 64 times the variance",
-        )
-        units = "a fund's least-squares residual sd"
-        slots["skew_mean"] = Slot(
-            _default("Normal", mu=0.0, sigma=0.2),
-            units,
-            "How far an error's mean moves for each such multiple",
-        )
-        slots["skew_spread"] = Slot(0.25, units, "The standard deviation of that across funds")
+        meaning = "A fund's shares of errors with 1, 4, 16 and 64 times the variance"
+        add("tail_weights", _default("Dirichlet", a=(5.0, 0.4, 0.08, 0.02)), meaning, "shares")
+        meaning = "How far an error's mean moves for each such multiple"
+        add("skew_mean", _default("Normal", mu=0.0, sigma=0.2), meaning, skew_units)
+        add("skew_spread", 0.25, "The standard deviation of that across funds", skew_units)
     if parts.errors == "student":
-        slots["excess_degrees"] = Slot(
-            _default("Gamma", alpha=2.0, beta=0.1), "no units", "The errors' degrees of freedom, less 2"
+        add(
+            "excess_degrees", _default("Gamma", alpha=2.0, beta=0.1), "The errors' degrees of freedom, less 2"
         )
     if parts.common_volatility:
-        slots["volatility_persistence"] = Slot(
-            _default("Beta", alpha=3.0, beta=2.0),
-            "no units",
-            "The autocorrelation of the dates' log volatility",
-        )
-        slots["volatility_spread"] = Slot(
-            _default("Gamma", alpha=2.0, beta=6.0),
-            "no units",
-            "The standard deviation of the dates' log volatility",
-        )
+        of = "of the dates' log volatility"
+        add("volatility_persistence", _default("Beta", alpha=3.0, beta=2.0), f"The autocorrelation {of}")
+        add("volatility_spread", _default("Gamma", alpha=2.0, beta=6.0), f"The standard deviation {of}")
     if parts.factors:
-        slots["common_factors"] = Slot(
-            Parametric(), "percent a year", "The covariance of the date effect and the residual factors"
-        )
+        meaning = "The covariance of the date effect and the residual factors"
+        add("common_factors", Parametric(), meaning, "percent a year")
     return slots
 
 
@@ -101,7 +89,7 @@ def complete(name: str, prior: Any) -> Any:
     if name in ERROR_PRIORS:
         return _complete_error_prior(name, prior)
     kind = "beta" if name.startswith("beta_") else name
-    if kind == "break_probability" and _is_number(prior):
+    if kind == "break_probability" and is_number(prior):
         if not 0 < prior < 1:
             raise ZooError(
                 f"a constant break_probability must lie between 0 and 1 (for 0, use breaks=False); got {prior}"
@@ -129,7 +117,7 @@ def _filled(name: str, prior: Any, given: dict[str, Any], defaults: dict[str, fl
                 f"{type(prior).__name__} for {name} has no parameter {key!r}; it takes {', '.join(defaults)}"
             )
         lowest = _LOWER_LIMITS.get(key, 0.0)
-        if not (_is_number(value) and lowest < value < math.inf):
+        if not (is_number(value) and lowest < value < math.inf):
             raise ZooError(
                 f"{key} in the prior for {name} must be a finite number above {lowest:g}; got {value!r}"
             )
@@ -138,7 +126,7 @@ def _filled(name: str, prior: Any, given: dict[str, Any], defaults: dict[str, fl
 
 def _complete_error_prior(name: str, prior: Any) -> Any:
     if name in SCALARS:
-        if _lies_between(prior, *SCALARS[name]):
+        if lies_between(prior, *SCALARS[name]):
             return prior if isinstance(prior, Distribution) else float(prior)
         wanted = "a number between {:g} and {:g}, or a continuous Distribution of one".format(*SCALARS[name])
     elif name == "common_factors":
@@ -155,29 +143,8 @@ def _complete_error_prior(name: str, prior: Any) -> Any:
     raise ZooError(f"the prior for {name} cannot be {prior!r}; it takes {wanted}")
 
 
-def _lies_between(prior: Any, lowest: float, highest: float) -> bool:
-    """Whether it is such a number, or a continuous Distribution of one."""
-    if isinstance(prior, Distribution):
-        return _has_no_mass_outside(prior, lowest, highest)
-    return _is_number(prior) and lowest < prior < highest
-
-
-@functools.cache
-def _has_no_mass_outside(prior: Distribution, lowest: float, highest: float) -> bool:
-    variable, steps = prior.dist(), np.logspace(-9, 6, 200)
-    if variable.ndim or variable.dtype != "float64":
-        return False
-    with np.errstate(all="ignore"):
-        outside = pm.logp(variable, np.append(lowest - steps, highest + steps)).eval(mode="FAST_COMPILE")
-    return not np.isfinite(outside).any()
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
-
-
 def _check_concentration(name: str, concentration: Any) -> None:
-    if concentration is None or _lies_between(concentration, 0.0, math.inf):
+    if concentration is None or lies_between(concentration, 0.0, math.inf):
         return
     raise ZooError(
         f"the concentration for {name} must be a positive number, or a continuous Distribution of one positive "
