@@ -1,11 +1,11 @@
 """Did this manager's style change? Sharpe's regression, Kim, Stone and Kim's tests, and a Bayesian model."""
 
-from zoo.style.chow import StyleChowTest, style_chow_test
+from zoo.style.classical.chow import StyleChowTest, style_chow_test
+from zoo.style.classical.restrictions import StyleRestrictionTest, style_restriction_test
+from zoo.style.classical.search import StyleBreaks, find_style_breaks
+from zoo.style.classical.sharpe import StyleFit, fit_style
 from zoo.style.model import StyleRegression
-from zoo.style.restrictions import StyleRestrictionTest, style_restriction_test
 from zoo.style.results import StyleResult
-from zoo.style.search import StyleBreaks, find_style_breaks
-from zoo.style.sharpe import StyleFit, fit_style
 from zoo.style.simulate import SimulatedStyle, simulate_style
 
 __all__ = [

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linprog
 
-from zoo.core.sampling import resolve_seed
+from zoo.core.reporting import Reportable
 from zoo.data.gate import TotalReturns
 from zoo.errors import ZooError
 from zoo.report import Section, Table
-from zoo.style import null
-from zoo.style.chow import Procedure
-from zoo.style.classical import ClassicalResult
-from zoo.style.holdings import Holdings, with_controls
-from zoo.style.least_squares import WholeSample, free_directions
-from zoo.style.samples import Sample, StyleData
+from zoo.style.classical import null
+from zoo.style.classical.procedure import Procedure
+from zoo.style.holdings import Holdings
+from zoo.style.inputs import StyleData
+from zoo.style.least_squares import Form, WholeSample, free_directions
+from zoo.style.samples import Sample
 from zoo.words import find_name, several
 
 _TERM = re.compile(r"([+-]?)(?:(\d+\.?\d*|\.\d+)(%?)\*?)?(?:\{(\d+)\})?")
@@ -34,9 +34,9 @@ def style_restriction_test(
     controls: Any = None,
     constant_cash: bool | None = None,
     draws: int = 1000,
-    method: str = "conditional",
-    weighting: str = "sandwich",
-    form: str = "strong",
+    method: null.Method = "conditional",
+    weighting: null.Weighting = "sandwich",
+    form: Form = "strong",
     intercept: bool = False,
     risk_free: Any = None,
     total_returns: TotalReturns = None,
@@ -44,42 +44,34 @@ def style_restriction_test(
     periods_per_year: float | None = None,
     seed: int | None = None,
 ) -> "StyleRestrictionTest":
-    """Test whether one fund's weights obey all of some linear `restrictions`.
+    """Test whether one `fund`'s weights on the `styles` obey all of some linear `restrictions`.
 
     Each is an equation, such as `"Small growth + Small value = 0.2"`, or a row of the paper's matrix R: a
     number for each style, or a mapping from some styles to numbers. `values` is r, which is zero by default.
-    The weights are shares of what the fund holds in the styles. The other options are those of `style_chow_test`.
+    The weights are shares of what the fund holds in the styles.
+    `controls`, `constant_cash`, `draws`, `method`, `weighting`, `form`, `intercept`, `risk_free`, `total_returns`,
+    `excess`, `periods_per_year` and `seed` are as in `style_chow_test`.
     """
-    styles, names = with_controls(styles, controls)
-    seed = resolve_seed(seed)
-    procedure = Procedure(
-        1, draws, method, weighting, form, bool(intercept), seed, constant_cash, tuple(names)
-    )
-    data = StyleData(
-        fund,
-        styles,
-        form,
-        controls=names,
-        risk_free=risk_free,
-        total_returns=total_returns,
-        excess=excess,
-        periods_per_year=periods_per_year,
-    )
+    data = StyleData(fund, styles, form, controls, risk_free, total_returns, excess, periods_per_year)
+    procedure = Procedure(1, draws, method, weighting, form, intercept, seed, constant_cash, data.controls)
     procedure.warn_about_method(data)
     sample = data.only_sample("style_restriction_test")
     matrix, targets = _read(restrictions, values, sample.styles)
     return StyleRestrictionTest(sample, matrix, targets, procedure, data.notes)
 
 
-class StyleRestrictionTest(ClassicalResult):
-    """`p_value_error` is the Monte Carlo standard error of `p_value`."""
+class StyleRestrictionTest(Reportable):
+    """`p_value_error` is the Monte Carlo standard error of `p_value`.
+
+    `style_restriction_test` makes it, from a `sample` with its `notes`, R (`matrix`), r (`targets`) and a `procedure`.
+    """
 
     def __init__(
         self, sample: Sample, matrix: np.ndarray, targets: np.ndarray, procedure: Procedure, notes: list[str]
     ) -> None:
         self.fund, self.notes, self._span = sample.fund, notes, sample.span
         self.settings = {
-            name: value for name, value in asdict(procedure).items() if name not in ("trim", "sequential")
+            key: own for key, own in asdict(procedure).items() if key not in ("trim", "sequential")
         }
         holdings, form = procedure.holdings(sample), procedure.form
         _require_possible(matrix, targets, form)
@@ -93,7 +85,8 @@ class StyleRestrictionTest(ClassicalResult):
         rows = np.pad(rows, [(0, 0), (0, len(holdings.weights))])
         rng = np.random.default_rng([procedure.seed, len(sample)])
         simulate = _paper if procedure.method == "paper" else _conditional
-        self.statistic, self._draws = simulate(holdings, rows, sides, procedure, rng)
+        statistics = simulate(holdings, rows, sides, procedure, rng)  # The fund's own, and then the draws'.
+        self.statistic, self._draws = float(statistics[0]), statistics[1:]
         self.p_value, self.p_value_error = null.p_value(self.statistic, self._draws)
 
         weights = WholeSample(holdings.rest, form).weights[0, 0] / holdings.rest.total
@@ -135,7 +128,7 @@ class StyleRestrictionTest(ClassicalResult):
 
 def _conditional(
     holdings: Holdings, rows: np.ndarray, sides: np.ndarray, procedure: Procedure, rng: np.random.Generator
-) -> tuple[float, np.ndarray]:
+) -> np.ndarray:
     """Random signs on the residuals of the fit under the restrictions, which every draw shares.
 
     That fit holds what the data say about the other weights, so none has to be pre-tested.
@@ -151,24 +144,21 @@ def _conditional(
     signs = rng.choice([-1.0, 1.0], (len(errors), procedure.draws))
     drawn = restricted[:, None] + gain @ (kept @ whole.influence * errors @ signs)
     weights = whole.bound(np.column_stack([unbounded, drawn])[None, None], holdings.bounded)[0, 0]
-    statistics = _statistics(rows @ weights - sides[:, None], rows, whole, errors, procedure.weighting)
-    return float(statistics[0]), statistics[1:]
+    return _statistics(rows @ weights - sides[:, None], rows, whole, errors, procedure.weighting)
 
 
 def _paper(
     holdings: Holdings, rows: np.ndarray, sides: np.ndarray, procedure: Procedure, rng: np.random.Generator
-) -> tuple[float, np.ndarray]:
+) -> np.ndarray:
     """Problem (2.2): normal draws, bounded only where the pre-test takes a weight as zero."""
     whole, errors = holdings.whole, holdings.residuals
     free = WholeSample(whole.sample, "weak") if holdings.bounded.all() else whole
     zeros = null.pre_test(free)[0] & holdings.bounded
     drawn = whole.influence * errors @ rng.standard_normal((len(errors), procedure.draws))
     weights = whole.bound(whole.unbounded[..., None], holdings.bounded)[0, 0]
-    gaps = np.column_stack(
-        [rows @ weights - sides[:, None], rows @ whole.bound(drawn[None, None], zeros)[0, 0]]
-    )
-    statistics = _statistics(gaps, rows, whole, errors, procedure.weighting)
-    return float(statistics[0]), statistics[1:]
+    drawn = whole.bound(drawn[None, None], zeros)[0, 0]
+    gaps = np.column_stack([rows @ weights - sides[:, None], rows @ drawn])
+    return _statistics(gaps, rows, whole, errors, procedure.weighting)
 
 
 def _statistics(
@@ -203,17 +193,13 @@ def _read(restrictions: Any, values: Any, styles: Sequence[str]) -> tuple[np.nda
     """R and r."""
     if isinstance(restrictions, pd.DataFrame):
         restrictions = restrictions.fillna(0).to_dict("records")
-    single = isinstance(restrictions, str | Mapping | pd.Series) or not pd.api.types.is_list_like(
-        restrictions
-    )
+    single = isinstance(restrictions, Mapping | pd.Series) or not pd.api.types.is_list_like(restrictions)
     given = [restrictions] if single or all(map(pd.api.types.is_number, restrictions)) else list(restrictions)
     if values is not None and any(isinstance(one, str) for one in given):
         raise ZooError("an equation holds its own value; leave values out")
     try:
         rows = np.array([_row(one, styles) for one in given])
-        targets = rows[:, -1] + (
-            0 if values is None else np.broadcast_to(np.asarray(values, float), len(rows))
-        )
+        targets = rows[:, -1] + np.broadcast_to(np.asarray(0 if values is None else values, float), len(rows))
     except ZooError:
         raise
     except (TypeError, ValueError):
