@@ -10,8 +10,8 @@ from scipy import stats
 
 import zoo
 from zoo.alpha.drift import quarterly_drift
-from zoo.alpha.gls import gls_path
-from zoo.alpha.scores import latest_coefficients
+from zoo.alpha.classical.gls import gls_path
+from zoo.alpha.classical.scores import latest_coefficients
 from zoo.priors import Distribution, Fixed
 
 QUIET = {"seed": 1, "cores": 1, "progressbar": False}

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import stats
 
 from zoo.alpha.conjugate import fund_posterior
-from zoo.alpha.empirical import FundPriors
 from zoo.alpha.histories import Histories
+from zoo.alpha.inputs import FundPriors, Inputs
 from zoo.alpha.serial import earlier, sum_lags
 from zoo.core.checks import LEVEL, Check, against_replicates
 from zoo.errors import warn
@@ -21,6 +21,37 @@ from zoo.words import several
 
 _FEWEST_SPARE_ROWS = 6
 _REPLICATES = 400
+
+
+def check_fit(
+    inputs: Inputs,
+    priors: Mapping[str, Any],
+    coefficients: np.ndarray,
+    variance: np.ndarray,
+    degrees: float,
+    *,
+    drifting: bool,
+) -> list[Check]:
+    """All that apply, at the estimates: `coefficients` by observation, and `variance` by fund."""
+    histories, (fund, date) = inputs.histories, inputs.histories.stacked
+    fitted, residuals = np.full((2, *histories.returns.shape), np.nan)
+    fitted[date, fund] = (coefficients * histories.whitened.design).sum(axis=1)
+    residuals[date, fund] = histories.whitened.response - fitted[date, fund]
+    residuals /= np.sqrt(variance)
+    residuals[:, ~(histories.regressions.ols.variance > 0)] = np.nan
+    fix = "use the prior degrees_of_freedom=4" if degrees > 4 else "lower the prior degrees_of_freedom"
+    found = [
+        *smoothing(histories),
+        *serial_correlation(histories, residuals),
+        *tails(histories, residuals, degrees, fix + " in BayesianAlpha" * drifting),
+        *independent_funds(residuals),
+    ]
+    if degrees < np.inf:
+        found += symmetry(histories, residuals)
+    if not drifting:
+        found += constant_loadings(histories, residuals, fitted)
+        found += prior_conflicts(histories, inputs.prior, priors)
+    return found
 
 
 def smoothing(histories: Histories) -> list[Check]:
@@ -238,7 +269,7 @@ def _verdict(
             several(histories.funds[np.argsort(own)][alone[np.argsort(own)]]),
         )
     p_value = float(min(own.min(), pooled, 1.0))
-    return [Check(name, measure, effect, 0.0, p_value, passed, advice.replace("{funds}", named))]
+    return [Check(name, measure, effect, 0.0, p_value, passed, advice.format(funds=named))]
 
 
 def _score_p_values(terms: np.ndarray) -> np.ndarray:

@@ -6,13 +6,15 @@ with the residual variance, so nothing jumps at either end.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from zoo.alpha.empirical import FundPriors
 from zoo.alpha.histories import Histories
-from zoo.alpha.priors import EMPIRICAL
+from zoo.alpha.inputs import FundPriors, Inputs
+from zoo.alpha.priors import EMPIRICAL, width
 from zoo.alpha.regressions import Regressions, times
 
 _NEGLIGIBLE = 1e-100  # a width whose square has no reciprocal in floating point
@@ -82,6 +84,43 @@ class FundPosterior:
         }
 
 
+class ClosedForms:
+    """The posterior with constant coefficients, normal errors and no edits. A `Distribution` counts as diffuse."""
+
+    def __init__(self, inputs: Inputs, priors: Mapping[str, Any]) -> None:
+        self._histories, self._prior, self._priors = inputs.histories, inputs.prior, priors
+
+    @cached_property
+    def passive(self) -> PassivePosterior:
+        return passive_posterior(self._histories, self._priors, width(self._priors["mispricing"]))
+
+    @cached_property
+    def funds(self) -> FundPosterior:
+        return fund_posterior(self._histories.weighted, self._prior, width(self._priors["skill"]))
+
+    def alpha_under(self, belief: str, sd: float) -> np.ndarray:
+        """Each fund's posterior mean, if one belief had this width."""
+        if belief == "skill":
+            return alpha_of(
+                fund_posterior(self._histories.weighted, self._prior, sd).mean, self.passive.alpha
+            )
+        return alpha_of(self.funds.mean, passive_posterior(self._histories, self._priors, sd).alpha)
+
+    def table(self) -> pd.DataFrame:
+        """Beside each fund's OLS fit on the benchmarks alone, and what it rests on."""
+        histories = self._histories
+        ols = histories.regressions.on(histories.benchmark_columns).ols
+        columns = {
+            "alpha": alpha_of(self.funds.mean, self.passive.alpha),
+            "alpha_sd": np.sqrt(alpha_variance(self.funds, self.passive)),
+            "ols_alpha": ols.coefficients[:, 0],
+            "ols_se": ols.intercept_se,
+            "observations": histories.regressions.count,
+            "prior_from": self._prior.source,
+        }
+        return pd.DataFrame(columns, histories.funds.rename("fund"))
+
+
 def passive_posterior(histories: Histories, priors: Mapping[str, Any], mispricing: float) -> PassivePosterior:
     """(A1) to (A4), under an inverse Wishart prior whose mean is the typical variance times the identity."""
     assets = histories.history[:, histories.passive_columns]
@@ -135,12 +174,12 @@ def cholesky(covariance: np.ndarray) -> np.ndarray:
     return np.linalg.cholesky(covariance + known) - known
 
 
-def _inverse_with_belief(precision: np.ndarray, variance: np.ndarray, width: float) -> np.ndarray:
+def _inverse_with_belief(precision: np.ndarray, variance: np.ndarray, sd: float) -> np.ndarray:
     """The inverse, once the intercept has a prior of this sd when the residuals have this variance."""
-    if width < _NEGLIGIBLE:
+    if sd < _NEGLIGIBLE:
         inverse = np.zeros_like(precision)
         inverse[..., 1:, 1:] = np.linalg.inv(precision[..., 1:, 1:])
         return inverse
     precision = precision.copy()
-    precision[..., 0, 0] += variance / width / width
+    precision[..., 0, 0] += variance / sd / sd
     return np.linalg.inv(precision)

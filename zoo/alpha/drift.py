@@ -10,8 +10,8 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from custom_steps.kernels.states.kalman import System
-from zoo.alpha.empirical import FundPriors
 from zoo.alpha.histories import Histories
+from zoo.alpha.inputs import FundPriors
 from zoo.alpha.priors import PAPER
 from zoo.core.priors import Distribution
 
@@ -98,6 +98,11 @@ def drift_groups(histories: Histories, priors: Mapping[str, Any]) -> dict[str, t
         columns = 1 + np.flatnonzero([other == prior for other in chosen])
         groups["drift_loadings" + f"_{number}" * (number > 1)] = prior, columns
     return groups
+
+
+def sampled_drifts(histories: Histories, priors: Mapping[str, Any]) -> dict[str, tuple[Any, np.ndarray]]:
+    groups = drift_groups(histories, priors)
+    return {name: group for name, group in groups.items() if not isinstance(group[0], float)}
 
 
 @functools.cache

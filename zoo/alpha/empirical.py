@@ -1,7 +1,6 @@
 """Each fund's conjugate prior: costs centre its skill, and its group's OLS fits give the rest."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -9,12 +8,13 @@ import pandas as pd
 
 from zoo.alpha.attributes import groups_and_costs
 from zoo.alpha.histories import Histories
+from zoo.alpha.inputs import FundPriors, Inputs
 from zoo.alpha.priors import EMPIRICAL, by_regressor
 from zoo.alpha.regressions import LeastSquares, inverse_or_nan
 from zoo.alpha.robust import huber_moments, variance_weights, weighted_moments
 from zoo.core.priors import Fixed
-from zoo.errors import ZooError
-from zoo.words import several
+from zoo.errors import ZooError, warn
+from zoo.words import count, several
 
 Estimator = Literal["robust", "paper"]
 
@@ -27,21 +27,20 @@ class Pool(NamedTuple):
     weights: np.ndarray  # of the members
 
 
-@dataclass(frozen=True, eq=False)
-class FundPriors:
-    """Given the residual variance, coefficients have these covariances times it over `expected_variance`."""
-
-    mean: np.ndarray  # fund, coefficient
-    pool: np.ndarray  # each fund's entry in `loading_covariances`
-    loading_covariances: np.ndarray | None  # None when the loadings are flat
-    expected_variance: np.ndarray
-    degrees: np.ndarray  # 0 for the density 1 / variance
-    source: np.ndarray  # the funds that each prior was learnt from
-    weight: np.ndarray  # what each fund counted for in its pool
-
-    @property
-    def sum_of_squares(self) -> np.ndarray:
-        return self.expected_variance * np.maximum(self.degrees - 2, 0)
+def with_fund_priors(histories: Histories, prior: FundPriors, kept: np.ndarray, notes: list[str]) -> Inputs:
+    """Leave out the funds that `fund_priors` did not keep, and note what is odd about the others."""
+    histories = _without(histories, ~kept, notes)
+    if (aside := prior.weight < 0.5).any():
+        notes.append(
+            f"The residual variance of {several(histories.funds[aside])} is far above the other funds', "
+            "so it counts for little or nothing in the empirical priors. Look for a bad return."
+        )
+    if (costs := -prior.mean[:, 0]).any():
+        notes.append(
+            f"Costs run from {costs.min():z.2f}% to {costs.max():.2f}% a year. They centre the skill "
+            "prior, and so matter only where its sd is finite."
+        )
+    return Inputs(histories, prior)
 
 
 def fund_priors(
@@ -93,6 +92,34 @@ def fund_priors(
     kept = (ols.variance > 0) & (ols.spare_rows >= 2) if self_reliant else np.ones(size, dtype=bool)
     by_fund = (part[kept] for part in (expected, degrees, source, weight))
     return FundPriors(mean[kept], pool[kept], covariances, *by_fund), kept
+
+
+def _without(histories: Histories, lost: np.ndarray, notes: list[str]) -> Histories:
+    width = len(histories.coefficients)
+    if lost.any():
+        cause = (
+            f"{several(histories.funds[lost])}: with no prior from other funds, {width} coefficients need "
+            f"{width + 2} returns or more, which they neither fit exactly nor leave collinear"
+        )
+        fix = "give fewer passive assets, more funds, or Fixed priors on loadings and residual_variance"
+        ols = histories.regressions.ols
+        if (histories.regressions.count[lost] >= width + 2).all() and (ols.variance[lost] <= 0).all():
+            cause = (
+                f"{several(histories.funds[lost])}: the regressors fit exactly, with a constant of "
+                f"{ols.coefficients[lost][0, 0]:z.2f}% a year, which leaves no noise to model"
+            )
+            fix = "give a Fixed prior on residual_variance"
+        if lost.all():
+            raise ZooError(f"{cause}; {fix}")
+        warn(notes, f"Left out {cause}. To keep them, {fix}.")
+        histories = histories.of_funds(~lost)
+    if (short := histories.regressions.count <= width).any():
+        warn(
+            notes,
+            f"{count(int(short.sum()), 'fund')} with no more returns than the {width} coefficients, "
+            f"whose loadings come mostly from the prior: {several(histories.funds[short])}.",
+        )
+    return histories
 
 
 def _pools(

@@ -1,4 +1,7 @@
-"""Paths are too large to keep for every draw. Given a draw's variances they are drawn again, exactly."""
+"""Paths are too large to keep for every draw. Given a draw's variances they are drawn again, exactly.
+
+That is no longer their distribution once a view reads them, so then the posterior keeps the sampled ones.
+"""
 
 import numpy as np
 import xarray as xr
@@ -19,15 +22,30 @@ def pooled(posterior: xr.Dataset, name: str) -> np.ndarray:
 
 def fund_paths(walks: RandomWalks, posterior: xr.Dataset, fund: int, seed: int) -> np.ndarray:
     """For each draw and each of the fund's dates: its alpha, then its coefficients."""
-    rng = np.random.default_rng(np.random.SeedSequence([seed, fund, 1]))
-    own, draws = walks.of_fund(fund), posterior.isel(fund=[fund])
+    draws, rows = posterior.isel(fund=[fund]), slice(*walks.first[fund : fund + 2])
     variances, drifts = pooled(draws, "residual_variance"), pooled(draws, "drift")
-    paths = np.empty((len(variances), len(own.response), 1 + own.design.shape[1]))
-    for path, variance, drift in zip(paths, variances, drifts, strict=True):
-        path[:, 1:] = kalman.draw_paths(rng, own.system(variance, drift))
+    paths = np.empty((len(variances), rows.stop - rows.start, 1 + walks.design.shape[1]))
+    if "coefficients" in posterior:
+        paths[..., 1:] = pooled(posterior.isel(observation=rows), "coefficients")
+    else:
+        rng, own = np.random.default_rng(np.random.SeedSequence([seed, fund, 1])), walks.of_fund(fund)
+        for path, variance, drift in zip(paths, variances, drifts, strict=True):
+            path[:, 1:] = kalman.draw_paths(rng, own.system(variance, drift))
     passive = pooled(draws, "passive_alpha") if walks.histories.passive else np.zeros((len(paths), 0))
     paths[..., 0] = alpha_of(paths[..., 1:], passive[:, None])
     return paths
+
+
+def with_paths(walks: RandomWalks, posterior: xr.Dataset, seed: int) -> xr.Dataset:
+    if "coefficients" in posterior:
+        return posterior
+    sizes = posterior.sizes
+    paths = np.hstack([fund_paths(walks, posterior, fund, seed)[..., 1:] for fund in range(sizes["fund"])])
+    paths = paths.reshape(sizes["chain"], sizes["draw"], *paths.shape[1:])
+    # These were functions of the sampler's own paths.
+    rest = posterior.drop_vars(["alpha", "alpha_average", "skill", "loadings"])
+    whole = rest.assign(coefficients=(("chain", "draw", "observation", "coefficient"), paths))
+    return whole.assign_coords(observation=np.arange(paths.shape[2]))
 
 
 def summarise_paths(walks: RandomWalks, posterior: xr.Dataset, seed: int) -> xr.Dataset:

@@ -104,7 +104,7 @@ def persistence(summary: pd.DataFrame) -> Figure:
         axes.axvline(0, color=GREY, linewidth=0.8)
         axes.set_xlabel(title)
     names = [
-        method.replace("gls", "gls (the paper's recipe)")
+        method + " (the paper's recipe)" * (method == "gls")
         if np.isnan(skill)
         else f"{method}: mispricing {_width(mispricing)}, skill {_width(skill)}"
         for method, mispricing, skill in summary[["method", "mispricing", "skill"]].to_numpy()

@@ -1,15 +1,13 @@
 """The priors of both models: their defaults, and what can be swapped in."""
 
-import functools
 import math
-import numbers
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pymc as pm
 
 from zoo.core.priors import Distribution, Fixed, Slot
+from zoo.core.supports import is_number, lies_between
 from zoo.errors import ZooError
 
 EMPIRICAL, PAPER = "empirical", "paper"
@@ -73,7 +71,7 @@ def width(belief: Any) -> float:
 
 def complete(name: str, prior: Any, regressors: list[str], *, drifting: bool) -> Any:
     kind = "drift" if name.startswith("drift_") else name
-    prior = math.inf if prior in ("inf", "diffuse") else float(prior) if _is_number(prior) else prior
+    prior = math.inf if prior in ("inf", "diffuse") else float(prior) if is_number(prior) else prior
     if kind == "loadings" and isinstance(prior, Fixed):
         prior = Fixed(**{"mean": 0.0, "sd": 1.0} | prior.parameters)
     if kind == "residual_variance" and isinstance(prior, Fixed):
@@ -97,9 +95,9 @@ def by_regressor(value: Any, regressors: list[str]) -> np.ndarray:
 
 def _is_valid(kind: str, prior: Any, regressors: list[str]) -> bool:
     if isinstance(prior, Distribution):
-        return _is_scalar(prior) and (
-            kind in BELIEFS or (kind in ("drift", "degrees_of_freedom") and _is_positive(prior))
-        )
+        if kind in BELIEFS:
+            return lies_between(prior, -math.inf)
+        return kind in ("drift", "degrees_of_freedom") and lies_between(prior, 0)
     if isinstance(prior, Fixed):
         given = prior.parameters
         if kind == "loadings" and set(given) == {"mean", "sd"}:
@@ -122,19 +120,5 @@ def _is_valid(kind: str, prior: Any, regressors: list[str]) -> bool:
     return prior == PAPER if kind == "drift" else prior == EMPIRICAL == _SHARED[kind].value
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
-
-
 def _all_above(values: Any, lowest: float) -> bool:
-    return all(_is_number(value) and lowest < value < math.inf for value in values)
-
-
-def _is_scalar(prior: Distribution) -> bool:
-    variable = prior.dist()
-    return variable.ndim == 0 and variable.dtype == "float64"
-
-
-@functools.cache
-def _is_positive(prior: Distribution) -> bool:
-    return not np.isfinite(pm.logp(prior.dist(), -np.logspace(-9, 6, 200)).eval(mode="FAST_COMPILE")).any()
+    return all(is_number(value) and lies_between(value, lowest) for value in values)

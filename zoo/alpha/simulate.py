@@ -1,6 +1,7 @@
 """Simulated short-lived funds beside long passive histories, with the truth behind them."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,10 @@ _CALENDARS = {"monthly": ("ME", 12), "daily": ("B", 252)}
 
 @dataclass(frozen=True, eq=False)
 class SimulatedAlpha:
-    """Decimal excess returns. `truth` (a fund's last date) and `alpha_paths` are in percent a year."""
+    """`funds`, `benchmarks` and `passive` are decimal excess returns.
+
+    `truth` (a fund's last date) and `alpha_paths` are in percent a year.
+    """
 
     funds: pd.DataFrame
     benchmarks: pd.DataFrame
@@ -35,14 +39,15 @@ def simulate_alpha(
     volatility: float = 4.0,
     skill_drift: float = 0.0,
     loading_drift: float = 0.0,
-    frequency: str = "monthly",
+    frequency: Literal["monthly", "daily"] = "monthly",
     seed: int | None = None,
 ) -> SimulatedAlpha:
-    """Funds that each live `periods` within the last `span` of a passive `history`.
+    """`funds` that each live `periods` within the last `span` of a passive `history`, at that `frequency`.
 
     By default all live the same last periods. `mispricing` and `skill` are the sds of the passive alphas and of
-    the funds' skill, and `volatility` is the median residual one, all in percent a year. The drifts are sds of
-    a year's change. Passive assets have 10% a year of their own risk, and loadings on them are 0.1 +/- 0.25.
+    the funds' skill, and `volatility` is the median residual one, all in percent a year. `skill_drift` and
+    `loading_drift` are sds of a year's change. Beside the `benchmarks` are `passive` assets with 10% a year of
+    their own risk, and loadings on them are 0.1 +/- 0.25. `seed` repeats it all.
     """
     funds, periods = whole_number("funds", funds, 1), whole_number("periods", periods, 2)
     span = whole_number("span", periods if span is None else span, periods)

@@ -121,7 +121,8 @@ def _fit(run: Run, spec: Any, study: dict[str, Any] | None) -> None:
 
 
 def _study(run: Run, spec: Any, options: dict[str, Any]) -> Any:
-    options = {"methods": ["ols", "bayesian", *["time_varying"] * spec._drifting], **options}
+    methods = ["ols", "bayesian", *["time_varying"] * isinstance(spec, zoo.TimeVaryingAlpha)]
+    options = {"methods": methods, **options}
     drifting = "time_varying" in options["methods"]
     priors = {name: prior for name, prior in spec.priors.items() if drifting or not name.startswith("drift_")}
     with run.naming_files(), warnings.catch_warnings():

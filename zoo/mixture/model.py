@@ -21,12 +21,18 @@ from zoo.core.sampling import Chain, Groups, whole_number
 from zoo.core.specification import Specification
 from zoo.data.gate import Roles, TotalReturns, match_returns, plain_choices, rate_table
 from zoo.errors import ZooError
-from zoo.mixture import allocation, inputs, moment_priors, samplers, selection, size, study
+from zoo.mixture import allocation
+from zoo.mixture import inputs
+from zoo.mixture import priors as moment_priors
+from zoo.mixture import samplers
+from zoo.mixture import selection
+from zoo.mixture import size
+from zoo.mixture import study
 from zoo.mixture.approximation import draws_around
-from zoo.mixture.chains import Launch, plan_launches, run_chain
+from zoo.mixture.sampler import Launch, plan_launches, run_chain
 from zoo.mixture.correlation import PrincipalComponents, principal_components
 from zoo.mixture.layout import Layout
-from zoo.mixture.moment_priors import MomentPrior
+from zoo.mixture.priors import MomentPrior
 from zoo.mixture.normalisation import Normalisation
 from zoo.mixture.parameters import DIMS, count_parameters
 from zoo.mixture.problem import MOMENTS, Problem

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from zoo.core import calendar
-from zoo.mixture.moment_priors import MomentPrior
+from zoo.mixture.priors import MomentPrior
 from zoo.portfolio import Portfolio
 from zoo.portfolio.holdings import UNCLASSIFIED
 from zoo.report.figures import BLUE, COLOURS, GREY, ORANGE, label, labels, new_figure

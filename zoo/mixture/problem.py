@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zoo.mixture.moment_priors import MomentPrior
+from zoo.mixture.priors import MomentPrior
 from zoo.mixture.parameters import Gradient, Parameters, annual_scales
 
 MOMENTS = ("mean", "sd")

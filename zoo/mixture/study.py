@@ -16,7 +16,7 @@ from zoo import portfolio
 from zoo.core.parallel import map_tasks
 from zoo.errors import ZooError, ZooWarning
 from zoo.mixture import plots, predictive
-from zoo.mixture.moment_priors import exponential_prior, normal_prior
+from zoo.mixture.priors import exponential_prior, normal_prior
 from zoo.mixture.parameters import Parameters
 
 if TYPE_CHECKING:

@@ -15,12 +15,13 @@ import xarray as xr
 from zoo.alpha import priors as alpha_priors
 from zoo.alpha.attributes import note_gaps, read_attributes
 from zoo.alpha.checks import warn_of_smoothing
+from zoo.alpha.classical.gls import gls_needs
+from zoo.alpha.classical.outcomes import next_alphas
+from zoo.alpha.classical.results import PersistenceStudy
+from zoo.alpha.classical.scores import METHODS, Rule, window_scores
 from zoo.alpha.empirical import Estimator
-from zoo.alpha.gls import gls_needs
-from zoo.alpha.histories import Histories, build_histories, checked_frames
-from zoo.alpha.outcomes import next_alphas
-from zoo.alpha.scores import METHODS, Rule, window_scores
-from zoo.alpha.study_results import PersistenceStudy
+from zoo.alpha.histories import Histories
+from zoo.alpha.inputs import build_histories, checked_frames
 from zoo.core import calendar
 from zoo.core.parallel import map_tasks
 from zoo.core.priors import from_plain
@@ -76,24 +77,26 @@ def persistence_study(
 ) -> PersistenceStudy:
     """Every `horizon` periods, rank the living funds on the last `window`, and measure the next `horizon`.
 
-    The data, `lags`, `autocorrelated` and `empirical_priors` are as for `BayesianAlpha`.
+    See `BayesianAlpha` for `funds`, `benchmarks`, `passive`, `attributes`, `risk_free`, `total_returns`, `excess`,
+    `passive_excess`, `periods_per_year`, `lags`, `autocorrelated` and `empirical_priors`.
 
-    By default `window` is three years, `horizon` is one, and a fund needs returns in half of the window.
-    `methods` are among ols, bayesian, time_varying and gls. The Bayesian ones
-    rank once for each pair of `mispricing` and `skill`; `priors` sets their other priors. `draws`, `tune` and
-    `seed` concern time_varying alone. A ranking uses nothing from after its date.
+    By default `window` is three years, `horizon` is one, and `min_observations`, the returns that a fund needs in
+    the window, is half of it. Funds are sorted into `quantiles`. `methods` are among ols, bayesian, time_varying
+    and gls. The Bayesian ones rank once for each pair of `mispricing` and `skill` (sds, in percent a year);
+    `priors` sets their other priors. `draws`, `tune` and `seed` concern time_varying alone. The dates run on
+    `cores` processes or any `executor`, under a `progressbar`. A ranking uses nothing from after its date.
     """
     notes: list[str] = []
-    options: dict[str, Any] = {
-        "total_returns": total_returns,
-        "excess": excess,
-        "passive_excess": passive_excess,
-        "periods_per_year": periods_per_year,
-        "lags": lags,
-        "autocorrelated": autocorrelated,
-    }
-    frames = checked_frames(funds, benchmarks, passive, risk_free, notes)
-    histories = build_histories(**frames, **options, notes=notes)
+    histories = build_histories(
+        **checked_frames(funds, benchmarks, passive, risk_free, notes),
+        total_returns=total_returns,
+        excess=excess,
+        passive_excess=passive_excess,
+        periods_per_year=periods_per_year,
+        lags=lags,
+        autocorrelated=autocorrelated,
+        notes=notes,
+    )
     table = read_attributes(attributes, notes)
     note_gaps(table, histories, notes)
     warn_of_smoothing(histories, notes)

@@ -1,34 +1,33 @@
 """What a persistence study found."""
 
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
-from scipy import stats
 
-from zoo.alpha import plots
-from zoo.alpha.gls import CAVEAT
-from zoo.alpha.scores import Rule
-from zoo.report import Picture, Section, Table
-from zoo.words import count
+from zoo.alpha import narrative, plots, sections
+from zoo.alpha.classical.scores import Rule
+from zoo.core.reporting import Addendum, Reportable
+from zoo.report import Section
 
-_FEW_DATES = 8
 _RULE = list(Rule._fields)
-_NAMES = {"ols": "OLS", "bayesian": "Bayesian", "time_varying": "time-varying", "gls": "iterated GLS"}
 
 
-class PersistenceStudy:
+class PersistenceStudy(Reportable):
     """Alphas are in percent a year. Quantile 1 holds the lowest past alphas.
 
     Every figure is a mean over ranking dates. Their horizons do not overlap, and standard errors come from the
-    spread between dates, which allows for funds that move together.
+    spread between dates, which allows for funds that move together. `record` is what `to_dataset` gives.
     """
 
     def __init__(self, record: xr.Dataset) -> None:
         self._record = record
         self.notes = record.attrs["notes"].splitlines()
+        self.settings = {name: int(record.attrs[name]) for name in ("window", "horizon", "quantiles", "seed")}
 
     def summary(self) -> pd.DataFrame:
         """A row for each way to rank. `gain` is its rank correlation less that of OLS, date by date."""
@@ -51,6 +50,7 @@ class PersistenceStudy:
         return table
 
     def by_date(self) -> pd.DataFrame:
+        """The funds ranked, the spread and the rank correlation, for each date and rule."""
         table = pd.DataFrame({"date": self._record["date"]}).merge(self._rules, how="cross")
         return table.assign(
             **{name: self._dated[name].ravel() for name in ("funds", "spread", "rank_correlation")}
@@ -72,52 +72,26 @@ class PersistenceStudy:
         }
 
     def findings(self) -> list[str]:
-        table = self.summary().dropna(subset=["spread_se"])
-        if table.empty:
-            return [
-                "The persistence study has no standard errors: it needs two dates with scores that differ."
-            ]
-        found = [_finding(method, own) for method, own in table.groupby("method", sort=False)]
-        if (self._rules["method"] == "gls").any():
-            found.append(CAVEAT)
-        if (dates := self._record.sizes["date"]) < _FEW_DATES:
-            found.append(f"The study has only {dates} ranking dates, so its standard errors are rough.")
-        return found
+        return narrative.persistence(self.summary(), self._record.sizes["date"])
+
+    def to_dataset(self) -> xr.Dataset:
+        """Every score and outcome, as they are saved with a fit."""
+        return self._record
 
     def plot(self) -> Figure:
         """Each rule's top-minus-bottom spread and rank correlation, with 90% intervals."""
         return plots.persistence(self.summary())
 
-    def _section(self) -> Section:
-        settings, table = self._record.attrs, self.summary()
-        alphas = _mean_and_error(self._dated["quantile_alpha"].reshape(self._record.sizes["date"], -1))[0]
-        quantiles = pd.DataFrame(alphas.reshape(len(table), -1)).rename(
-            columns=lambda number: f"Q{number + 1}"
-        )
-        digits = {name: 3 for name in table if name.startswith(("rank_", "gain"))}
-        return Section(
-            "Does alpha persist?",
-            f"On each of {count(self._record.sizes['date'], 'date')}, the living funds were ranked on the last "
-            f"{settings['window']} periods, with nothing known later, and held for the next {settings['horizon']} "
-            "or until they died. Beyond chance means a two-sided t test at 5%, with no allowance for trying "
-            "several priors.",
-            Picture(self.plot(), "What followed each ranking, with 90% intervals."),
-            Table(
-                table,
-                "Spread is the top quantile's next alpha less the bottom's, in percent a year. Gain is the rank "
-                "correlation less that of OLS. A rule that scores every fund alike has no entry.",
-                digits=digits,
-            ),
-            Table(
-                table[_RULE].join(quantiles),
-                "The next period's alpha by quantile. Q1 had the lowest past alphas.",
-            ),
-        )
+    def _sections(self) -> tuple[str, list[Section]]:
+        dates = self._record.sizes["date"]
+        section = sections.persistence(self.summary(), self.quantiles(), self.plot(), dates, self.settings)
+        return "Does alpha persist?", [section]
 
-    def _borrowed_betas(self, benchmarks: int) -> bool:
-        """Whether this is a study from the first release, at a horizon where that was biased for every fund."""
-        settings = self._record.attrs
-        return "betas" not in settings and settings["horizon"] < 2 * (benchmarks + 1)
+    def _headline(self) -> dict[str, Any]:
+        return {"persistence": self.summary().to_dict("records")}
+
+    def _addendum(self) -> Addendum:
+        return replace(super()._addendum(), headline=self._headline)
 
     @property
     def _rules(self) -> pd.DataFrame:
@@ -162,24 +136,3 @@ def _ranks(values: np.ndarray) -> np.ndarray:
 def _mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     table = pd.DataFrame(values)
     return table.mean().to_numpy(), table.sem().to_numpy()
-
-
-def _finding(method: str, rules: pd.DataFrame) -> str:
-    def beyond_chance(name: str) -> pd.Series:
-        return rules[name].abs() > stats.t.ppf(0.975, rules["dates"] - 1) * rules[f"{name}_se"] + 1e-12
-
-    def stated(name: str, digits: int, units: str = "") -> str:
-        size, clear = f"{rules[name].min():+.{digits}f}", beyond_chance(name)
-        if len(rules) > 1:
-            verdict = f"beyond chance under {clear.sum()} of {len(rules)} priors"
-            return f"{size} to {rules[name].max():+.{digits}f}{units} ({verdict})"
-        error, verdict = rules[f"{name}_se"].iloc[0], "beyond" if clear.all() else "within"
-        return f"{size}{units} (standard error {error:.{digits}f}, {verdict} chance)"
-
-    text = (
-        f"Ranked by {_NAMES[method]} alpha, top less bottom then earned {stated('spread', 2, '% a year')}, "
-        f"and the rank correlation was {stated('rank_correlation', 3)}."
-    )
-    if "gain" in rules and method != "ols":
-        text += f" Its gain over OLS's was {stated('gain', 3)}."
-    return text

@@ -1,6 +1,6 @@
 """The iterated GLS estimator of Busse and Irvine's appendix B.1, computed by a filter."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,30 +9,43 @@ import pandas as pd
 from custom_steps.kernels.states import kalman
 from zoo.alpha.conjugate import alpha_of, passive_posterior
 from zoo.alpha.drift import block_length, quarterly_drift
-from zoo.alpha.histories import Histories, build_histories, checked_frames
+from zoo.alpha.histories import Histories
+from zoo.alpha.inputs import build_histories, checked_frames
+from zoo.alpha.narrative import GLS_CAVEAT
 from zoo.alpha.priors import EMPIRICAL
+from zoo.core.reporting import Reportable
 from zoo.core.sampling import whole_number
 from zoo.data.gate import TotalReturns
 from zoo.errors import ZooError, warn
+from zoo.report import Section, Table
 from zoo.words import several
 
-CAVEAT = (
-    "Iterated GLS is the paper's recipe, kept for comparison. It takes estimation noise for drift, so it reports "
-    "drift where there is none, and its latest alpha has a far larger error than OLS. "
-    "Act on TimeVaryingAlpha's."
-)
 
-
-@dataclass(frozen=True, eq=False)
-class IteratedGLS:
+@dataclass(frozen=True, eq=False, repr=False)
+class IteratedGLS(Reportable):
     """`paths` has each date's estimate from the returns up to it; `drift` the sd of a year's change.
 
-    Both are the paper's recipe, which overstates drift: see `notes`.
+    Both are the paper's recipe, which overstates drift: see `notes`. `settings` has the iterations.
     """
 
     paths: pd.DataFrame
     drift: pd.DataFrame
     notes: list[str]
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def summary(self) -> pd.DataFrame:
+        """Each fund's estimates on its last date."""
+        return self.paths.drop_duplicates("fund", keep="last").set_index("fund")
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"gls_paths": self.paths, "gls_drifts": self.drift.reset_index(allow_duplicates=True)}
+
+    def findings(self) -> list[str]:
+        return [f"The median latest alpha is {self.summary()['alpha'].median():+.2f}% a year.", GLS_CAVEAT]
+
+    def _sections(self) -> tuple[str, list[Section]]:
+        table = Table(self.summary().reset_index(), "Alpha and skill are in percent a year.", most_rows=25)
+        return "Alphas by iterated GLS", [Section("The latest estimates", table)]
 
 
 def iterated_gls(
@@ -47,37 +60,38 @@ def iterated_gls(
     passive_excess: bool = False,
     periods_per_year: float | None = None,
 ) -> IteratedGLS:
-    """Random-walk coefficients with no prior, by the paper's recipe. The data are as for `BayesianAlpha`.
+    """Random-walk coefficients with no prior, by the paper's recipe.
 
-    It takes estimation noise for drift, and warns of that: use it to compare with the paper.
+    It takes estimation noise for drift, and warns of that: use it to compare with the paper. See `BayesianAlpha` for
+    `funds`, `benchmarks`, `passive`, `risk_free`, `total_returns`, `excess`, `passive_excess` and `periods_per_year`.
 
     The drift covariance starts from quarterly OLS fits, and is then replaced `iterations` times by that of the
     changes in the estimates. The variances and the passive assets' OLS alphas use the whole sample.
     """
     notes: list[str] = []
-    options: dict[str, Any] = {
-        "total_returns": total_returns,
-        "excess": excess,
-        "passive_excess": passive_excess,
-        "periods_per_year": periods_per_year,
-    }
-    frames = checked_frames(funds, benchmarks, passive, risk_free, notes)
-    histories = build_histories(**frames, **options, notes=notes)
-    paths, drift = filtered_coefficients(histories, whole_number("iterations", iterations, 0))
+    histories = build_histories(
+        **checked_frames(funds, benchmarks, passive, risk_free, notes),
+        total_returns=total_returns,
+        excess=excess,
+        passive_excess=passive_excess,
+        periods_per_year=periods_per_year,
+        notes=notes,
+    )
+    iterations = whole_number("iterations", iterations, 0)
+    paths, drift = filtered_coefficients(histories, iterations)
     if (lost := np.isnan(drift[:, 0])).any():
         cause = f"{several(histories.funds[lost])}: {gls_needs(histories)}"
         if lost.all():
             raise ZooError(f"{cause}; give more returns or fewer passive assets")
         warn(notes, f"No estimate for {cause}.")
-    warn(notes, CAVEAT)
+    warn(notes, GLS_CAVEAT)
     fund, date = histories.stacked
     table = pd.DataFrame(paths, columns=["skill", *(f"loading_{name}" for name in histories.regressors)])
     table.insert(0, "alpha", gls_alpha(histories, paths))
     table.insert(0, "date", histories.dates[date])
     table.insert(0, "fund", histories.funds[fund])
-    return IteratedGLS(
-        table, pd.DataFrame(drift, histories.funds.rename("fund"), histories.coefficients), notes
-    )
+    drifts = pd.DataFrame(drift, histories.funds.rename("fund"), histories.coefficients)
+    return IteratedGLS(table, drifts, notes, {"iterations": iterations})
 
 
 def gls_needs(histories: Histories) -> str:

@@ -8,10 +8,10 @@ import pandas as pd
 
 from custom_steps.kernels.core.slices import slice_sweep
 from custom_steps.kernels.states import kalman
+from zoo.alpha.classical.gls import filtered_coefficients
 from zoo.alpha.conjugate import alpha_of, fund_posterior, passive_posterior
-from zoo.alpha.drift import RandomWalks, drift_groups, log_density
+from zoo.alpha.drift import RandomWalks, log_density, sampled_drifts
 from zoo.alpha.empirical import Estimator, fund_priors
-from zoo.alpha.gls import filtered_coefficients
 from zoo.alpha.histories import Histories
 
 METHODS = ("ols", "bayesian", "time_varying", "gls")
@@ -77,9 +77,7 @@ def latest_coefficients(
     over the variances leaves little Monte Carlo error.
     """
     prior, drift = walks.prior, walks.starting_drift(priors)
-    groups = [
-        group for group in drift_groups(walks.histories, priors).values() if not isinstance(group[0], float)
-    ]
+    groups = sampled_drifts(walks.histories, priors).values()
     sampled = np.array([column for _, columns in groups for column in columns], dtype=int)
 
     def system(logs: np.ndarray) -> kalman.System:

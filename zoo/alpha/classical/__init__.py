@@ -1,0 +1,1 @@
+"""The procedures that are judged by repeated sampling: iterated GLS, and the persistence study."""
