@@ -247,6 +247,14 @@ class Specification(ABC, Generic[ResultType]):
                 "add them to spec.model again, under the same names"
             )
 
+    def _with_added(self, posterior: Any) -> Any:
+        """A shortcut's draws, with the deterministics that have been added to `model`."""
+        if not (names := self.edits.names("deterministic")):
+            return posterior
+        with sampling.quiet_pymc():
+            added = pm.compute_deterministics(posterior, var_names=names, model=self.model, progressbar=False)
+        return posterior.assign(added)
+
     def _join_chains(self, chains: list[Groups], draws: int) -> Groups:
         return sampling.join_chains(chains, draws)
 
