@@ -9,6 +9,8 @@ import pymc as pm
 from scipy import stats
 
 import zoo
+from zoo.alpha.conjugate import ClosedForms
+from zoo.alpha.sampler import exact_draws
 from zoo.priors import Fixed
 
 QUIET = {"cores": 1, "progressbar": False}
@@ -23,7 +25,8 @@ def short_lived(label: str, panels: int, priors: dict[str, Any], **design: Any) 
             data.funds, data.benchmarks, data.passive, empirical_priors="paper", priors=priors
         )
         truth = data.truth["alpha"].to_numpy()
-        lower, upper = np.quantile(spec._exact_draws(rng, 1000)["alpha"], [0.05, 0.95], axis=0)
+        drawn = exact_draws(ClosedForms(spec.inputs, spec.priors), rng, 1000)
+        lower, upper = np.quantile(drawn["alpha"], [0.05, 0.95], axis=0)
         errors = spec.closed_form()[["alpha", "ols_alpha"]].to_numpy() - truth[:, None]
         rows.append([np.mean((lower < truth) & (truth < upper)), *(errors**2).mean(axis=0)])
     covered, bayesian, ols = np.transpose(rows)

@@ -11,6 +11,7 @@ import statsmodels.api as sm
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 import zoo
+from zoo.alpha.drift import RandomWalks
 
 GIBBS_SECONDS = 90
 
@@ -53,7 +54,8 @@ def closed_form(benchmarks: int, passive: int) -> None:
 
 def plain_gibbs(spec: Any, method: str, seconds: float) -> np.ndarray:
     """The same posterior: path, residual variance and drift variances, each given the others."""
-    walks, rng = spec._walks, np.random.default_rng(1)
+    walks = RandomWalks(spec.inputs.histories, spec.inputs.prior, spec.priors["skill"])
+    rng = np.random.default_rng(1)
     (rows, width), year, prior = walks.design.shape, walks.histories.year, walks.prior
     model = MLEModel(walks.response, k_states=width)
     model["design"], model["transition"], model["selection"] = (

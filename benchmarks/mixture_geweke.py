@@ -15,6 +15,8 @@ from scipy import special, stats
 
 import zoo
 from custom_steps import RandomWalkMetropolis, StudentTFactorMixture
+from zoo.mixture.graph import build_model
+from zoo.mixture.layout import Layout
 from zoo.mixture.parameters import DIMS, Parameters
 from zoo.priors import Distribution
 
@@ -34,12 +36,13 @@ class Experiment:
         reference = zoo.simulate_mixture(3, 60, seed=1).complete
         self.spec = zoo.FactorMixture(reference, factors=2, components=2, degrees_of_freedom=5, priors=PRIORS)
         self.returns = pytensor.shared(np.zeros(MISSING.shape))
-        with self.spec._build_model(observed=False) as self.model:
+        self.layout = Layout(self.spec)
+        with build_model(self.layout, observed=False) as self.model:
             parameters = [self.model[name] for name in DIMS]
             StudentTFactorMixture("returns", *parameters, self.spec.degrees_of_freedom, observed=self.returns)
         self.start = self.model.initial_point()
-        variables = self.spec._normalisation.variables
-        self.variances = np.concatenate([np.full(self.start[n].size, v.sd**2) for n, v in variables.items()])
+        priors = self.layout.normalisation.priors
+        self.variances = np.concatenate([np.full(self.start[n].size, sd**2) for n, (_, sd) in priors.items()])
 
     def metropolis(self, seed: int) -> Any:
         covariance = np.diag(self.variances)
@@ -50,18 +53,16 @@ class Experiment:
 
     def watched(self, parameters: Parameters) -> np.ndarray:
         """Means, log sds, a correlation, the larger weight and log noise variances; then their squares."""
-        (mean, sd), covariance = self.spec._problem.moments(parameters), parameters.covariance()
+        (mean, sd), covariance = self.layout.problem.moments(parameters), parameters.covariance()
         correlation = covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1])
         values = np.r_[mean, np.log(sd), correlation, parameters.weights.max(), np.log(parameters.noise)]
         return np.r_[values, values**2]
 
     def prior(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """The prior mean of what is watched, and its error: structural draws, weighted by the moment priors."""
-        normalisation, rows = self.spec._normalisation, []
+        normalisation, rows = self.layout.normalisation, []
         for _ in range(count):
-            point = {
-                n: rng.normal(v.mean, v.sd, self.start[n].shape) for n, v in normalisation.variables.items()
-            }
+            point = {n: rng.normal(*prior, self.start[n].shape) for n, prior in normalisation.priors.items()}
             rows.append(self.watched(normalisation.parameters(point)))
         values = np.array(rows)
         means, sds = values[:, :3], np.exp(values[:, 3:6])
@@ -75,7 +76,7 @@ class Experiment:
         for number in range(tune + rounds):
             if number == tune:
                 step.stop_tuning()
-            parameters = self.spec._normalisation.parameters(point)
+            parameters = self.layout.normalisation.parameters(point)
             self.returns.set_value(np.where(MISSING, np.nan, parameters.draw(rng, len(MISSING))))
             point, _ = step.step(point)
             rows.append(self.watched(parameters))

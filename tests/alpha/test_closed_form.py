@@ -12,6 +12,7 @@ from scipy import stats
 
 import zoo
 from zoo.alpha.conjugate import fund_posterior, passive_posterior
+from zoo.alpha.sampler import exact_draws
 from zoo.priors import Distribution, Fixed
 
 QUIET = {"seed": 1, "cores": 1, "progressbar": False}
@@ -94,7 +95,7 @@ def spread_of_density_gaps(spec, funds, passive):
     logp = model.compile_fn(model.logp(jacobian=False), inputs=values, mode="FAST_COMPILE")
     skill, alpha = int(spec.priors["skill"] == 0), int(spec.priors["mispricing"] == 0)
     for _ in range(5):
-        drawn = {name: value[0] for name, value in spec._exact_draws(rng, 1).items()}
+        drawn = {name: value[0] for name, value in exact_draws(spec._forms, rng, 1).items()}
         point = {}
         for variable, value in zip(model.free_RVs, values, strict=True):
             transform, own = model.rvs_to_transforms[variable], drawn[variable.name]
@@ -122,9 +123,9 @@ def spread_of_density_gaps(spec, funds, passive):
 )
 def test_the_closed_form_is_the_models_posterior(small, priors):
     spec = specify(small, **priors)
-    assert spread_of_density_gaps(spec, spec._funds, spec._passive) < 1e-6
-    off_by_one = dataclasses.replace(spec._funds, degrees=spec._funds.degrees + 1)
-    assert spread_of_density_gaps(spec, off_by_one, spec._passive) > 0.01
+    assert spread_of_density_gaps(spec, spec._forms.funds, spec._forms.passive) < 1e-6
+    off_by_one = dataclasses.replace(spec._forms.funds, degrees=spec._forms.funds.degrees + 1)
+    assert spread_of_density_gaps(spec, off_by_one, spec._forms.passive) > 0.01
 
 
 def errors_from_closed_form(result):
@@ -177,7 +178,7 @@ def test_short_lived_funds_get_honest_intervals_and_smaller_errors():
     for seed in range(100):
         data = zoo.simulate_alpha(30, 36, span=120, seed=seed)
         spec, truth = specify(data), data.truth["alpha"].to_numpy()
-        lower, upper = np.quantile(spec._exact_draws(rng, 500)["alpha"], [0.05, 0.95], axis=0)
+        lower, upper = np.quantile(exact_draws(spec._forms, rng, 500)["alpha"], [0.05, 0.95], axis=0)
         errors = spec.closed_form()[["alpha", "ols_alpha"]].to_numpy() - truth[:, None]
         rows.append([np.mean((lower < truth) & (truth < upper)), *(errors**2).mean(axis=0)])
     covered, bayesian, ols = np.transpose(rows)
@@ -189,13 +190,15 @@ def test_calibration_on_the_models_own_forward_draws(small):
     priors = {"mispricing": 8, "skill": 3, "passive_volatility": 10, **FIXED}
     spec = specify(small, **priors)
     forward = spec.sample_prior_predictive(400, seed=7)
-    rng, histories, ranks = np.random.default_rng(8), spec._histories, []
+    rng, histories, ranks = np.random.default_rng(8), spec.inputs.histories, []
     fund, date = histories.stacked
     for draw in range(400):
         made, truth = (group.isel(chain=0, draw=draw) for group in (forward.prior_predictive, forward.prior))
         returns, history = histories.returns.copy(), histories.history.copy()
         returns[date, fund], history[:, 1:3] = made["returns"], made["passive_returns"]
-        funds = fund_posterior(dataclasses.replace(histories, returns=returns).regressions, spec._prior, 3)
+        funds = fund_posterior(
+            dataclasses.replace(histories, returns=returns).regressions, spec.inputs.prior, 3
+        )
         passive = passive_posterior(dataclasses.replace(histories, history=history), spec.priors, 8)
         drawn = funds.draw(rng, 200) | passive.draw(rng, 200)
         names = ["skill", "residual_variance", "passive_alpha", "passive_covariance"]

@@ -125,7 +125,7 @@ def test_whitening_gives_the_density_of_autocorrelated_errors_across_gaps():
 
 def test_with_lags_the_model_has_the_closed_forms_posterior():
     spec = zoo.BayesianAlpha(*smoothed(1), lags=2)
-    posterior, model = spec._funds, spec.model
+    posterior, model = spec._forms.funds, spec.model
     density = model.compile_fn(model.logp(), inputs=model.value_vars, mode="FAST_COMPILE")
     point = model.initial_point() | {"loadings_whitened__": np.zeros((1, 3))}
     variance = np.exp(point["residual_variance_log__"][0])
@@ -202,7 +202,7 @@ def test_a_check_fails_where_its_assumption_does_and_its_advice_mends_it(name):
 
 
 def test_student_errors_mend_tails_and_are_caught_missing_the_mean_of_skewed_returns():
-    rng, histories = np.random.default_rng(1), zoo.BayesianAlpha(DATA.funds, DATA.benchmarks)._histories
+    rng, histories = np.random.default_rng(1), zoo.BayesianAlpha(DATA.funds, DATA.benchmarks).inputs.histories
 
     def passed(errors, degrees):
         centres, scales = np.transpose([stats.t.fit(column, fdf=3)[1:] for column in errors.T])

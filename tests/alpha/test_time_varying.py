@@ -9,9 +9,9 @@ import statsmodels.api as sm
 from scipy import stats
 
 import zoo
-from zoo.alpha.drift import quarterly_drift
 from zoo.alpha.classical.gls import gls_path
 from zoo.alpha.classical.scores import latest_coefficients
+from zoo.alpha.drift import quarterly_drift
 from zoo.priors import Distribution, Fixed
 
 QUIET = {"seed": 1, "cores": 1, "progressbar": False}
@@ -42,7 +42,7 @@ def test_without_drift_it_is_the_constant_model(priors):
     assert errors(posterior["alpha"], exact["alpha"].to_numpy()).max() < 4
     squares = (posterior["alpha"] - exact["alpha"].to_numpy()) ** 2
     assert errors(squares, exact["alpha_sd"].to_numpy() ** 2).max() < 4
-    funds = constant._funds
+    funds = constant._forms.funds
     assert errors(posterior["residual_variance"], funds.sum_of_squares / (funds.degrees - 2)).max() < 4
 
 

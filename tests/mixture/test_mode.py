@@ -29,14 +29,16 @@ VIEWS = {
 @pytest.mark.parametrize("priors", [{}, VIEWS, {"mean": None, "sd": None}])
 def test_the_objective_is_the_models_density(spec, simulated, priors):
     spec = spec.with_priors(**priors)
-    point = spec._normalisation.point(simulated.parameters)
+    point = spec._layout.normalisation.point(simulated.parameters)
     density = spec.model.compile_fn(spec.model.datalogp, mode=UNCOMPILED)(point)
-    assert spec._problem.log_kernel(simulated.parameters)[0] == pytest.approx(density, abs=1e-7)
+    assert spec._layout.problem.log_kernel(simulated.parameters)[0] == pytest.approx(density, abs=1e-7)
 
 
 def test_the_default_priors_are_equation_11(spec, simulated):
     def ours_and_papers(parameters):
-        ours = spec._problem.log_kernel(parameters)[0] - parameters.log_likelihood(spec._values)[0]
+        ours = (
+            spec._layout.problem.log_kernel(parameters)[0] - parameters.log_likelihood(spec.inputs.values)[0]
+        )
         squares = np.sum((parameters.mean() - 5 / 1200) ** 2) / (4 / 1200) ** 2
         return np.array([ours, -squares / 2 - 25 * np.sqrt(parameters.variance()).sum()])
 
@@ -48,12 +50,14 @@ def test_the_default_priors_are_equation_11(spec, simulated):
 def test_each_asset_gets_its_own_prior(spec):
     values = np.arange(6.0)
     expected = [stats.t.logpdf(0, 4, 1, 2), 0, *stats.norm.logpdf(values[2:], [5, 9, 5, 5], [4, 1, 4, 4])]
-    np.testing.assert_allclose(spec.with_priors(**VIEWS)._problem.priors[0](values)[0], expected, rtol=1e-6)
+    np.testing.assert_allclose(
+        spec.with_priors(**VIEWS)._layout.problem.priors[0](values)[0], expected, rtol=1e-6
+    )
 
 
 @pytest.mark.parametrize("priors", [VIEWS, {"mean": Distribution("Uniform", lower=6, upper=7)}])
 def test_the_whole_gradient_matches_finite_differences(spec, simulated, priors):
-    problem = spec.with_priors(**priors)._problem
+    problem = spec.with_priors(**priors)._layout.problem
     chart = _Chart(problem, simulated.parameters)
     point = np.random.default_rng(0).normal(size=chart.size)
     numeric = [
@@ -101,7 +105,7 @@ def test_a_simulated_models_moments_and_components_are_recovered(tmp_path):
         ).to_numpy()
         assert np.abs(errors).max() < 3.5
     np.testing.assert_allclose(result.moments().correlation, truth.correlation, atol=4 / 2400**0.5)
-    exact = truth.parameters.condition(result.spec._values).probability.T
+    exact = truth.parameters.condition(result.spec.inputs.values).probability.T
     assert np.abs(result.component_probabilities() - exact).to_numpy().mean() < 0.06
 
 
@@ -123,8 +127,8 @@ def test_the_paper_keeps_the_highest_search_and_the_spread_is_reported(simulated
     first = spare.fit(**QUICK, searches=1)
     with pytest.warns(zoo.ConvergenceWarning, match="depends on the seed.*4 searches.*--average-modes"):
         best = spare.fit(**QUICK)
-    starts = starting_values(spare._problem, np.random.default_rng(1), 25)[:4]
-    modes = [climb(spare._problem, start) for start in starts]
+    starts = starting_values(spare._layout.problem, np.random.default_rng(1), 25)[:4]
+    modes = [climb(spare._layout.problem, start) for start in starts]
     heights = [mode.log_kernel for mode in modes]
     sds = [100 * np.sqrt(12 * mode.parameters.variance()) for mode in modes]
     assert best.idata["mode"]["sd_spread"] == pytest.approx(np.ptp(sds, axis=0).max(), abs=1e-3)

@@ -122,3 +122,12 @@ def test_real_files_converge_with_the_defaults(reference_data, name):
         name == "managers"
     )
     assert ((table["sd_lower"] < table["sd"]) & (table["sd"] < table["sd_upper"])).all()
+
+
+def test_the_study_is_written_alone_and_attaches_only_to_its_own_fit(folder, spec, tmp_path):
+    study = zoo.load(folder / "result.nc").sensitivity_study
+    study.write(tmp_path)
+    assert (tmp_path / "sensitivity.csv").read_text() == (folder / "sensitivity.csv").read_text()
+    assert (tmp_path / "report.html").read_text().count("<img") == 4
+    with pytest.raises(zoo.ZooError, match="baseline is another fit"):
+        spec.with_options(components=1).fit(**QUICK).attach(study)

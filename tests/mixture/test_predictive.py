@@ -37,7 +37,7 @@ def test_a_missing_return_has_the_joint_density_over_the_marginal(spec, position
     grid = np.linspace(-1, 1, 20_001)
     rows = np.tile(returns.loc[date].to_numpy(), (len(grid), 1))
     rows[:, returns.columns.get_loc(asset)] = grid
-    density = np.exp(point._mode.condition(rows).log_density - point.log_score(returns)[date])
+    density = np.exp(point._estimate.mode.condition(rows).log_density - point.log_score(returns)[date])
     below = integrate.cumulative_trapezoid(density, grid, initial=0)
     mean = integrate.trapezoid(grid * density, grid)
     sd = integrate.trapezoid((grid - mean) ** 2 * density, grid) ** 0.5

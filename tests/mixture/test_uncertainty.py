@@ -31,12 +31,14 @@ def metropolis(spec):
 
 def test_the_dates_scores_sum_to_the_gradient_and_are_slopes_in_the_tangent(spec, simulated):
     truth = simulated.parameters
-    each = scores(truth, spec._values)
-    for by_date, total in zip(each, truth.log_likelihood(spec._values)[1], strict=True):
+    each = scores(truth, spec.inputs.values)
+    for by_date, total in zip(each, truth.log_likelihood(spec.inputs.values)[1], strict=True):
         np.testing.assert_allclose(by_date.sum(axis=0), total, rtol=1e-8)
-    tangent = Tangent(truth, spec._noise_floor)
+    tangent = Tangent(truth, spec.inputs.noise_floor)
     step = 1e-6 * np.random.default_rng(0).normal(size=tangent.size)
-    up, down = (tangent.parameters(point).condition(spec._values).log_density for point in (step, -step))
+    up, down = (
+        tangent.parameters(point).condition(spec.inputs.values).log_density for point in (step, -step)
+    )
     np.testing.assert_allclose(tangent.slopes(each) @ step, (up - down) / 2, atol=1e-11)
 
 

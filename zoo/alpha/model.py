@@ -117,7 +117,7 @@ class BayesianAlpha(AlphaSpecification[AlphaResult]):
 
     def closed_form(self) -> pd.DataFrame:
         """Each fund's posterior mean and sd of alpha beside OLS, in percent a year, with no sampling."""
-        self._require_closed_form(self.edits.names("potential", "observed", "free"))
+        self._require_closed_form()
         return self._forms.table()
 
     def fit(
@@ -133,17 +133,15 @@ class BayesianAlpha(AlphaSpecification[AlphaResult]):
         sampler: Literal["exact", "nuts"] | None = None,
         **options: Any,
     ) -> AlphaResult:
-        """Draw from the posterior; see `Specification.fit` for the shared arguments and `options`.
+        """`sampler` is "exact", for independent draws, or "nuts": the default under a view or with no closed form.
 
-        `sampler` is "exact", which gives independent draws, or "nuts". The default is "exact", unless a prior has
-        no closed form or `model` has been edited.
+        See `Specification.fit` for `draws`, `tune`, `chains`, `seed`, `cores`, `executor`, `progressbar` and `options`.
         """
-        edits = self.edits.names()
-        sampler = sampler or ("nuts" if edits or non_conjugate(self.priors) else "exact")
+        sampler = sampler or ("nuts" if self.edits.views or non_conjugate(self.priors) else "exact")
         if sampler not in ("exact", "nuts"):
             raise ZooError(f"there is no sampler {sampler!r}; choose from exact, nuts")
         if sampler == "exact":
-            self._require_closed_form(edits)
+            self._require_closed_form()
             if draws is None and self.inputs.prior.mean.size > _MANY_COEFFICIENTS:
                 draws = 250
             cores = 1 if cores is None else cores  # Starting a process costs more than the draws.
@@ -163,11 +161,11 @@ class BayesianAlpha(AlphaSpecification[AlphaResult]):
         own = ("sampler", "tune") if settings["sampler"] == "exact" else ()
         return {name: value for name, value in super().refit_options(settings).items() if name not in own}
 
-    def _require_closed_form(self, edits: list[str]) -> None:
+    def _require_closed_form(self) -> None:
         self._check_edits()
         if names := non_conjugate(self.priors):
             raise ZooError(f"the prior for {names[0]} has no closed form; call fit(), which gives it to NUTS")
-        if edits:
+        if edits := self.edits.views:
             raise ZooError(
                 f"the closed form cannot see the edits to spec.model ({several(edits)}); "
                 "call fit(), which gives them to NUTS"
@@ -192,7 +190,9 @@ class BayesianAlpha(AlphaSpecification[AlphaResult]):
         return super()._sample_chain(chain)
 
     def _finish(self, groups: Groups, settings: dict[str, Any]) -> AlphaResult:
-        return super()._finish(groups, settings | ({"tune": 0} if settings["sampler"] == "exact" else {}))
+        if settings["sampler"] == "exact":
+            groups["posterior"], settings["tune"] = self._with_added(groups["posterior"]), 0
+        return super()._finish(groups, settings)
 
 
 class TimeVaryingAlpha(AlphaSpecification[TimeVaryingAlphaResult]):
@@ -220,11 +220,11 @@ class TimeVaryingAlpha(AlphaSpecification[TimeVaryingAlphaResult]):
         progressbar: bool = True,
         **options: Any,
     ) -> TimeVaryingAlphaResult:
-        """Sample the posterior; see `Specification.fit` for the shared arguments and `options`.
+        """Sample the posterior: by default 800 `draws` after a `tune` of 50, or of 500 if `model` has a view.
 
-        By default there are 800 `draws` after a `tune` of 50, or of 500 if `model` has a view or a new variable.
+        See `Specification.fit` for `chains`, `seed`, `cores`, `executor`, `progressbar` and `options`.
         """
-        if tune is None and (self.edits.viewed or self.edits.names("free")):
+        if tune is None and self.edits.views:
             tune = _TUNE_FOR_NUTS
         options |= {"seed": seed, "cores": cores, "executor": executor, "progressbar": progressbar}
         return super().fit(draws=draws, tune=tune, chains=chains, **options)

@@ -17,9 +17,8 @@ BORROWED_BETAS = (
     "Run this persistence study again: it was saved by a version that measured short horizons with the "
     "ranking window's betas, which makes luck look persistent."
 )
-EDITED = (
-    "The edits have no closed form, so the whole model was sampled. Only the table and figure of how ranks move "
-    "with each prior still come from the closed form, and leave the edits out."
+VIEWS = (
+    "How ranks move with each prior is left out: it comes from the closed form, which cannot see the edits."
 )
 _FEW_DATES = 8
 _NAMES = {"ols": "OLS", "bayesian": "Bayesian", "time_varying": "time-varying", "gls": "iterated GLS"}

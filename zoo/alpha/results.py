@@ -70,8 +70,13 @@ class AlphaResult(Result[Any]):
     def ranks(self, widths: Iterable[float] = _WIDTHS) -> pd.DataFrame:
         """Each fund's closed-form alpha and rank (1 is best) as one belief moves over `widths`, in percent a year.
 
-        These take coefficients as constant, errors as normal and a `Distribution` as diffuse, and see no edits.
+        These take coefficients as constant, errors as normal and a `Distribution` as diffuse.
         """
+        if self._viewed:
+            raise ZooError(
+                f"ranks come from the closed form, which cannot see the edits ({several(self.settings['edits'])}); "
+                "use zoo.sensitivity, which refits in full"
+            )
         histories, widths, parts = self._histories, list(widths), []
         for belief in BELIEFS if histories.passive else ["skill"]:
             given = {complete(belief, sd, histories.regressors, drifting=self._drifting) for sd in widths}
@@ -93,7 +98,7 @@ class AlphaResult(Result[Any]):
     @property
     def notes(self) -> list[str]:  # type: ignore[override]
         """What was done with the data and to the model, here and in the study."""
-        own = [*super().notes, *[narrative.EDITED] * bool(self.settings.get("edits"))]
+        own = [*super().notes, *[narrative.VIEWS] * self._viewed]
         return own + [note for note in (self.study.notes if self.study else []) if note not in own]
 
     def findings(self) -> list[str]:
@@ -134,6 +139,10 @@ class AlphaResult(Result[Any]):
         return ClosedForms(self.spec.inputs, self.spec.priors)
 
     @property
+    def _viewed(self) -> bool:
+        return bool(self.settings.get("viewed"))
+
+    @property
     def _exact(self) -> bool:
         return self.settings.get("sampler") == "exact"
 
@@ -147,7 +156,8 @@ class AlphaResult(Result[Any]):
         return None if record is None else PersistenceStudy(record)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        tables = {"alphas": self.summary().reset_index(), "ranks": self.ranks(), "loadings": self.loadings()}
+        ranks = {} if self._viewed else {"ranks": self.ranks()}
+        tables = {"alphas": self.summary().reset_index(), **ranks, "loadings": self.loadings()}
         if self._histories.passive:
             tables["passive_alphas"] = self.passive_alphas().reset_index()
         return tables
@@ -197,8 +207,8 @@ class AlphaResult(Result[Any]):
 
     def _sections(self) -> tuple[str, list[Section]]:
         found = [sections.alphas(self.summary(), self.plot_alphas(), self._alpha_name)]
-        if len(self._histories.funds) > 1:
-            differs = self._drifting or non_conjugate(self.spec.priors) or self.settings.get("edits")
+        if len(self._histories.funds) > 1 and not self._viewed:
+            differs = self._drifting or non_conjugate(self.spec.priors)
             found.append(sections.ranks(self.plot_ranks(), same_model=not differs))
         if self._histories.passive:
             found.append(sections.passive_assets(self.passive_alphas()))

@@ -26,7 +26,7 @@ def alphas(summary: pd.DataFrame, figure: Figure, noun: str) -> Section:
 def ranks(figure: Figure, *, same_model: bool) -> Section:
     caption = "Each line is a fund; the five best under this fit's beliefs (dashed) are named."
     if not same_model:
-        caption += " These ranks come from the closed form: constant coefficients, normal errors and priors, no edits."
+        caption += " These ranks come from the closed form: constant coefficients, normal errors and priors."
     return Section("How ranks move with each prior", Picture(figure, caption))
 
 

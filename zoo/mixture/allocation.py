@@ -3,7 +3,7 @@
 import contextlib
 import warnings
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -47,9 +47,15 @@ def checked_bounds(bounds: Any, assets: list[str]) -> Any:
 
 
 class Allocation:
-    """`portfolios` are those that exist, by column name. `absent` says why each of the others does not."""
+    """`portfolios` are those that exist, by column name. `absent` says why each of the others does not.
 
-    def __init__(self, moments: Moments, options: Mapping[str, Any]) -> None:
+    `draws(count)` gives the moments in posterior draws, where the fit has any.
+    """
+
+    def __init__(
+        self, moments: Moments, options: Mapping[str, Any], draws: Callable[[int], list[Moments]] | None
+    ) -> None:
+        self._draws = draws
         self.moments, self.bounds, self.classes = moments, options["weight_bounds"], options["asset_classes"]
         self.portfolios: dict[str, Portfolio] = {}
         self.absent: dict[str, str] = {}
@@ -69,6 +75,25 @@ class Allocation:
         """The portfolio to lead with. It has short positions only if the bounds demand them."""
         name = "long_only_tangency" if "long only" in self.frontiers else "tangency"
         return name if name in self.portfolios else None
+
+    @cached_property
+    def tangency_intervals(self) -> pd.DataFrame | None:
+        return self._intervals("tangency", 400)
+
+    @cached_property
+    def holding(self) -> pd.DataFrame:
+        if (name := self.holdable) is None:
+            raise portfolio.NoSuchPortfolio("no portfolio without leverage expects more than cash; hold cash")
+        table = self.portfolios[name].weights.to_frame()
+        intervals = self.tangency_intervals if name == "tangency" else self._intervals(name, 200)
+        return table if intervals is None else table.join(intervals[["lower", "upper"]])
+
+    def weights_with_intervals(self) -> pd.DataFrame:
+        table = self.weights()
+        if self.tangency_intervals is not None:
+            for position, side in enumerate(("lower", "upper"), start=1):
+                table.insert(position, f"tangency_{side}", self.tangency_intervals[side])
+        return table
 
     def weights(self) -> pd.DataFrame:
         """A column for each portfolio asked for; empty if it does not exist."""
@@ -97,6 +122,13 @@ class Allocation:
                 with contextlib.suppress(ZooError):
                     table.loc[members.index, name] = held.tilts(members.index)
         return table.reset_index()
+
+    def _intervals(self, name: str, draws: int) -> pd.DataFrame | None:
+        if self._draws and name in self.portfolios:
+            with contextlib.suppress(portfolio.NoSuchPortfolio):
+                rule = partial(portfolio.tangency, long_only=name != "tangency", bounds=self.bounds)
+                return portfolio.weight_intervals(self._draws(draws), rule)
+        return None
 
     def _add(self, name: str, rule: Callable[..., Portfolio]) -> None:
         try:

@@ -1,26 +1,46 @@
-"""From the user's table to excess returns that the model can use, and its default size."""
+"""From the user's table to excess returns that the model can use."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from zoo.core.sampling import whole_number
+from zoo.data.gate import Matched
 from zoo.errors import ZooError, warn
-from zoo.mixture.correlation import FEWEST_IN_COMMON, PrincipalComponents, pairwise_correlation
+from zoo.mixture.correlation import (
+    FEWEST_IN_COMMON,
+    PrincipalComponents,
+    pairwise_correlation,
+    principal_components,
+)
 from zoo.words import count, several
 
-PAPER_COMPONENTS = 6
-# The paper has 551 months for 6 components of 30 factors: three a factor in each.
-DATES_A_FACTOR = 3
-_DATES_A_COMPONENT = 60
 # The paper's floor on idiosyncratic variance is 1e-5 a month, which is more than all of a bill's variance.
 _ANNUAL_NOISE_FLOOR = 12e-5
 _LARGEST_FLOOR_SHARE = 0.01
 
 
-def usable_assets(returns: pd.DataFrame, given: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """`values` are the excess `returns`, and `dates` counts the rows with any."""
+
+    returns: pd.DataFrame
+    values: np.ndarray
+    dates: int
+    periods_per_year: float
+    sample: PrincipalComponents
+    noise_floor: np.ndarray
+
+
+def build_inputs(matched: Matched, noise_floor: float | None, notes: list[str]) -> Inputs:
+    returns, year = _usable_assets(matched.funds, matched.given, notes), matched.periods_per_year
+    values, dates = np.array(returns, dtype=float, order="C"), int(returns.notna().any(axis=1).sum())
+    sample = principal_components(values)
+    return Inputs(returns, values, dates, year, sample, _noise_floors(noise_floor, sample.sd, year))
+
+
+def _usable_assets(returns: pd.DataFrame, given: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """Without the assets that have no distribution of their own to learn. `given` is before subtracting RF."""
     counts = returns.count()
     short = counts < FEWEST_IN_COMMON
@@ -81,59 +101,7 @@ def _check_overlap(returns: pd.DataFrame, notes: list[str]) -> None:
         )
 
 
-def choose_factors(given: Any, components: PrincipalComponents, dates: int, notes: list[str]) -> int:
-    assets = len(components.values)
-    if given is not None:
-        factors = whole_number("factors", given, 1)
-        if factors > assets:
-            raise ZooError(f"{factors} factors are more than the {count(assets, 'asset')}; ask for fewer")
-        if factors >= dates:
-            raise ZooError(f"{factors} factors need more than {dates} dates; ask for fewer")
-        return factors
-    needed, most = components.factors_needed(), max(1, dates // DATES_A_FACTOR)
-    notes.append(f"97.5% of the assets' correlation takes {count(needed, 'factor')}.")
-    if needed > most:
-        warn(notes, f"{dates} dates are too few for {needed} factors, so the model has {most}.")
-    return min(needed, most)
-
-
-def choose_components(given: Any, factors: int, dates: int, notes: list[str]) -> int:
-    if given is not None:
-        components = whole_number("components", given, 1)
-        if components * (factors + 1) > dates:
-            raise ZooError(
-                f"{components} components of {count(factors, 'factor')} need at least "
-                f"{components * (factors + 1)} dates, and there are {dates}; ask for fewer"
-            )
-        return components
-    components = most_components(factors, dates)
-    if components < PAPER_COMPONENTS:
-        notes.append(
-            f"{dates} dates are too few for the paper's six components at {_dates_a_component(factors)} dates each, "
-            f"so the model has {components}."
-        )
-    return components
-
-
-def most_components(factors: int, dates: int) -> int:
-    return min(PAPER_COMPONENTS, max(1, dates // _dates_a_component(factors)))
-
-
-def _dates_a_component(factors: int) -> int:
-    return max(_DATES_A_COMPONENT, DATES_A_FACTOR * factors)
-
-
-def warn_of_short_histories(returns: pd.DataFrame, factors: int, notes: list[str]) -> None:
-    short = returns.columns[returns.count() < 2 * factors]
-    if len(short):
-        warn(
-            notes,
-            f"Under two returns a factor, so their correlations and weights are overfitted and their "
-            f"intervals too narrow (use fewer factors): {several(short)}.",
-        )
-
-
-def noise_floors(given: float | None, sd: np.ndarray, periods_per_year: float) -> np.ndarray:
+def _noise_floors(given: float | None, sd: np.ndarray, periods_per_year: float) -> np.ndarray:
     """The least idiosyncratic variance of each asset, for one period."""
     if given is None:
         return np.minimum(_ANNUAL_NOISE_FLOOR / periods_per_year, _LARGEST_FLOOR_SHARE * sd**2)

@@ -1,29 +1,28 @@
 """Parameters to and from the groups of an ArviZ object."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from zoo.core import calendar
-from zoo.mixture.mode import Mode
-from zoo.mixture.normalisation import Normalisation
+from zoo.mixture.normalisation import FREE_DIMS, Normalisation
 from zoo.mixture.parameters import DIMS, Parameters
 from zoo.mixture.problem import MOMENTS, Problem
 from zoo.mixture.searches import Searches, agreement
 
 
 class Layout:
-    """The model's coordinates, and the groups that `pm.sample` and its kin would make on them."""
+    """A `FactorMixture`'s problem and coordinates, and the groups that `pm.sample` and its kin would make on them."""
 
-    def __init__(self, problem: Problem, normalisation: Normalisation, returns: pd.DataFrame) -> None:
-        self._problem, self._normalisation = problem, normalisation
+    def __init__(self, spec: Any) -> None:
+        self.problem = problem = Problem.of(spec)
+        self.normalisation = Normalisation(problem, spec.inputs.sample, spec.priors["structure"])
         factors = np.arange(1, problem.factors + 1)
         self.coords: dict[str, Any] = {
-            "date": calendar.coordinate(returns.index),
-            "asset": list(returns),
+            "date": calendar.coordinate(spec.returns.index),
+            "asset": list(spec.returns),
             "component": np.arange(1, problem.components + 1),
             "factor": factors,
             "factor_2": factors,
@@ -37,16 +36,13 @@ class Layout:
         )
 
     def observed_data(self) -> xr.Dataset:
-        return self.labelled({"returns": (("date", "asset"), self._problem.returns)})
-
-    def mode(self, mode: Mode) -> xr.Dataset:
-        variables = {name: (dims, getattr(mode.parameters, name)) for name, dims in DIMS.items()}
-        search = {name: ((), value) for name, value in vars(mode).items() if name != "parameters"}
-        return self.labelled(variables | search)
+        return self.labelled({"returns": (("date", "asset"), self.problem.returns)})
 
     def searches(self, found: Searches, average: bool) -> dict[str, xr.Dataset]:
         """The highest `mode`, and if they are averaged, all the `modes` with the number of climbs to each."""
-        groups = {"mode": self.mode(found.best)}
+        best = {name: (dims, getattr(found.best.parameters, name)) for name, dims in DIMS.items()}
+        search = {name: ((), value) for name, value in vars(found.best).items() if name != "parameters"}
+        groups = {"mode": self.labelled(best | search)}
         if average:
             variables: dict[str, Any] = {
                 name: (("mode", *dims), [getattr(mode.parameters, name) for mode in found.modes])
@@ -60,32 +56,30 @@ class Layout:
     def posterior(self, draws: Sequence[Parameters], chains: int) -> xr.Dataset:
         rows = []
         for draw in draws:
-            point = self._normalisation.point(draw)
-            moments = dict(zip(MOMENTS, self._problem.moments(draw), strict=True))
-            rows.append(point | vars(self._normalisation.parameters(point)) | moments)
-        free = {name: variable.dims for name, variable in self._normalisation.variables.items()}
+            point = self.normalisation.point(draw)
+            moments = dict(zip(MOMENTS, self.problem.moments(draw), strict=True))
+            rows.append(point | vars(self.normalisation.parameters(point)) | moments)
         variables = {}
-        for name, dims in (free | DIMS | dict.fromkeys(MOMENTS, ("asset",))).items():
+        for name, dims in (FREE_DIMS | DIMS | dict.fromkeys(MOMENTS, ("asset",))).items():
             values = np.array([row[name] for row in rows])
             variables[name] = ("chain", "draw", *dims), values.reshape(chains, -1, *values.shape[1:])
         return self.labelled(variables)
 
     def predictive(self, group: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         """A data set with the real one's gaps, for each draw in `group`."""
-        real = self._problem.returns
+        real = self.problem.returns
         complete = [draw.draw(rng, len(real)) for draw in self.parameters(group)]
         return self._by_draw(group, ("date", "asset"), np.where(np.isnan(real), np.nan, complete))
 
     def log_likelihood(self, group: xr.Dataset) -> xr.Dataset:
-        values = [draw.condition(self._problem.returns).log_density for draw in self.parameters(group)]
+        values = [draw.condition(self.problem.returns).log_density for draw in self.parameters(group)]
         return self._by_draw(group, ("date",), np.array(values))
 
-    def parameters(self, group: xr.Dataset) -> Iterator[Parameters]:
+    def parameters(self, group: xr.Dataset) -> list[Parameters]:
         """Each draw in a group, chain by chain. The mode's group has one."""
         arrays = [group[name].transpose(..., *dims).to_numpy() for name, dims in DIMS.items()]
-        for position in np.ndindex(arrays[0].shape[:-1]):
-            weights, means, scales, loadings, noise = (array[position] for array in arrays)
-            yield Parameters(weights, means, scales, loadings, noise, self._problem.nu)
+        places = np.ndindex(arrays[0].shape[:-1])
+        return [Parameters(*[*(array[place] for array in arrays), self.problem.nu]) for place in places]
 
     def _by_draw(self, group: xr.Dataset, dims: tuple[str, ...], values: np.ndarray) -> xr.Dataset:
         values = values.reshape(group.sizes["chain"], -1, *values.shape[1:])

@@ -1,62 +1,46 @@
-"""The specification: data, options and priors, the `pm.Model`, and the four ways to fit it."""
+"""The specification: data, options and priors, and the four ways to fit it."""
 
-import numbers
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, ClassVar, Literal, Self
 
-import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor.tensor as pt
 
-from custom_steps import StudentTFactorMixture
 from zoo import data
 from zoo.core import sampling, stack
 from zoo.core.parallel import map_tasks
-from zoo.core.priors import Slot
 from zoo.core.sampling import Chain, Groups, whole_number
 from zoo.core.specification import Specification
+from zoo.core.supports import is_number
 from zoo.data.gate import Roles, TotalReturns, match_returns, plain_choices, rate_table
 from zoo.errors import ZooError
-from zoo.mixture import allocation
-from zoo.mixture import inputs
-from zoo.mixture import priors as moment_priors
-from zoo.mixture import samplers
-from zoo.mixture import selection
-from zoo.mixture import size
-from zoo.mixture import study
+from zoo.mixture import allocation, graph, selection, size, variants
+from zoo.mixture import settings as ways
 from zoo.mixture.approximation import draws_around
-from zoo.mixture.sampler import Launch, plan_launches, run_chain
-from zoo.mixture.correlation import PrincipalComponents, principal_components
+from zoo.mixture.inputs import build_inputs
 from zoo.mixture.layout import Layout
-from zoo.mixture.priors import MomentPrior
-from zoo.mixture.normalisation import Normalisation
-from zoo.mixture.parameters import DIMS, count_parameters
-from zoo.mixture.problem import MOMENTS, Problem
+from zoo.mixture.mode import MOST_ITERATIONS
+from zoo.mixture.parameters import count_parameters
+from zoo.mixture.priors import DEFAULTS, complete
 from zoo.mixture.results import FactorMixtureResult
-from zoo.mixture.searches import Searches, Spread, here, search
-from zoo.mixture.starts import find_mode
+from zoo.mixture.sampler import Launch, plan_launches, prior_start, split_options, steps
+from zoo.mixture.searches import Searches, Spread, search
+from zoo.mixture.starts import EM_STARTS
 
 # With fewer returns than this, starting workers takes longer than the work.
 _FEWEST_FOR_WORKERS = 10_000
-_PRIORS = {
-    "mean": Slot(moment_priors.normal_prior(), "annualised percent", "Each asset's mean excess return"),
-    "sd": Slot(moment_priors.exponential_prior(), "annualised percent", "Each asset's standard deviation"),
-    "structure": Slot(
-        1.0, "multiple of the default", "Width of the priors on the normalised parameters; for MCMC only"
-    ),
-}
 
 
 class FactorMixture(Specification[FactorMixtureResult]):
-    """A mixture of multivariate Student-t distributions with shared loadings, for returns with any gaps.
+    """A mixture of multivariate Student-t distributions with shared loadings, for decimal `returns` with any gaps.
 
     The risk-free rate, which is `risk_free` or a column such as `RF`, is subtracted unless `excess` says that is
-    done; `total_returns` settles it for single assets (see docs/input-files.md).
-    `noise_floor` is the least idiosyncratic variance, for one period.
+    done; `total_returns` settles it for single assets (see docs/input-files.md). `periods_per_year` overrides
+    what the dates say. `degrees_of_freedom` is the components', `noise_floor` the least idiosyncratic variance for
+    one period, and `priors` swaps priors by name. `inputs` holds the checked arrays, whose form may change.
 
     Under `preset="robust"`, `factors` and `components` default to those that best predict dates left out. They are
     worked out when first needed, usually by `fit`. Estimates average the modes that the searches find.
@@ -68,7 +52,7 @@ class FactorMixture(Specification[FactorMixtureResult]):
     """
 
     result_type = FactorMixtureResult
-    _fit_settings = samplers.FIT_SETTINGS
+    _fit_settings = ways.FIT_SETTINGS
     _options_of_format_1: ClassVar[Mapping[str, Any]] = {"preset": "paper"}
 
     def __init__(
@@ -90,7 +74,7 @@ class FactorMixture(Specification[FactorMixtureResult]):
         weight_bounds: tuple[Any, Any] | None = None,
         priors: Mapping[str, Any] | None = None,
     ) -> None:
-        if not (isinstance(degrees_of_freedom, numbers.Real) and 2 < float(degrees_of_freedom) <= 1e6):
+        if not (is_number(degrees_of_freedom) and 2 < degrees_of_freedom <= 1e6):
             raise ZooError(
                 "degrees_of_freedom must be above 2, for variances to exist, and at most 1e6 (normal); "
                 f"got {degrees_of_freedom!r}"
@@ -99,7 +83,6 @@ class FactorMixture(Specification[FactorMixtureResult]):
             raise ZooError(f"there is no preset {preset!r}; choose robust or paper")
         if average_modes not in (None, True, False):
             raise ZooError(f"average_modes must be True or False; got {average_modes!r}")
-        self._averages: bool = preset == "robust" if average_modes is None else bool(average_modes)
         notes: list[str] = []
         given = data.as_returns(returns, name="assets", notes=notes)
         rates = rate_table(risk_free, given)
@@ -109,27 +92,18 @@ class FactorMixture(Specification[FactorMixtureResult]):
             "periods_per_year": periods_per_year,
         }
         matched = match_returns(given, roles=Roles("assets"), risk_free=rates, **reading, notes=notes)
-        self.returns: pd.DataFrame = inputs.usable_assets(matched.funds, matched.given, notes)
+        self.inputs = build_inputs(matched, noise_floor, notes)
+        self.returns: pd.DataFrame = self.inputs.returns
         self.periods_per_year: float = matched.periods_per_year
         self.degrees_of_freedom: float = float(degrees_of_freedom)
-
-        self._values: np.ndarray = np.array(self.returns, dtype=float, order="C")
-        self._sample: PrincipalComponents = principal_components(self._values)
+        factors, components = size.check(factors, components, preset, self.inputs, notes)
         self._columns: list[str] = list(given.columns)
-        self._dates: int = int(self.returns.notna().any(axis=1).sum())
-        factors, components = size.check(
-            factors, components, preset, self.returns, self._sample, self._dates, notes
-        )
         self._size_scores: pd.DataFrame | None = None
-        self._noise_floor: np.ndarray = inputs.noise_floors(
-            noise_floor, self._sample.sd, self.periods_per_year
-        )
-
         options = {
             "preset": preset,
             "factors": factors,
             "components": components,
-            "average_modes": self._averages,
+            "average_modes": preset == "robust" if average_modes is None else bool(average_modes),
             "degrees_of_freedom": self.degrees_of_freedom,
             "noise_floor": noise_floor,
             **reading,
@@ -138,7 +112,7 @@ class FactorMixture(Specification[FactorMixtureResult]):
             "weight_bounds": allocation.checked_bounds(weight_bounds, list(self.returns)),
         }
         frames = {"returns": given, "risk_free": rates}
-        super().__init__(data=frames, options=options, defaults=_PRIORS, priors=priors, notes=notes)
+        super().__init__(data=frames, options=options, defaults=DEFAULTS, priors=priors, notes=notes)
 
     @property
     def factors(self) -> int:
@@ -154,7 +128,7 @@ class FactorMixture(Specification[FactorMixtureResult]):
         return super().options
 
     def with_options(self, **options: Any) -> Self:
-        """A new `preset` chooses the size and `average_modes` anew. Any other change keeps this model's size."""
+        """With these `options` changed. Only a new `preset` chooses the size and `average_modes` anew."""
         if "preset" in options:
             options = dict.fromkeys(["factors", "components", "average_modes"]) | options
         elif options.keys() <= self._options.keys() and not options.keys() >= {"factors", "components"}:
@@ -165,36 +139,52 @@ class FactorMixture(Specification[FactorMixtureResult]):
     def parameter_count(self) -> int:
         return count_parameters(self.returns.shape[1], self.factors, self.components)
 
-    def fit(self, *, sampler: str = "auto", **options: Any) -> FactorMixtureResult:
+    def fit(
+        self,
+        *,
+        sampler: ways.Sampler = "auto",
+        draws: int | None = None,
+        tune: int | None = None,
+        chains: int | None = None,
+        seed: int | None = None,
+        cores: int | None = None,
+        executor: Executor | None = None,
+        progressbar: bool = True,
+        em_starts: int = EM_STARTS,
+        searches: int | None = None,
+        max_iterations: int = MOST_ITERATIONS,
+        prior_curvature: bool = True,
+        proposals: int = ways.PROPOSALS,
+        **options: Any,
+    ) -> FactorMixtureResult:
         """Find the posterior's modes, and describe the uncertainty around them by `sampler`.
 
-        - `normal`: the paper's normal approximation. `prior_curvature=False` leaves the priors out, as it does.
+        - `normal`: the paper's normal approximation. Without `prior_curvature` it leaves the priors out, as there.
         - `nuts`, or `metropolis` (the paper's random walk, with `proposals` a draw): `pm.sample` on the model.
         - `mode`: not at all.
-        - `auto`: `normal` up to 4,500 parameters, else `mode`.
+        - `auto`: `nuts` if `model` has a view; else `normal` up to 4,500 parameters, and `mode` beyond.
 
         There are `searches` climbs, from the likeliest of `em_starts` runs of EM, each of up to `max_iterations`.
-        By default they go on until their average is steady, or are four if the modes are not averaged.
-        `seed`, `draws`, `tune`, `chains`, `cores`, `executor` and `progressbar` are as in every model, and other
-        keywords go to `pm.sample`.
+        By default they go on until their average is steady, or are four if the modes are not averaged. See
+        `Specification.fit` for `draws`, `tune`, `chains`, `seed`, `cores`, `executor`, `progressbar` and `options`.
         """
-        samplers.check(sampler, options)
-        chained, spread = sampler in samplers.CHAIN_SAMPLERS, self._spread(options)
-        if not chained and self.priors["structure"] != _PRIORS["structure"].value:
-            raise ZooError(
-                "the mode is flat in the prior 'structure'; fit with sampler nuts, or leave that prior"
-            )
-        self._choose_size(spread)
-        sampler = samplers.choose_sampler(sampler, self.parameter_count)
-        if chained:
-            return super().fit(sampler=sampler, **options)
-        settings = samplers.settings_without_chains(sampler, options)
-        found = self._search(settings, spread)
-        draws = [found.best.parameters]
-        if sampler == "normal":
-            draws = draws_around(self._problem, found, settings, spread)
-        (posterior,) = map_tasks(partial(self._layout.posterior, chains=settings["chains"]), [draws])
-        groups = {"posterior": posterior, "observed_data": self._layout.observed_data()}
+        options |= {"draws": draws, "tune": tune, "chains": chains, "seed": seed, "cores": cores}
+        options |= {"executor": executor, "progressbar": progressbar, "prior_curvature": prior_curvature}
+        options |= {"em_starts": em_starts, "searches": searches, "max_iterations": max_iterations}
+        options |= {"proposals": proposals}
+        self._check_edits()
+        chosen = "nuts" if sampler == "auto" and self.edits.views else sampler
+        ways.check(chosen, options, self.edits.views, self.priors["structure"])
+        self._choose_size(spread := self._spread(options))
+        if (chosen := ways.choose_sampler(chosen, self.parameter_count)) in ways.CHAIN_SAMPLERS:
+            return super().fit(sampler=chosen, **options)
+        settings, layout = ways.settings_without_chains(chosen, options), self._layout
+        found = search(layout.problem, settings, self._options["average_modes"], spread)
+        drawn = [found.best.parameters]
+        if chosen == "normal":
+            drawn = draws_around(layout.problem, found, settings, spread)
+        (posterior,) = map_tasks(partial(layout.posterior, chains=settings["chains"]), [drawn])
+        groups = {"posterior": self._with_added(posterior), "observed_data": layout.observed_data()}
         return self._finish(groups | self._search_groups(found), settings)
 
     def held_out_scores(
@@ -209,101 +199,53 @@ class FactorMixture(Specification[FactorMixtureResult]):
         executor: Executor | None = None,
         progressbar: bool = True,
     ) -> pd.DataFrame:
-        """The cross-validated log score a date of every combination, best first. Those not given stay as here."""
+        """The log score a date, over `folds`, of each combination of `factors`, `components` and `degrees_of_freedom`.
+
+        The best is first. Those not given stay as here. `seed`, `cores`, `executor` and `progressbar` are `fit`'s.
+        """
+        ways.refuse_views(self.edits.views, "held_out_scores", "score the model before editing it")
         grid = {"factors": factors, "components": components, "degrees_of_freedom": degrees_of_freedom}
         parallel = {"cores": cores, "executor": executor, "progress": "Scoring" if progressbar else None}
         return selection.held_out_scores(self, grid, folds, seed, parallel)
 
     def sample_prior_predictive(self, draws: int = 200, *, seed: int | None = None) -> Any:
-        """Parameters and returns from the whole prior.
+        """`draws` sets of parameters and returns from the whole prior, views included. `seed` repeats them.
 
         The moment priors are on functions of the parameters, which forward sampling would ignore: NUTS draws.
         """
         chain = Chain(0, sampling.resolve_seed(seed), whole_number("draws", draws, 1), tune=300)
-        start = {
-            name: np.full([len(self._layout.coords[dim]) for dim in variable.dims], variable.mean)
-            for name, variable in self._normalisation.variables.items()
-        }
-        if self._problem.outside_priors(self._normalisation.parameters(start)).any():
-            start = self._normalisation.point(find_mode(self._problem, chain.generator(1)).parameters)
-        prior = sampling.sample_chain(self._build_model(observed=False), chain, start=start)["posterior"]
+        model = graph.build_model(self._layout, observed=False)
+        self.edits.add_to(model)
+        prior = sampling.sample_chain(model, chain, start=prior_start(self._layout, chain))["posterior"]
         groups = {"prior": prior, "prior_predictive": self._layout.predictive(prior, chain.generator(2))}
         return stack.make_idata(groups | {"observed_data": self._layout.observed_data()})
 
     def default_variants(self) -> dict[str, dict[str, Any]]:
-        variants: dict[str, dict[str, Any]] = study.paper_variants(self) | (
-            {study.OTHER_START: {}} if self.components > 1 else {}
-        )
-        return {name: changes for name, changes in variants.items() if name != study.TIGHT_SD}
+        named = variants.of_the_paper(self) | ({variants.OTHER_START: {}} if self.components > 1 else {})
+        return {name: changes for name, changes in named.items() if name != variants.TIGHT_SD}
 
     def sensitivity_caveat(self) -> str | None:
         if self.components == 1:
             return None
         return (
             "Each fit finds modes of its own, which Monte Carlo errors leave out. Credit a prior only with shifts "
-            f"larger than those of a variant that changes nothing, such as {study.OTHER_START!r}."
+            f"larger than those of a variant that changes nothing, such as {variants.OTHER_START!r}."
         )
 
     def _complete_prior(self, name: str, value: Any) -> Any:
-        if name != "structure":
-            return moment_priors.complete(
-                name, value, _PRIORS[name].value, self.returns.shape[1], self._columns
-            )
-        if not (isinstance(value, numbers.Real) and 0 < float(value) < np.inf):
-            raise ZooError(f"the prior 'structure' is a width, so a positive number; got {value!r}")
-        return float(value)
+        return complete(name, value, self.returns.shape[1], self._columns)
 
-    def _build_model(self, observed: bool = True) -> pm.Model:
-        with pm.Model(coords=self._layout.coords) as model:
-            free = {
-                name: pm.Normal(name, variable.mean, variable.sd, dims=variable.dims)
-                for name, variable in self._normalisation.variables.items()
-            }
-            parameters = self._normalisation.parameters(free, pt)
-            named = {
-                name: pm.Deterministic(name, getattr(parameters, name), dims=dims)
-                for name, dims in DIMS.items()
-            }
-            moments = self._problem.moments(replace(parameters, **named))
-            for name, moment, prior in zip(MOMENTS, moments, self._problem.priors, strict=True):
-                pm.Potential(
-                    f"{name}_prior", prior.graph(pm.Deterministic(name, moment, dims="asset")), dims="asset"
-                )
-            if observed:
-                StudentTFactorMixture(
-                    "returns",
-                    *named.values(),
-                    self.degrees_of_freedom,
-                    observed=self._values,
-                    dims=("date", "asset"),
-                )
-        return model
-
-    @cached_property
-    def _problem(self) -> Problem:
-        priors = tuple(MomentPrior(self.priors[name], list(self.returns)) for name in MOMENTS)
-        return Problem(
-            self._values,
-            self.factors,
-            self.components,
-            self.degrees_of_freedom,
-            self._noise_floor,
-            self.periods_per_year,
-            priors,
-        )
-
-    @cached_property
-    def _normalisation(self) -> Normalisation:
-        return Normalisation(self._problem, self._sample, self.priors["structure"])
+    def _build_model(self) -> pm.Model:
+        return graph.build_model(self._layout)
 
     @cached_property
     def _layout(self) -> Layout:
-        return Layout(self._problem, self._normalisation, self.returns)
+        return Layout(self)
 
     def _spread(self, options: Mapping[str, Any]) -> Spread:
         """Work goes where the keywords of `fit` say."""
         cores = options.get("cores")
-        if cores is None and self._values.size < _FEWEST_FOR_WORKERS:
+        if cores is None and self.inputs.values.size < _FEWEST_FOR_WORKERS:
             cores = 1
 
         def spread(function: Callable[[Any], Any], items: Sequence[Any], label: str | None) -> list[Any]:
@@ -318,42 +260,52 @@ class FactorMixture(Specification[FactorMixtureResult]):
         given = self._options["factors"], self._options["components"]
         if None not in given:
             return
-        unsized = Problem(
-            self._values, 1, 1, self.degrees_of_freedom, self._noise_floor, self.periods_per_year
+        chosen, self._size_scores = size.choose(
+            self.inputs, self.degrees_of_freedom, *given, spread, self.notes
         )
-        chosen, self._size_scores = size.choose(unsized, *given, self._sample, spread, self.notes)
         self._options |= chosen._asdict()
         if given[0] is None:
-            inputs.warn_of_short_histories(self.returns, chosen.factors, self.notes)
-
-    def _search(self, settings: Mapping[str, Any], spread: Spread = here) -> Searches:
-        return search(self._problem, settings, self._averages, spread)
+            size.warn_of_short_histories(self.returns, chosen.factors, self.notes)
 
     def _search_groups(self, found: Searches) -> Groups:
-        groups = self._layout.searches(found, self._averages)
+        groups = self._layout.searches(found, self._options["average_modes"])
         if self._size_scores is not None:
             groups["sizes"] = self._size_scores.rename_axis("size").to_xarray()
         return groups
 
     def _prepare(self, chains: list[Chain]) -> list[Chain]:
         def prepare(first: Chain) -> tuple[Groups, list[Launch]]:
-            found = self._search(first.settings | {"seed": first.seed})
+            found = search(
+                layout.problem, first.settings | {"seed": first.seed}, self._options["average_modes"]
+            )
             return self._search_groups(found), plan_launches(
-                self._problem, self._normalisation, found.modes, len(chains), first.generator(1)
+                layout, found.modes, len(chains), first.generator(1)
             )
 
-        ((groups, launches),) = map_tasks(prepare, chains[:1])
+        layout, shared = self._layout, dict(chains[0].settings)
+        ((shared["groups"], launches),) = map_tasks(prepare, chains[:1])
+        options = chains[0].options
+        if shared["sampler"] != "metropolis":
+            shared["tuning"], options = split_options(options, views=bool(self.edits.views))
         return [
-            replace(chain, settings=chain.settings | {"groups": groups, "launch": launch})
+            replace(chain, settings=shared | {"launch": launch}, options=options)
             for chain, launch in zip(chains, launches, strict=True)
         ]
 
+    def _honouring_steps(self, chain: Chain) -> list[Any]:
+        return steps(
+            self.model, (chain if "launch" in chain.settings else self._prepare([chain])[0]).settings
+        )
+
+    def _start(self, chain: Chain) -> dict[str, Any]:
+        return chain.settings["launch"].start
+
     def _sample_chain(self, chain: Chain) -> Groups:
-        groups = run_chain(self.model, chain, chain.settings["launch"])
+        groups = super()._sample_chain(chain)
         return groups and groups | chain.settings["groups"]
 
     def _rebuild(self, options: Mapping[str, Any], priors: Mapping[str, Any]) -> Self:
-        rebuilt = super()._rebuild(options, priors)
+        rebuilt: Self = super()._rebuild(options, priors)
         if options == self._options:  # These tell how the default size, now an option, was chosen.
             rebuilt.notes, rebuilt._size_scores = list(self.notes), self._size_scores
         return rebuilt

@@ -5,7 +5,6 @@ sample sd, equal those of the leading principal components plus a shift at right
 have roughly unit variance, and every free variable is unconstrained and of order one.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,55 +14,48 @@ from zoo.mixture.parameters import Parameters
 from zoo.mixture.problem import Problem
 
 Point = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class FreeVariable:
-    """Independent normals."""
-
-    dims: tuple[str, ...]
-    mean: float
-    sd: float
+FREE_DIMS = {
+    "log_weight": ("component",),
+    "factor_centre": ("factor",),
+    "factor_gap": ("component", "factor"),
+    "scale_root": ("component", "entry"),
+    "loading_shift": ("asset", "factor"),
+    "log_noise_sd": ("asset",),
+}
 
 
 class Normalisation:
+    """`priors` has each free variable's normal mean and sd. `entry` lays a row of entries out as a triangle."""
+
     def __init__(self, problem: Problem, sample: PrincipalComponents, width: float) -> None:
-        self._nu, self._floor, self._sd = problem.nu, problem.noise_floor, sample.sd
-        self._components = problem.components
-        self._axes, self._spread = sample.leading(problem.factors)
+        self._nu, self._floor, self.sd = problem.nu, problem.noise_floor, sample.sd
+        self.axes, self.spread = sample.leading(problem.factors)
         self._rows, self._columns = np.tril_indices(problem.factors)
-        self._entry = np.zeros((problem.factors,) * 2, dtype=int)
-        self._entry[self._rows, self._columns] = np.arange(len(self._rows))
-        per_factor = problem.factors**-0.5
-        self.variables = {
-            "log_weight": FreeVariable(("component",), 0.0, width),
-            "factor_centre": FreeVariable(("factor",), 0.0, width),
-            "factor_gap": FreeVariable(("component", "factor"), 0.0, width),
-            "scale_root": FreeVariable(("component", "entry"), 0.0, width * min(0.5, per_factor)),
-            "loading_shift": FreeVariable(("asset", "factor"), 0.0, width * per_factor),
-            "log_noise_sd": FreeVariable(("asset",), -1.5, width),
+        self.entry = np.zeros((problem.factors,) * 2, dtype=int)
+        self.entry[self._rows, self._columns] = np.arange(len(self._rows))
+        self.priors = dict.fromkeys(FREE_DIMS, (0.0, width)) | {
+            "scale_root": (0.0, width * min(0.5, problem.factors**-0.5)),
+            "loading_shift": (0.0, width * problem.factors**-0.5),
+            "log_noise_sd": (-1.5, width),
         }
 
-    def parameters(self, point: Point, xp: Any = np) -> Parameters:
-        """`xp` is NumPy for arrays, or `pytensor.tensor` for the model's variables."""
-        weights = xp.exp(point["log_weight"])
-        # PyTensor 3.4 cannot compile the softmax of a single value.
-        weights = weights / weights.sum() if self._components > 1 else xp.ones(1)
-        gaps, shift = point["factor_gap"], point["loading_shift"]
-        entries, size = point["scale_root"][:, self._entry], len(self._entry)
-        roots = entries * np.tri(size, k=-1) + xp.exp(entries) * np.eye(size)
+    def parameters(self, point: Point) -> Parameters:
+        """The graph's deterministics, with nothing to compile."""
+        odds, gaps, shift = np.exp(point["log_weight"]), point["factor_gap"], point["loading_shift"]
+        weights, entries, size = odds / odds.sum(), point["scale_root"][:, self.entry], len(self.entry)
+        roots = entries * np.tri(size, k=-1) + np.exp(entries) * np.eye(size)
         return Parameters(
             weights,
             point["factor_centre"] + gaps - weights @ gaps,
             roots @ roots.mT,
-            (shift - self._axes @ (self._axes.T @ shift) + self._axes * self._spread) * self._sd[:, None],
-            xp.exp(2 * point["log_noise_sd"]) * self._sd**2 + self._floor,
+            (shift - self.axes @ (self.axes.T @ shift) + self.axes * self.spread) * self.sd[:, None],
+            np.exp(2 * point["log_noise_sd"]) * self.sd**2 + self._floor,
             self._nu,
         )
 
     def point(self, parameters: Parameters) -> Point:
         """The free variables that give the same distribution of returns."""
-        basis = self._axes.T @ (parameters.loadings / self._sd[:, None]) / self._spread[:, None]
+        basis = self.axes.T @ (parameters.loadings / self.sd[:, None]) / self.spread[:, None]
         normalised = parameters.with_factors(basis)
         # From the old root, because a nearly singular scale may not survive a Cholesky in the new basis.
         roots = np.asarray(
@@ -81,6 +73,6 @@ class Normalisation:
             "factor_centre": normalised.weights @ means,
             "factor_gap": means - means.mean(axis=0),
             "scale_root": entries,
-            "loading_shift": normalised.loadings / self._sd[:, None] - self._axes * self._spread,
-            "log_noise_sd": np.log(room / self._sd**2) / 2,
+            "loading_shift": normalised.loadings / self.sd[:, None] - self.axes * self.spread,
+            "log_noise_sd": np.log(room / self.sd**2) / 2,
         }

@@ -128,8 +128,3 @@ class Parameters:
 def count_parameters(assets: int, factors: int, components: int) -> int:
     """As the paper counts them, with the unidentified ones."""
     return assets * (factors + 1) + components * (factors + 1) * (factors + 2) // 2 - 1
-
-
-def annual_scales(periods_per_year: float) -> tuple[float, float]:
-    """What turns one period's decimal mean, and its standard deviation, into annualised percent."""
-    return 100 * periods_per_year, 100 * periods_per_year**0.5

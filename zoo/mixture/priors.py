@@ -12,7 +12,9 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.distribution import support_point
 
-from zoo.core.priors import Distribution
+from zoo.annual import sd_scale
+from zoo.core.priors import Distribution, Slot
+from zoo.core.supports import lies_between
 from zoo.errors import ZooError
 from zoo.words import several
 
@@ -28,11 +30,24 @@ def normal_prior(rho: float = 5.0, tau: float = 4.0) -> Distribution:
 
 def exponential_prior(eta: float = 25.0) -> Distribution:
     """The paper's `eta` is a rate on the monthly decimal standard deviation."""
-    return Distribution("Exponential", lam=eta / (100 * 12**0.5))
+    return Distribution("Exponential", lam=eta / sd_scale(12))
 
 
-def complete(name: str, value: Any, default: Distribution, assets: int, columns: Sequence[str]) -> Any:
-    """One distribution for all assets, or a mapping from asset to distribution with `*` for the others."""
+DEFAULTS = {
+    "mean": Slot(normal_prior(), "annualised percent", "Each asset's mean excess return"),
+    "sd": Slot(exponential_prior(), "annualised percent", "Each asset's standard deviation"),
+    "structure": Slot(
+        1.0, "multiple of the default", "Width of the priors on the normalised parameters; for MCMC only"
+    ),
+}
+
+
+def complete(name: str, value: Any, assets: int, columns: Sequence[str]) -> Any:
+    """A moment has one distribution for all assets, or a mapping from asset to one, with `*` for the others."""
+    if name == "structure":
+        if isinstance(value, Distribution) or not lies_between(value, 0):
+            raise ZooError(f"the prior 'structure' is a width, so a positive number; got {value!r}")
+        return float(value)
     if not isinstance(value, Mapping):
         return _checked(name, value, [(), (assets,)])
     if unknown := [key for key in value if key not in (*columns, OTHERS)]:
@@ -40,7 +55,7 @@ def complete(name: str, value: Any, default: Distribution, assets: int, columns:
             f"the prior {name!r} names {several(unknown)}, not among the assets ({several(columns)}); "
             f"use their names, and {OTHERS!r} for all others"
         )
-    return {key: _checked(name, part, [()]) for key, part in {OTHERS: default, **value}.items()}
+    return {key: _checked(name, part, [()]) for key, part in {OTHERS: DEFAULTS[name].value, **value}.items()}
 
 
 def _checked(name: str, value: Any, shapes: list[tuple[int, ...]]) -> Distribution:

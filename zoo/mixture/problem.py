@@ -1,11 +1,13 @@
 """The paper's posterior kernel, the likelihood times the moment priors, with its gradient."""
 
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
+from zoo.annual import mean_scale, sd_scale
+from zoo.mixture.parameters import Gradient, Parameters
 from zoo.mixture.priors import MomentPrior
-from zoo.mixture.parameters import Gradient, Parameters, annual_scales
 
 MOMENTS = ("mean", "sd")
 # How far inside a bounded prior its wall stands, in annualised percent.
@@ -24,16 +26,23 @@ class Problem:
     periods_per_year: float
     priors: tuple[MomentPrior, ...] = ()
 
+    @classmethod
+    def of(cls, spec: Any) -> Self:
+        """That of a `FactorMixture`, without any edits to its model."""
+        inputs, shape = spec.inputs, (spec.factors, spec.components, spec.degrees_of_freedom)
+        priors = tuple(MomentPrior(spec.priors[name], list(inputs.returns)) for name in MOMENTS)
+        return cls(inputs.values, *shape, inputs.noise_floor, inputs.periods_per_year, priors)
+
     def moments(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
         """Each asset's mean and standard deviation, in annualised percent."""
-        mean_scale, sd_scale = annual_scales(self.periods_per_year)
-        return mean_scale * parameters.mean(), sd_scale * parameters.variance() ** 0.5
+        year = self.periods_per_year
+        return mean_scale(year) * parameters.mean(), sd_scale(year) * parameters.variance() ** 0.5
 
     def moment_gradient(self, parameters: Parameters, of_mean: np.ndarray, of_sd: np.ndarray) -> Gradient:
         """The gradient of a weighted sum of `moments`."""
-        mean_scale, sd_scale = annual_scales(self.periods_per_year)
-        of_variance = of_sd * sd_scale / (2 * np.sqrt(parameters.variance()))
-        return parameters.moment_gradient(of_mean * mean_scale, of_variance)
+        year = self.periods_per_year
+        of_variance = of_sd * sd_scale(year) / (2 * np.sqrt(parameters.variance()))
+        return parameters.moment_gradient(of_mean * mean_scale(year), of_variance)
 
     def log_kernel(self, parameters: Parameters, stiffness: float = 0.0) -> tuple[float, Gradient]:
         """The model's log density, less its structural priors, and the gradient.

@@ -1,7 +1,8 @@
 """Markov chains on the PyMC model, started and scaled by the normal approximation."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -9,16 +10,18 @@ from pymc.blocking import DictToArrayBijection, RaveledVars
 from scipy import linalg
 
 from custom_steps import RandomWalkMetropolis
-from zoo.core import sampling
-from zoo.core.sampling import Chain, Groups
+from zoo.core.sampling import Chain
 from zoo.mixture.information import Tangent, information
+from zoo.mixture.layout import Layout
 from zoo.mixture.mode import Mode
-from zoo.mixture.normalisation import Normalisation, Point
+from zoo.mixture.normalisation import FREE_DIMS, Point
 from zoo.mixture.parameters import Parameters
-from zoo.mixture.problem import Problem
+from zoo.mixture.searches import FEW_SEARCHES, search
 
 # Weakly identified directions would run every trajectory to PyMC's limit of 1,023 steps. The moments need few.
 _NUTS = {"target_accept": 0.9, "max_treedepth": 7, "early_max_treedepth": 7}
+# The metric does not know of a view, so steps are shorter.
+_NUTS_UNDER_VIEWS = _NUTS | {"max_treedepth": 10}
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,31 +33,26 @@ class Launch:
 
 
 def plan_launches(
-    problem: Problem,
-    normalisation: Normalisation,
-    modes: Sequence[Mode],
-    chains: int,
-    rng: np.random.Generator,
+    layout: Layout, modes: Sequence[Mode], chains: int, rng: np.random.Generator
 ) -> list[Launch]:
     """The chains take the modes in turn, so that R-hat sees any that a chain cannot leave."""
     used = modes[:chains]
     around = [
-        _around(problem, normalisation, mode.parameters, len(range(place, chains, len(used))), rng)
+        _around(layout, mode.parameters, len(range(place, chains, len(used))), rng)
         for place, mode in enumerate(used)
     ]
     return [around[chain % len(used)][chain // len(used)] for chain in range(chains)]
 
 
-def _around(
-    problem: Problem, normalisation: Normalisation, mode: Parameters, chains: int, rng: np.random.Generator
-) -> list[Launch]:
+def _around(layout: Layout, mode: Parameters, chains: int, rng: np.random.Generator) -> list[Launch]:
+    problem, normalisation = layout.problem, layout.normalisation
     at_mode = normalisation.point(mode)
-    exact, layout = DictToArrayBijection.map(at_mode)
+    exact, shapes = DictToArrayBijection.map(at_mode)
 
     def point(flat: np.ndarray) -> Point:
-        return DictToArrayBijection.rmap(RaveledVars(flat, layout))
+        return DictToArrayBijection.rmap(RaveledVars(flat, shapes))
 
-    priors = [(variable.mean, variable.sd) for variable in normalisation.variables.values()]
+    priors = list(normalisation.priors.values())
     prior_mean, prior_sd = np.repeat(priors, [value.size for value in at_mode.values()], axis=0).T
     # The mode is often on a boundary, which is far out in these variables and holds no posterior mass.
     centre = np.clip(exact, prior_mean - 2.5 * prior_sd, prior_mean + 2.5 * prior_sd)
@@ -74,24 +72,34 @@ def _around(
     return [Launch(start, covariance) for start in starts]
 
 
-def run_chain(model: pm.Model, chain: Chain, launch: Launch) -> Groups:
-    options, steps = dict(chain.options), []
-    if chain.settings["sampler"] == "metropolis":
-        proposals = chain.settings["proposals"]
-        steps = [RandomWalkMetropolis(model.free_RVs, launch.covariance, proposals=proposals, model=model)]
-    elif options.get("nuts_sampler", "pymc") == "pymc" and "step" not in options:
-        tuning = {name: options.pop(name, default) for name, default in _NUTS.items()} | options.pop(
-            "nuts", {}
-        )
-        steps = [
-            pm.NUTS(
-                model.free_RVs,
-                scaling=launch.covariance,
-                is_cov=True,
-                model=model,
-                initial_point=launch.start,
-                **tuning,
-            )
-        ]
-    chain = replace(chain, options=options)
-    return sampling.sample_chain(model, chain, steps=steps, start=launch.start)
+def prior_start(layout: Layout, chain: Chain) -> Point:
+    """The centre of the structural priors, or a mode if the moment priors rule that out."""
+    problem, normalisation = layout.problem, layout.normalisation
+    start = {
+        name: np.full([len(layout.coords[dim]) for dim in FREE_DIMS[name]], mean)
+        for name, (mean, _) in normalisation.priors.items()
+    }
+    if not problem.outside_priors(normalisation.parameters(start)).any():
+        return start
+    found = search(problem, FEW_SEARCHES | {"seed": chain.generator(1)}, average=False)
+    return normalisation.point(found.best.parameters)
+
+
+def split_options(options: Mapping[str, Any], *, views: bool) -> tuple[dict[str, Any] | None, dict[str, Any]]:
+    """The keywords of our NUTS, or None if the user has chosen another, and those left for `pm.sample`."""
+    rest, defaults = dict(options), _NUTS_UNDER_VIEWS if views else _NUTS
+    if rest.get("nuts_sampler", "pymc") != "pymc" or "step" in rest:
+        return None, rest
+    return {name: rest.pop(name, default) for name, default in defaults.items()} | rest.pop("nuts", {}), rest
+
+
+def steps(model: pm.Model, settings: Mapping[str, Any]) -> list[Any]:
+    """Both read the whole of `model`'s density, and so its views. Variables added to it are left to PyMC."""
+    own, launch = [model[name] for name in FREE_DIMS], settings["launch"]
+    if settings["sampler"] == "metropolis":
+        return [RandomWalkMetropolis(own, launch.covariance, proposals=settings["proposals"], model=model)]
+    if settings["tuning"] is None:
+        return []
+    start = launch.start if len(own) == len(model.free_RVs) else model.initial_point() | launch.start
+    metric = {"scaling": launch.covariance, "is_cov": True}
+    return [pm.NUTS(own, **metric, model=model, initial_point=start, **settings["tuning"])]

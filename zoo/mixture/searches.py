@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from zoo.mixture import predictive
-from zoo.mixture.mode import Mode, climb
+from zoo.mixture.mode import MOST_ITERATIONS, Mode, climb
 from zoo.mixture.parameters import Parameters
 from zoo.mixture.problem import Problem
-from zoo.mixture.starts import SEARCHES, highest, starting_values
+from zoo.mixture.starts import EM_STARTS, SEARCHES, highest, starting_values
 
 # `spread(function, items, label)` maps a function over the fit's cores or executor.
 Spread = Callable[[Callable[[Any], Any], Sequence[Any], str | None], list[Any]]
 
+FEW_SEARCHES = {"em_starts": EM_STARTS, "searches": SEARCHES, "max_iterations": MOST_ITERATIONS}
 LEAST_AGREEMENT = 0.98
 # Searching stops well above the verdict's limit, because the agreement is itself an estimate.
 _ENOUGH_AGREEMENT = 0.993

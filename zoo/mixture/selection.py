@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,18 +13,13 @@ from zoo.core.parallel import map_tasks
 from zoo.core.sampling import resolve_seed, whole_number
 from zoo.errors import ZooError
 from zoo.mixture import predictive
-from zoo.mixture.mode import MOST_ITERATIONS
 from zoo.mixture.problem import Problem
-from zoo.mixture.searches import search
-from zoo.mixture.starts import EM_STARTS, SEARCHES
+from zoo.mixture.searches import FEW_SEARCHES, search
 from zoo.words import several
-
-if TYPE_CHECKING:
-    from zoo.mixture.model import FactorMixture
 
 
 def held_out_scores(
-    spec: "FactorMixture", grid: Mapping[str, Any], folds: int, seed: int, parallel: Mapping[str, Any]
+    spec: Any, grid: Mapping[str, Any], folds: int, seed: int, parallel: Mapping[str, Any]
 ) -> pd.DataFrame:
     returns, folds, seed = spec.returns.dropna(how="all"), whole_number("folds", folds, 2), resolve_seed(seed)
     if folds > len(returns):
@@ -40,15 +35,9 @@ def held_out_scores(
     if not candidates:
         raise ZooError("there is nothing to score; give at least one value in each list")
     values = np.array(returns, order="C")
-    problems = [replace(spec.with_options(**options)._problem, returns=values) for options in candidates]
-
-    outcomes = iter(
-        map_tasks(
-            partial(_score, seed=seed, average=spec._averages),
-            list(itertools.product(problems, held_out)),
-            **parallel,
-        )
-    )
+    problems = [replace(Problem.of(spec.with_options(**options)), returns=values) for options in candidates]
+    score = partial(_score, seed=seed, average=spec.options["average_modes"])
+    outcomes = iter(map_tasks(score, list(itertools.product(problems, held_out)), **parallel))
     scores, converged = np.empty((len(problems), len(values))), np.ones(len(problems), dtype=bool)
     for candidate, held in itertools.product(range(len(problems)), held_out):
         scores[candidate, held], settled = next(outcomes)
@@ -75,6 +64,5 @@ def score_table(candidates: Sequence[Mapping[str, Any]], scores: np.ndarray, **c
 
 def _score(task: tuple[Problem, np.ndarray], seed: int, average: bool) -> tuple[np.ndarray, bool]:
     problem, held = task
-    settings = {"seed": seed, "em_starts": EM_STARTS, "searches": SEARCHES, "max_iterations": MOST_ITERATIONS}
-    found = search(replace(problem, returns=problem.returns[~held]), settings, average)
+    found = search(replace(problem, returns=problem.returns[~held]), FEW_SEARCHES | {"seed": seed}, average)
     return predictive.log_density(found.estimate, problem.returns[held]), found.best.converged

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from zoo.annual import mean_scale, sd_scale
 from zoo.core.sampling import resolve_seed, whole_number
 from zoo.errors import ZooError
-from zoo.mixture.parameters import Parameters, annual_scales
+from zoo.mixture.parameters import Parameters
 
 # A result's dates end in 2262, so a longer simulation has period numbers.
 _MOST_DATED = 3500
@@ -15,7 +16,10 @@ _MOST_DATED = 3500
 
 @dataclass(frozen=True, eq=False)
 class SimulatedMixture:
-    """`truth` has each asset's annualised percent mean and sd. `complete` is `returns` without the gaps."""
+    """`complete` is `returns` without the gaps, and `component` says which of the `parameters`' drew each date.
+
+    `truth` has each asset's annualised percent mean and sd, and `correlation` is the true one.
+    """
 
     returns: pd.DataFrame
     truth: pd.DataFrame
@@ -35,9 +39,10 @@ def simulate_mixture(
     late_starts: int | None = None,
     seed: int | None = None,
 ) -> SimulatedMixture:
-    """Monthly excess returns from the model. Later components are rarer and more volatile.
+    """`periods` monthly excess returns of `assets`, from `factors`, `components` and `degrees_of_freedom`.
 
-    The last `late_starts` assets (by default a third) begin on dates spread over the first 60% of the sample.
+    Later components are rarer and more volatile. The last `late_starts` assets (by default a third) begin on dates
+    spread over the first 60% of the sample. `seed` repeats it all.
     """
     assets, periods = whole_number("assets", assets, 1), whole_number("periods", periods, 2)
     factors = whole_number("factors", min(3, -(-assets // 3)) if factors is None else factors, 1)
@@ -58,11 +63,10 @@ def simulate_mixture(
     names = pd.Index([f"Asset {number + 1}" for number in range(assets)])
     complete = pd.DataFrame(values, dates, names)
     starts = np.r_[np.zeros(assets - late_starts), np.linspace(0, 0.6 * periods, late_starts + 1)[1:]]
-    mean_scale, sd_scale = annual_scales(12)
     sd = np.sqrt(parameters.variance())
     return SimulatedMixture(
         complete.mask(np.arange(periods)[:, None] < starts),
-        pd.DataFrame({"asset": names, "mean": mean_scale * parameters.mean(), "sd": sd_scale * sd}),
+        pd.DataFrame({"asset": names, "mean": mean_scale(12) * parameters.mean(), "sd": sd_scale(12) * sd}),
         pd.DataFrame(parameters.covariance() / np.outer(sd, sd), names, names),
         complete,
         pd.Series(component + 1, dates, name="component"),

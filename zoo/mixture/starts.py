@@ -5,27 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from zoo.mixture.correlation import principal_components
-from zoo.mixture.mode import MOST_ITERATIONS, Mode, climb
+from zoo.mixture.mode import Mode, climb
 from zoo.mixture.parameters import Parameters
 from zoo.mixture.problem import Problem
 
 EM_STARTS = 25
+# The paper searches from the likeliest EM run alone, which on real returns often ends at a low mode.
 SEARCHES = 4
 _NORMAL_NU = 1e6
 _NORMAL_ITERATIONS = 500
 _EM_ITERATIONS = 100
-
-
-def find_mode(
-    problem: Problem,
-    rng: np.random.Generator,
-    em_starts: int = EM_STARTS,
-    searches: int = SEARCHES,
-    iterations: int = MOST_ITERATIONS,
-) -> Mode:
-    """The paper searches from the likeliest EM run alone, which on real returns often ends at a low mode."""
-    starts = starting_values(problem, rng, em_starts)[:searches]
-    return highest(problem, [climb(problem, start, iterations) for start in starts])
 
 
 def highest(problem: Problem, modes: list[Mode]) -> Mode:

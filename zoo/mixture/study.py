@@ -1,124 +1,27 @@
-"""The paper's section 6: the mode under other choices, and each one's portfolio judged under the baseline."""
+"""The paper's section 6: each variant's portfolio, judged under the baseline."""
 
 import contextlib
 import json
-import warnings
-from collections.abc import Mapping, Sequence
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
 from zoo import portfolio
-from zoo.core.parallel import map_tasks
-from zoo.errors import ZooError, ZooWarning
-from zoo.mixture import plots, predictive
-from zoo.mixture.priors import exponential_prior, normal_prior
-from zoo.mixture.parameters import Parameters
-
-if TYPE_CHECKING:
-    from zoo.mixture.model import FactorMixture
-
-Variants = Mapping[str, Mapping[str, Any]]
-
-BASELINE, TIGHT_SD, OTHER_START = "baseline", "tight_sd", "other_start"
+from zoo.core.reporting import Reportable
+from zoo.mixture import narrative, plots, sections
+from zoo.mixture.variants import BASELINE
+from zoo.report import Section
 
 
-def paper_variants(spec: "FactorMixture") -> dict[str, dict[str, Any]]:
-    """Table 6, in proportion to this model: two thirds of the factors and half the components."""
-    variants: dict[str, dict[str, Any]] = {}
-    factors = round(spec.factors * 2 / 3) if spec.factors > 1 else min(2, spec.returns.shape[1])
-    components = -(-spec.components // 2) if spec.components > 1 else 2
-    if factors != spec.factors and spec.components * (factors + 1) <= spec._dates:
-        variants["fewer_factors" if factors < spec.factors else "more_factors"] = {"factors": factors}
-    if components * (spec.factors + 1) <= spec._dates:
-        variants["fewer_components" if spec.components > 1 else "more_components"] = {
-            "components": components
-        }
-    tails, degrees = ("light_tails", 100) if spec.degrees_of_freedom < 50 else ("heavy_tails", 10)
-    return variants | {
-        tails: {"degrees_of_freedom": degrees},
-        "tight_mean": {"mean": normal_prior(tau=1)},
-        TIGHT_SD: {"sd": exponential_prior(eta=50)},
-        "flat_priors": {"mean": None, "sd": None},
-    }
+class SensitivityStudy(Reportable):
+    """Each variant of `spec` beside the baseline, from their `group`. `failures` says why one could not be fitted."""
 
-
-def run(
-    spec: "FactorMixture",
-    baseline: tuple[Sequence[Parameters], bool],
-    settings: Mapping[str, Any],
-    variants: Variants | None,
-    parallel: Mapping[str, Any],
-) -> xr.Dataset:
-    """What `SensitivityStudy` needs, as a group that is saved with the result."""
-    if variants is None:
-        variants = paper_variants(spec)
-        if spec.components > 1:
-            variants[OTHER_START] = {"seed": settings["seed"] + 1}
-    if BASELINE in variants:
-        raise ZooError(f"{BASELINE!r} is the name of the fit itself; give the variant another")
-    valid = [
-        "factors",
-        "components",
-        "degrees_of_freedom",
-        "noise_floor",
-        "average_modes",
-        "mean",
-        "sd",
-        "seed",
-    ]
-    if unknown := [name for changes in variants.values() for name in changes if name not in valid]:
-        raise ZooError(f"a variant cannot change {unknown[0]!r}; it can change {', '.join(valid)}")
-
-    outcomes = map_tasks(partial(_fit_variant, spec, settings), list(variants.values()), **parallel)
-    named = {BASELINE: _described(spec, *baseline)} | dict(zip(map(str, variants), outcomes, strict=True))
-    failures = {name: outcome for name, outcome in named.items() if isinstance(outcome, str)}
-    fitted = {name: outcome for name, outcome in named.items() if not isinstance(outcome, str)}
-    group = xr.concat(list(fitted.values()), "variant").assign_coords(variant=list(fitted))
-    for problem in SensitivityStudy(group.assign_attrs(failures=json.dumps(failures)), spec).problems():
-        warnings.warn(problem, ZooWarning, stacklevel=3)
-    return group.assign_attrs(failures=json.dumps(failures))
-
-
-def _fit_variant(
-    spec: "FactorMixture", settings: Mapping[str, Any], changes: Mapping[str, Any]
-) -> xr.Dataset | str:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ZooWarning)
-            spec = spec.with_options(
-                **{name: value for name, value in changes.items() if name in spec.options}
-            )
-        spec = spec.with_priors(**{name: value for name, value in changes.items() if name in spec.priors})
-        found = spec._search({**settings, "seed": changes.get("seed", settings["seed"])})
-    except (ZooError, np.linalg.LinAlgError) as error:
-        return str(error)
-    return _described(spec, found.estimate, found.best.converged)
-
-
-def _described(spec: "FactorMixture", estimate: Sequence[Parameters], converged: bool) -> xr.Dataset:
-    marginals, returns = predictive.marginals(estimate), spec.returns
-    mean, covariance = predictive.mean_and_covariance(estimate)
-    tails = [marginals.tail(returns.min().to_numpy()), marginals.tail(returns.max().to_numpy(), side=1)]
-    variables = {
-        "mean": (("asset",), mean),
-        "covariance": (("asset", "asset_2"), covariance),
-        "log_likelihood": ((), predictive.log_density(estimate, spec._values).sum()),
-        "rarest_return": ((), np.min(tails)),
-        "converged": ((), converged),
-    }
-    return xr.Dataset(variables, {"asset": list(returns), "asset_2": list(returns)})
-
-
-class SensitivityStudy:
-    """Each variant's estimate beside the baseline's. `failures` says why a variant could not be fitted."""
-
-    def __init__(self, group: xr.Dataset, spec: "FactorMixture") -> None:
+    def __init__(self, group: xr.Dataset, spec: Any) -> None:
         self._group, self._bounds = group, spec.options["weight_bounds"]
+        self.notes, self.settings = spec.notes, {}
         self.failures: dict[str, str] = json.loads(group.attrs["failures"])
         self.moments = {
             str(name): portfolio.Moments(
@@ -164,6 +67,16 @@ class SensitivityStudy:
         ]
         return failed + [f"The variant {name!r} did not converge." for name in converged.index[~converged]]
 
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"sensitivity": self.summary().reset_index()}
+
+    def findings(self) -> list[str]:
+        return narrative.variants(self.summary()) + self.problems()
+
+    def to_dataset(self) -> xr.Dataset:
+        """Each variant's moments and fit, as they are saved with a result."""
+        return self._group
+
     def plot_means(self) -> Figure:
         """The paper's figure 3."""
         return plots.against_baseline(self.means, "mean, % a year")
@@ -185,6 +98,11 @@ class SensitivityStudy:
             baseline, bounds=self._bounds, points=40, highest=highest + 0.2 * abs(highest)
         )
         return plots.judged_portfolios(judged, curve)
+
+    def _sections(self) -> tuple[str, list[Section]]:
+        figures = self.plot_means(), self.plot_sds(), self.plot_weights(), self.plot_portfolios()
+        section = sections.sensitivity(self.summary(), self.problems(), *figures)
+        return "How much does the portfolio rest on the model?", [section]
 
     @cached_property
     def _tangencies(self) -> dict[str, portfolio.Portfolio]:

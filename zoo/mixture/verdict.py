@@ -1,5 +1,7 @@
 """Whether to trust a fit that ran no Markov chain."""
 
+from collections.abc import Mapping
+
 import xarray as xr
 
 from zoo.core.diagnostics import ESS_LIMIT, Diagnostics, mixing_table
@@ -11,13 +13,9 @@ from zoo.words import count
 _NOTABLE_SPREAD = 0.25
 
 
-def judge_search(
-    mode: xr.Dataset, modes: xr.Dataset | None, quantities: xr.Dataset, sampler: str
-) -> Diagnostics:
-    """The normal approximation's draws are independent, so their R-hat says nothing: the search decides.
-
-    `mode` is the highest, and `modes` are those averaged, if several climbs were.
-    """
+def judge_search(groups: Mapping[str, xr.Dataset], quantities: xr.Dataset, sampler: str) -> Diagnostics:
+    """The normal approximation's draws are independent, so their R-hat says nothing: the search decides."""
+    mode, modes = groups["mode"], groups.get("modes")
     search = (
         f"after {int(mode['iterations']):,} iterations the log posterior's steepest slope is "
         f"{float(mode['slope']):.1g} a standard error"

@@ -1,23 +1,26 @@
 """The ways to describe uncertainty, and the settings of a fit."""
 
 import warnings
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, get_args
 
 from zoo.core.sampling import resolve_seed, whole_number
 from zoo.errors import ZooError, ZooWarning
 from zoo.mixture.mode import MOST_ITERATIONS
+from zoo.mixture.priors import DEFAULTS
 from zoo.mixture.starts import EM_STARTS
+from zoo.words import several
 
+Sampler = Literal["auto", "mode", "normal", "nuts", "metropolis"]
 CHAIN_SAMPLERS = ("nuts", "metropolis")
-SAMPLERS = ("mode", "normal", *CHAIN_SAMPLERS)
+PROPOSALS = 50
 FIT_SETTINGS = {
     "sampler": "auto",
     "em_starts": EM_STARTS,
     "searches": None,
     "max_iterations": MOST_ITERATIONS,
     "prior_curvature": True,
-    "proposals": 50,
+    "proposals": PROPOSALS,
 }
 # Draws need a matrix with a row and a column for each parameter, and time in the cube of their number.
 _MOST_PARAMETERS_BY_DEFAULT = 4_500
@@ -25,15 +28,27 @@ _MOST_PARAMETERS = 12_000
 _INDEPENDENT_DRAWS = {"draws": 250, "chains": 4}
 
 
-def check(sampler: str, options: Mapping[str, Any]) -> None:
+def check(sampler: str, options: Mapping[str, Any], views: Sequence[str], structure: float) -> None:
     """Before any work is done."""
-    if sampler not in ("auto", *SAMPLERS):
-        raise ZooError(f"there is no sampler {sampler!r}; choose from auto, {', '.join(SAMPLERS)}")
+    if sampler not in get_args(Sampler):
+        raise ZooError(f"there is no sampler {sampler!r}; choose from {', '.join(get_args(Sampler))}")
     for name in ("em_starts", "searches", "max_iterations", "proposals"):
-        if options.get(name, FIT_SETTINGS[name]) is not FIT_SETTINGS[name]:
+        if options[name] is not FIT_SETTINGS[name]:
             whole_number(name, options[name], 1)
     if sampler not in CHAIN_SAMPLERS:
         settings_without_chains(sampler, options)
+        refuse_views(views, f"sampler {sampler}", "fit with sampler nuts")
+        if structure != DEFAULTS["structure"].value:
+            raise ZooError(
+                "the mode is flat in the prior 'structure'; fit with sampler nuts, or leave that prior"
+            )
+
+
+def refuse_views(views: Sequence[str], what: str, instead: str) -> None:
+    if views:
+        raise ZooError(
+            f"{what} rests on modes, which cannot see the edits to spec.model ({several(views)}); {instead}"
+        )
 
 
 def choose_sampler(sampler: str, parameters: int) -> str:
