@@ -47,7 +47,7 @@ def test_a_view_goes_to_nuts_and_reaches_every_table(viewed, tmp_path):
     assert "modes cannot see the edits" in loaded.notes[-1]
     with pytest.raises(zoo.ZooError, match=r"study_sensitivity.*\(view\)"):
         loaded.study_sensitivity()
-    with pytest.raises(zoo.ZooError, match="add them to spec.model again"):
+    with pytest.raises(zoo.ZooError, match=r"add them to spec\.model again"):
         loaded.spec.fit(**QUIET)
 
 

@@ -219,14 +219,11 @@ def prior_conflicts(histories: Histories, prior: FundPriors, priors: Mapping[str
         own = stats.f.sf(ratios, size, ols.spare_rows)
         known = own[np.isfinite(own)].clip(1e-300)
         pooled = stats.chi2.sf(-2 * np.log(known).sum(), 2 * len(known))
-        measure = "the squared distance from the prior, over what it allows, less one,"
+        measure = "the squared distance from the prior, in its own units,"
         checks = _verdict(
             f"prior_on_{name}", measure, ratios - 1, own, pooled, histories, tolerance=1, advice=advice
         )
-        measure = "the squared distance from the prior, in its own units,"
-        found += [
-            replace(check, measure=measure, observed=check.observed + 1, expected=1.0) for check in checks
-        ]
+        found += [replace(check, observed=check.observed + 1, expected=1.0) for check in checks]
     return found
 
 

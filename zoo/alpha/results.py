@@ -56,8 +56,8 @@ class AlphaResult(Result[Any]):
     def passive_alphas(self) -> pd.DataFrame:
         """The passive assets' alphas on the benchmarks, over their whole history."""
         if "passive_alpha" not in self._posterior:
-            return pd.DataFrame(columns=["alpha", "alpha_sd", "alpha_lower", "alpha_upper"]).rename_axis(
-                "asset"
+            return pd.DataFrame(
+                [], pd.Index([], name="asset"), ["alpha", "alpha_sd", "alpha_lower", "alpha_upper"]
             )
         return _described(self._posterior["passive_alpha"], "alpha")
 
@@ -104,8 +104,10 @@ class AlphaResult(Result[Any]):
     def findings(self) -> list[str]:
         """What the fit says, in a few sentences."""
         # The first release's studies were biased for every fund at short horizons.
-        saved = self.study.to_dataset().attrs if self.study else {"betas": None}
-        biased = "betas" not in saved and saved["horizon"] < 2 * (len(self._histories.benchmarks) + 1)
+        saved = self.study.to_dataset().attrs if self.study else {}
+        biased = (
+            saved and "betas" not in saved and saved["horizon"] < 2 * len(self._histories.benchmark_columns)
+        )
         return super().findings() + [narrative.BORROWED_BETAS] * bool(biased)
 
     def compute_log_likelihood(self) -> Any:

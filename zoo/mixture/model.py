@@ -168,12 +168,12 @@ class FactorMixture(Specification[FactorMixtureResult]):
         By default they go on until their average is steady, or are four if the modes are not averaged. See
         `Specification.fit` for `draws`, `tune`, `chains`, `seed`, `cores`, `executor`, `progressbar` and `options`.
         """
-        options |= {"draws": draws, "tune": tune, "chains": chains, "seed": seed, "cores": cores}
-        options |= {"executor": executor, "progressbar": progressbar, "prior_curvature": prior_curvature}
+        options |= {"draws": draws, "tune": tune, "chains": chains, "seed": seed, "proposals": proposals}
+        options |= {"cores": cores, "executor": executor, "progressbar": progressbar}
         options |= {"em_starts": em_starts, "searches": searches, "max_iterations": max_iterations}
-        options |= {"proposals": proposals}
+        options["prior_curvature"] = prior_curvature
         self._check_edits()
-        chosen = "nuts" if sampler == "auto" and self.edits.views else sampler
+        chosen: str = "nuts" if sampler == "auto" and self.edits.views else sampler
         ways.check(chosen, options, self.edits.views, self.priors["structure"])
         self._choose_size(spread := self._spread(options))
         if (chosen := ways.choose_sampler(chosen, self.parameter_count)) in ways.CHAIN_SAMPLERS:
@@ -221,7 +221,9 @@ class FactorMixture(Specification[FactorMixtureResult]):
         return stack.make_idata(groups | {"observed_data": self._layout.observed_data()})
 
     def default_variants(self) -> dict[str, dict[str, Any]]:
-        named = variants.of_the_paper(self) | ({variants.OTHER_START: {}} if self.components > 1 else {})
+        named = variants.of_the_paper(self)
+        if self.components > 1:
+            named[variants.OTHER_START] = {}
         return {name: changes for name, changes in named.items() if name != variants.TIGHT_SD}
 
     def sensitivity_caveat(self) -> str | None:
