@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.optimize import linear_sum_assignment
 
 from zoo.mixture import predictive
 from zoo.mixture.layout import Layout
@@ -77,10 +76,8 @@ class Estimate:
         return self.moments[0], predictive.mean_and_covariance(self.draws())[1]
 
     def component_probabilities(self) -> np.ndarray:
-        """Component by date. Under views, each draw's components take the labels of the mode's most like them."""
-        returns = self.layout.problem.returns
-        at_mode = self.mode.condition(returns).probability
-        if not self.views:
-            return at_mode
-        drawn = [draw.condition(returns).probability for draw in self.predictive]
-        return np.mean([own[linear_sum_assignment(-at_mode @ own.T)[1]] for own in drawn], axis=0)
+        """Component by date. Labels mean nothing between draws, so each draw's likeliest component comes first."""
+        returns, draws = self.layout.problem.returns, self.predictive if self.views else [self.mode]
+        return np.mean(
+            [draw.condition(returns).probability[np.argsort(-draw.weights)] for draw in draws], axis=0
+        )

@@ -107,7 +107,7 @@ class FactorMixtureResult(Result[Any]):
         )
 
     def component_probabilities(self) -> pd.DataFrame:
-        """Date by component, likeliest first: at the highest mode, or under views over draws labelled like it."""
+        """Date by component, likeliest first: at the highest mode, or under a view, averaged over the draws."""
         probability = self._estimate.component_probabilities().T
         columns = [f"component_{number + 1}" for number in range(self.spec.components)]
         return pd.DataFrame(probability, self.spec.returns.index.rename("date"), columns)
