@@ -121,6 +121,7 @@ def spread_of_density_gaps(spec, funds, passive):
 @pytest.mark.parametrize(
     "priors", [{}, {"mispricing": 0, "skill": 0, **FIXED}, {"mispricing": 2, "skill": 1, **FIXED}]
 )
+@pytest.mark.slow
 def test_the_closed_form_is_the_models_posterior(small, priors):
     spec = specify(small, **priors)
     assert spread_of_density_gaps(spec, spec._forms.funds, spec._forms.passive) < 1e-6
@@ -137,6 +138,7 @@ def errors_from_closed_form(result):
     return max(float(abs(misses[name].mean(["chain", "draw"]) / errors[name]).max()) for name in misses)
 
 
+@pytest.mark.slow
 def test_exact_draws_have_the_closed_form_moments(small):
     assert errors_from_closed_form(specify(small, mispricing=5, skill=4).fit(draws=25_000, **QUIET)) < 4
 
@@ -149,6 +151,7 @@ def test_nuts_agrees_with_the_closed_form(small):
     assert errors_from_closed_form(result) < 4
 
 
+@pytest.mark.slow
 def test_other_priors_go_to_nuts_and_agree_with_quadrature():
     data = zoo.simulate_alpha(1, 36, skill=0, volatility=2, seed=5)
     funds = data.funds.copy()
@@ -173,6 +176,7 @@ def test_other_priors_go_to_nuts_and_agree_with_quadrature():
             refused()
 
 
+@pytest.mark.slow
 def test_short_lived_funds_get_honest_intervals_and_smaller_errors():
     rng, rows = np.random.default_rng(6), []
     for seed in range(100):
@@ -186,6 +190,7 @@ def test_short_lived_funds_get_honest_intervals_and_smaller_errors():
     assert (ols - bayesian).mean() > 4 * stats.sem(ols - bayesian)
 
 
+@pytest.mark.slow
 def test_calibration_on_the_models_own_forward_draws(small):
     priors = {"mispricing": 8, "skill": 3, "passive_volatility": 10, **FIXED}
     spec = specify(small, **priors)

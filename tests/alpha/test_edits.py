@@ -35,7 +35,7 @@ def test_a_view_gives_the_reweighted_exact_draws(model, name, tmp_path):
     result.save(tmp_path / "fit.nc")
     loaded = zoo.load(tmp_path / "fit.nc")
     assert "ranks" not in loaded.tables()
-    assert "cannot see the edits" in loaded.notes[-1]
+    assert "cannot see the edits" in " ".join(loaded.findings())
     with pytest.raises(zoo.ZooError, match=r"cannot see the edits \(view\)"):
         loaded.ranks()
 

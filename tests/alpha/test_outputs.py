@@ -15,9 +15,10 @@ from zoo.data import subtract_risk_free
 QUIET = {"seed": 1, "cores": 1, "progressbar": False}
 DATA = zoo.simulate_alpha(2, 30, history=60, passive=2, seed=1)
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:Numba will use object mode", "ignore:Estimated shape parameter"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:Numba will use object mode", "ignore:Estimated shape parameter"),
+]
 
 
 @pytest.fixture(scope="module", params=["BayesianAlpha", "TimeVaryingAlpha"])

@@ -20,6 +20,7 @@ def study(funds=DATA.funds, benchmarks=DATA.benchmarks, passive=DATA.passive, **
     return zoo.persistence_study(funds, benchmarks, passive, **QUIET | options)
 
 
+@pytest.mark.slow
 def test_altering_the_future_changes_no_ranking():
     date, rng = DATES[47], np.random.default_rng(2)
     known = pd.DataFrame({"fund": DATA.funds.columns, "date": "2000-01-31", "group": "a"})
@@ -91,6 +92,7 @@ def bayesian_study(data):
     return study(data.funds, data.benchmarks, data.passive, methods="bayesian", mispricing=2, skill=2)
 
 
+@pytest.mark.slow
 def test_the_spread_estimates_that_of_the_true_alphas():
     data = zoo.simulate_alpha(200, 360, skill=3, seed=0)
     found = bayesian_study(data)
@@ -99,12 +101,14 @@ def test_the_spread_estimates_that_of_the_true_alphas():
     assert abs(row["spread"] - (true[5] - true[1])) < 4 * row["spread_se"] < row["spread"]
 
 
+@pytest.mark.slow
 def test_luck_is_not_taken_for_skill():
     panels = (zoo.simulate_alpha(80, 132, skill=0, mispricing=0, seed=seed) for seed in range(30))
     table = pd.concat([bayesian_study(data).summary() for data in panels])
     assert stats.kstest(table["spread"] / table["spread_se"], stats.t(7).cdf).pvalue > 0.001
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_study_on_an_executor():
     options = EVERY_METHOD | {"methods": "time_varying"}
     with ThreadPoolExecutor(1) as pool:

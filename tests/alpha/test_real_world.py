@@ -49,6 +49,7 @@ def test_a_short_horizon_still_measures_true_alphas():
     assert abs(row["spread"] - (true[5] - true[1])) < 4 * row["spread_se"] < row["spread"]
 
 
+@pytest.mark.slow
 def test_a_study_saved_with_the_windows_betas_says_so():
     result = zoo.BayesianAlpha(DATA.funds, DATA.benchmarks).fit(**QUIET)
     study = zoo.persistence_study(DATA.funds, DATA.benchmarks, horizon=3, methods="ols", **QUIET)
@@ -97,6 +98,7 @@ def smoothed(funds, seed=1):
     return (0.5 * true + 0.3 * true.shift(1) + 0.2 * true.shift(2)).dropna(), market
 
 
+@pytest.mark.slow
 def test_smoothing_is_detected_and_lags_mend_alphas_betas_and_intervals():
     funds, market = smoothed(400)
     with pytest.warns(zoo.ZooWarning, match="smoothed or stale.*lags=2"):
@@ -123,6 +125,7 @@ def test_whitening_gives_the_density_of_autocorrelated_errors_across_gaps():
     assert own.sum() == pytest.approx(stats.multivariate_normal(design @ beta, covariance).logpdf(returns))
 
 
+@pytest.mark.slow
 def test_with_lags_the_model_has_the_closed_forms_posterior():
     spec = zoo.BayesianAlpha(*smoothed(1), lags=2)
     posterior, model = spec._forms.funds, spec.model
@@ -134,6 +137,7 @@ def test_with_lags_the_model_has_the_closed_forms_posterior():
 
 
 @pytest.mark.filterwarnings("ignore::zoo.ConvergenceWarning")
+@pytest.mark.slow
 def test_paths_report_the_summed_beta_and_call_gls_the_papers_recipe(tmp_path):
     spec = zoo.TimeVaryingAlpha(*smoothed(1), lags=2, priors={"drift_loadings": 0.0})
     result = spec.fit(draws=60, tune=10, chains=1, **QUIET)
@@ -146,6 +150,7 @@ def test_paths_report_the_summed_beta_and_call_gls_the_papers_recipe(tmp_path):
     pd.testing.assert_frame_equal(zoo.load(tmp_path / "fit.nc").model_checks(), result.model_checks())
 
 
+@pytest.mark.slow
 def test_iterated_gls_says_whose_recipe_it_is():
     with pytest.warns(zoo.ZooWarning, match="the paper's recipe"):
         zoo.iterated_gls(DATA.funds["fund_01"], DATA.benchmarks)
@@ -195,12 +200,14 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("name", FAULTS)
+@pytest.mark.slow
 def test_a_check_fails_where_its_assumption_does_and_its_advice_mends_it(name):
     funds, advice, mend = FAULTS[name]
     assert advice in failed(funds, priors={"skill": 1.5})[name]
     assert mend is None or name not in failed(funds, **mend)
 
 
+@pytest.mark.slow
 def test_student_errors_mend_tails_and_are_caught_missing_the_mean_of_skewed_returns():
     rng, histories = np.random.default_rng(1), zoo.BayesianAlpha(DATA.funds, DATA.benchmarks).inputs.histories
 

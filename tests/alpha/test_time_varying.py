@@ -73,6 +73,7 @@ def test_the_whole_sampler_is_calibrated(calibrated):
     assert abs(inside.mean() - 0.9) < 4 * inside.sem()
 
 
+@pytest.mark.slow
 def test_the_study_ranks_on_the_same_posterior_mean(calibrated):
     result, spec = calibrated[0], calibrated[0].spec
     found = latest_coefficients(np.random.default_rng(4), spec._walks, spec.priors, 15, 100)
@@ -81,10 +82,12 @@ def test_the_study_ranks_on_the_same_posterior_mean(calibrated):
     assert float((standard**2).mean()) < 3 / 120
 
 
+@pytest.mark.slow
 def test_a_gap_counts_as_time(calibrated):
     assert calibrated[0].spec._walks.elapsed[:14].tolist() == [1] * 5 + [5] + [1] * 8
 
 
+@pytest.mark.slow
 def test_the_first_chain_starts_from_quarterly_ols():
     data = zoo.simulate_alpha(1, 252, history=252, frequency="daily", seed=5)
     spec = zoo.TimeVaryingAlpha(data.funds, data.benchmarks)
@@ -106,6 +109,7 @@ def dense_gls(response, design, variance, drift):
     return sm.GLS(response, design, sigma=omega).fit().params
 
 
+@pytest.mark.slow
 def test_iterated_gls_is_the_papers_sequence_of_regressions():
     data = zoo.simulate_alpha(1, 40, passive=1, loading_drift=0.3, seed=6)
     design = sm.add_constant(1200 * data.passive.join(data.benchmarks).tail(40)).to_numpy()
@@ -122,6 +126,7 @@ def test_iterated_gls_is_the_papers_sequence_of_regressions():
     np.testing.assert_allclose(still[-1], sm.OLS(response, design).fit().params)
 
 
+@pytest.mark.slow
 def test_gls_names_a_fund_that_is_too_short():
     data = zoo.simulate_alpha(1, 40, seed=7)
     funds = pd.concat([data.funds, data.funds.tail(20).add_prefix("young_")], axis=1)

@@ -15,6 +15,8 @@ from zoo.core import stack
 from zoo.mixture.predictive import mean_and_covariance
 from zoo.mixture.searches import agreement
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"sampler": "mode", "progressbar": False}
 
 

@@ -44,7 +44,7 @@ def test_a_view_goes_to_nuts_and_reaches_every_table(viewed, tmp_path):
     assert 1200 * viewed.moments().mean.iloc[0] == pytest.approx(viewed.summary()["mean"].iloc[0])
     viewed.save(tmp_path / "fit.nc")
     loaded = zoo.load(tmp_path / "fit.nc")
-    assert "modes cannot see the edits" in loaded.notes[-1]
+    assert "modes cannot see the edits" in " ".join(loaded.findings())
     with pytest.raises(zoo.ZooError, match=r"study_sensitivity.*\(view\)"):
         loaded.study_sensitivity()
     with pytest.raises(zoo.ZooError, match=r"add them to spec\.model again"):

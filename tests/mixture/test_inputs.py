@@ -52,6 +52,7 @@ def test_assets_with_nothing_to_learn_are_left_out_by_name(simulated, column, ca
     pd.testing.assert_frame_equal(spec.returns, simulated.returns)
 
 
+@pytest.mark.slow
 def test_a_levered_copy_is_kept_and_fitted(simulated):
     with pytest.warns(zoo.ZooWarning, match="Perfectly correlated"):
         spec = zoo.FactorMixture(simulated.returns.assign(Twice=lambda r: 2 * r["Asset 1"]), components=1)
@@ -94,6 +95,7 @@ def test_bad_options(simulated, options, cause):
         zoo.FactorMixture(simulated.returns, **options)
 
 
+@pytest.mark.slow
 def test_the_risk_free_rate_comes_off_once(simulated, tmp_path):
     rate = pd.Series(np.linspace(0, 0.004, 400), simulated.returns.index, name="Bill")
     total = simulated.returns.add(rate, axis=0)
@@ -106,6 +108,7 @@ def test_the_risk_free_rate_comes_off_once(simulated, tmp_path):
     np.testing.assert_array_equal(zoo.FactorMixture(total, rate, excess=True).returns, total)
 
 
+@pytest.mark.slow
 def test_a_quiet_asset_is_not_swamped_by_the_noise_floor(simulated):
     returns = simulated.complete.assign(Bill=np.random.default_rng(0).normal(0, 1e-4, 400))
     row = zoo.FactorMixture(returns, components=1).fit(**QUICK).summary().loc["Bill"]

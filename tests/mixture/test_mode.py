@@ -27,6 +27,7 @@ VIEWS = {
 
 
 @pytest.mark.parametrize("priors", [{}, VIEWS, {"mean": None, "sd": None}])
+@pytest.mark.slow
 def test_the_objective_is_the_models_density(spec, simulated, priors):
     spec = spec.with_priors(**priors)
     point = spec._layout.normalisation.point(simulated.parameters)
@@ -34,6 +35,7 @@ def test_the_objective_is_the_models_density(spec, simulated, priors):
     assert spec._layout.problem.log_kernel(simulated.parameters)[0] == pytest.approx(density, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_the_default_priors_are_equation_11(spec, simulated):
     def ours_and_papers(parameters):
         ours = (
@@ -56,6 +58,7 @@ def test_each_asset_gets_its_own_prior(spec):
 
 
 @pytest.mark.parametrize("priors", [VIEWS, {"mean": Distribution("Uniform", lower=6, upper=7)}])
+@pytest.mark.slow
 def test_the_whole_gradient_matches_finite_differences(spec, simulated, priors):
     problem = spec.with_priors(**priors)._layout.problem
     chart = _Chart(problem, simulated.parameters)
@@ -76,6 +79,7 @@ def test_the_implied_moments_are_those_of_the_draws(simulated):
     np.testing.assert_allclose(truth.variance(), np.diag(truth.covariance()))
 
 
+@pytest.mark.slow
 def test_one_normal_component_without_priors_is_the_monotone_missing_data_estimate(simulated):
     """With one late starter, the maximum likelihood estimate is a regression (Anderson, 1957)."""
     returns = simulated.returns[["Asset 1", "Asset 6"]]
@@ -121,6 +125,7 @@ def test_a_tight_prior_holds_and_a_bounded_one_binds(spec, normal):
     assert any("ignores the bounds" in finding for finding in bounded.findings())
 
 
+@pytest.mark.slow
 def test_the_paper_keeps_the_highest_search_and_the_spread_is_reported(simulated):
     # Too few dates for one mode.
     spare = zoo.FactorMixture(simulated.complete[:60], preset="paper", factors=2, components=3)
@@ -138,6 +143,7 @@ def test_the_paper_keeps_the_highest_search_and_the_spread_is_reported(simulated
     np.testing.assert_allclose(best.moments().mean, modes[np.argmax(heights)].parameters.mean(), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_search_cut_short_says_so(spec):
     with pytest.warns(zoo.ConvergenceWarning, match="did not settle"):
         assert not spec.fit(**QUICK, max_iterations=3).diagnostics().converged
@@ -152,6 +158,7 @@ def test_what_a_sampler_cannot_use_is_refused(spec):
         spec.fit(sampler="laplace")
 
 
+@pytest.mark.slow
 def test_the_model_draws_and_graphs(spec):
     assert "StudentTFactorMixture" in pm.model_to_graphviz(spec.model).source
     drawn = pm.draw(spec.model["returns"], random_seed=1, mode=UNCOMPILED)
@@ -169,6 +176,7 @@ def test_held_out_scores_prefer_the_truth(spec):
     assert (table["difference"] < -2 * table["difference_se"]).sum() == 3
 
 
+@pytest.mark.slow
 def test_a_climb_settles_where_a_spare_factor_carries_the_means():
     assets = samples.french_monthly().drop(columns=["MktRF", "SMB", "HML", "Mom"]).loc["1970":]
     spec = zoo.FactorMixture(assets, factors=24, components=1)

@@ -5,6 +5,8 @@ import pytest
 
 import zoo
 
+pytestmark = pytest.mark.slow
+
 
 def smoothed(returns):
     return returns.assign(**{"Asset 2": returns["Asset 2"].ewm(alpha=0.5).mean()})

@@ -10,6 +10,8 @@ import pytest
 import zoo
 from zoo.cli import run
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"sampler": "mode", "seed": 1, "progressbar": False}
 
 

@@ -8,6 +8,8 @@ import zoo
 from tests.arviz_plots import predictive_overlay
 from zoo.core import stack
 
+pytestmark = pytest.mark.slow
+
 
 def test_percentiles_are_those_of_the_scenarios(normal):
     scenarios, table = normal.scenarios(100_000).returns, normal.percentiles([0.01, 0.2, 0.95])

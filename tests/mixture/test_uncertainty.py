@@ -9,6 +9,8 @@ from zoo.core import stack
 from zoo.mixture.information import Tangent, scores
 from zoo.priors import Distribution
 
+pytestmark = pytest.mark.slow
+
 OVER_DRAWS = ["chain", "draw"]
 
 

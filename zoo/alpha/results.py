@@ -98,7 +98,7 @@ class AlphaResult(Result[Any]):
     @property
     def notes(self) -> list[str]:  # type: ignore[override]
         """What was done with the data and to the model, here and in the study."""
-        own = [*super().notes, *[narrative.VIEWS] * self._viewed]
+        own = super().notes
         return own + [note for note in (self.study.notes if self.study else []) if note not in own]
 
     def findings(self) -> list[str]:
@@ -108,7 +108,9 @@ class AlphaResult(Result[Any]):
         biased = (
             saved and "betas" not in saved and saved["horizon"] < 2 * len(self._histories.benchmark_columns)
         )
-        return super().findings() + [narrative.BORROWED_BETAS] * bool(biased)
+        return (
+            super().findings() + [narrative.BORROWED_BETAS] * bool(biased) + [narrative.VIEWS] * self._viewed
+        )
 
     def compute_log_likelihood(self) -> Any:
         """Add the log-likelihood of each fund return, given the passive assets', and return `idata`."""

@@ -11,7 +11,7 @@ from zoo.mixture.inputs import Inputs
 from zoo.mixture.variants import BASELINE, OTHER_START
 from zoo.words import count, several
 
-VIEWS = (
+_VIEWS = (
     "The modes cannot see the edits, and only started the chains. Every table comes from the draws, and the "
     "log-likelihood at the mode is left out."
 )
@@ -55,7 +55,7 @@ def findings(inputs: Inputs, estimate: Estimate, allocation: Allocation, summary
             + f" The portfolio does not exist in {absent:.1%} of draws, which the intervals leave out."
             * bool(absent)
         )
-    return said + _cautions(inputs, estimate, summary)
+    return said + [_VIEWS] * bool(estimate.views) + _cautions(inputs, estimate, summary)
 
 
 def _holding(inputs: Inputs, estimate: Estimate, allocation: Allocation) -> list[str]:

@@ -177,11 +177,6 @@ class FactorMixtureResult(Result[Any]):
         """The latest `study_sensitivity`, if there was one."""
         return self.analyses.get("variants")
 
-    @property
-    def notes(self) -> list[str]:  # type: ignore[override]
-        """What was done with the data, and to the model."""
-        return [*super().notes, *[narrative.VIEWS] * bool(self.settings.get("viewed"))]
-
     def key_quantities(self) -> xr.Dataset:
         """Each asset's `mean` and `sd`. With sampler `mode` there is one draw."""
         conclusions = {"mean": ["sign", "rank"], "sd": ["rank"]}
