@@ -60,6 +60,7 @@ def test_a_levered_copy_is_kept_and_fitted(simulated):
     assert moments.correlation.loc["Twice", "Asset 1"] > 0.99
 
 
+@pytest.mark.slow
 def test_assets_that_never_overlap_are_linked_by_others_or_refused(simulated):
     returns = simulated.complete.copy()
     returns.iloc[:200, 0] = returns.iloc[200:, 1] = np.nan
