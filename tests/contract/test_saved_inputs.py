@@ -13,7 +13,11 @@ import zoo
 from tests.contract.models import SAVED
 
 OBSERVED = {
-    "alpha": lambda spec: [spec.inputs.histories.returns, spec.inputs.histories.history, spec.inputs.histories.rows],
+    "alpha": lambda spec: [
+        spec.inputs.histories.returns,
+        spec.inputs.histories.history,
+        spec.inputs.histories.rows,
+    ],
     "panel": lambda spec: [spec.inputs.response, spec.inputs.design],
     "style": lambda spec: [
         x for one in spec.inputs.samples.values() for x in (one.returns, one.design, one.periods_per_year)
