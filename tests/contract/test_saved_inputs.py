@@ -13,13 +13,17 @@ import zoo
 from tests.contract.models import SAVED
 
 OBSERVED = {
-    "alpha": lambda spec: [spec._histories.returns, spec._histories.history, spec._histories.rows],
+    "alpha": lambda spec: [
+        spec.inputs.histories.returns,
+        spec.inputs.histories.history,
+        spec.inputs.histories.rows,
+    ],
     "panel": lambda spec: [spec.inputs.response, spec.inputs.design],
     "style": lambda spec: [
-        x for one in spec._samples.values() for x in (one.returns, one.design, one.periods_per_year)
+        x for one in spec.inputs.samples.values() for x in (one.returns, one.design, one.periods_per_year)
     ],
     "mixture": lambda spec: [spec.returns, spec.periods_per_year],
-    "breaks": lambda spec: [x for one in spec._series for x in (one.values, one.periods_per_year)],
+    "breaks": lambda spec: [x for one in spec.inputs.series for x in (one.values, one.periods_per_year)],
 }
 
 

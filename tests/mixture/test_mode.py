@@ -27,16 +27,20 @@ VIEWS = {
 
 
 @pytest.mark.parametrize("priors", [{}, VIEWS, {"mean": None, "sd": None}])
+@pytest.mark.slow
 def test_the_objective_is_the_models_density(spec, simulated, priors):
     spec = spec.with_priors(**priors)
-    point = spec._normalisation.point(simulated.parameters)
+    point = spec._layout.normalisation.point(simulated.parameters)
     density = spec.model.compile_fn(spec.model.datalogp, mode=UNCOMPILED)(point)
-    assert spec._problem.log_kernel(simulated.parameters)[0] == pytest.approx(density, abs=1e-7)
+    assert spec._layout.problem.log_kernel(simulated.parameters)[0] == pytest.approx(density, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_the_default_priors_are_equation_11(spec, simulated):
     def ours_and_papers(parameters):
-        ours = spec._problem.log_kernel(parameters)[0] - parameters.log_likelihood(spec._values)[0]
+        ours = (
+            spec._layout.problem.log_kernel(parameters)[0] - parameters.log_likelihood(spec.inputs.values)[0]
+        )
         squares = np.sum((parameters.mean() - 5 / 1200) ** 2) / (4 / 1200) ** 2
         return np.array([ours, -squares / 2 - 25 * np.sqrt(parameters.variance()).sum()])
 
@@ -48,12 +52,15 @@ def test_the_default_priors_are_equation_11(spec, simulated):
 def test_each_asset_gets_its_own_prior(spec):
     values = np.arange(6.0)
     expected = [stats.t.logpdf(0, 4, 1, 2), 0, *stats.norm.logpdf(values[2:], [5, 9, 5, 5], [4, 1, 4, 4])]
-    np.testing.assert_allclose(spec.with_priors(**VIEWS)._problem.priors[0](values)[0], expected, rtol=1e-6)
+    np.testing.assert_allclose(
+        spec.with_priors(**VIEWS)._layout.problem.priors[0](values)[0], expected, rtol=1e-6
+    )
 
 
 @pytest.mark.parametrize("priors", [VIEWS, {"mean": Distribution("Uniform", lower=6, upper=7)}])
+@pytest.mark.slow
 def test_the_whole_gradient_matches_finite_differences(spec, simulated, priors):
-    problem = spec.with_priors(**priors)._problem
+    problem = spec.with_priors(**priors)._layout.problem
     chart = _Chart(problem, simulated.parameters)
     point = np.random.default_rng(0).normal(size=chart.size)
     numeric = [
@@ -72,6 +79,7 @@ def test_the_implied_moments_are_those_of_the_draws(simulated):
     np.testing.assert_allclose(truth.variance(), np.diag(truth.covariance()))
 
 
+@pytest.mark.slow
 def test_one_normal_component_without_priors_is_the_monotone_missing_data_estimate(simulated):
     """With one late starter, the maximum likelihood estimate is a regression (Anderson, 1957)."""
     returns = simulated.returns[["Asset 1", "Asset 6"]]
@@ -101,7 +109,7 @@ def test_a_simulated_models_moments_and_components_are_recovered(tmp_path):
         ).to_numpy()
         assert np.abs(errors).max() < 3.5
     np.testing.assert_allclose(result.moments().correlation, truth.correlation, atol=4 / 2400**0.5)
-    exact = truth.parameters.condition(result.spec._values).probability.T
+    exact = truth.parameters.condition(result.spec.inputs.values).probability.T
     assert np.abs(result.component_probabilities() - exact).to_numpy().mean() < 0.06
 
 
@@ -117,14 +125,15 @@ def test_a_tight_prior_holds_and_a_bounded_one_binds(spec, normal):
     assert any("ignores the bounds" in finding for finding in bounded.findings())
 
 
+@pytest.mark.slow
 def test_the_paper_keeps_the_highest_search_and_the_spread_is_reported(simulated):
     # Too few dates for one mode.
     spare = zoo.FactorMixture(simulated.complete[:60], preset="paper", factors=2, components=3)
     first = spare.fit(**QUICK, searches=1)
     with pytest.warns(zoo.ConvergenceWarning, match="depends on the seed.*4 searches.*--average-modes"):
         best = spare.fit(**QUICK)
-    starts = starting_values(spare._problem, np.random.default_rng(1), 25)[:4]
-    modes = [climb(spare._problem, start) for start in starts]
+    starts = starting_values(spare._layout.problem, np.random.default_rng(1), 25)[:4]
+    modes = [climb(spare._layout.problem, start) for start in starts]
     heights = [mode.log_kernel for mode in modes]
     sds = [100 * np.sqrt(12 * mode.parameters.variance()) for mode in modes]
     assert best.idata["mode"]["sd_spread"] == pytest.approx(np.ptp(sds, axis=0).max(), abs=1e-3)
@@ -134,6 +143,7 @@ def test_the_paper_keeps_the_highest_search_and_the_spread_is_reported(simulated
     np.testing.assert_allclose(best.moments().mean, modes[np.argmax(heights)].parameters.mean(), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_search_cut_short_says_so(spec):
     with pytest.warns(zoo.ConvergenceWarning, match="did not settle"):
         assert not spec.fit(**QUICK, max_iterations=3).diagnostics().converged
@@ -148,6 +158,7 @@ def test_what_a_sampler_cannot_use_is_refused(spec):
         spec.fit(sampler="laplace")
 
 
+@pytest.mark.slow
 def test_the_model_draws_and_graphs(spec):
     assert "StudentTFactorMixture" in pm.model_to_graphviz(spec.model).source
     drawn = pm.draw(spec.model["returns"], random_seed=1, mode=UNCOMPILED)
@@ -165,6 +176,7 @@ def test_held_out_scores_prefer_the_truth(spec):
     assert (table["difference"] < -2 * table["difference_se"]).sum() == 3
 
 
+@pytest.mark.slow
 def test_a_climb_settles_where_a_spare_factor_carries_the_means():
     assets = samples.french_monthly().drop(columns=["MktRF", "SMB", "HML", "Mom"]).loc["1970":]
     spec = zoo.FactorMixture(assets, factors=24, components=1)
