@@ -15,6 +15,8 @@ from zoo.compare import conclusions, shifts
 from zoo.compare.shifts import in_turns
 from zoo.priors import Distribution
 
+pytestmark = pytest.mark.slow
+
 RETURNS = pd.DataFrame({"up": [1.0] * 4, "down": [-0.25] * 4})
 QUIET = {"cores": 1, "progressbar": False}
 

@@ -17,6 +17,8 @@ from zoo.compare import variants
 from zoo.core import stack
 from zoo.core.stack import az
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module", params=CASES)
 def case(request):

@@ -9,6 +9,8 @@ import zoo
 from tests.contract.models import CASES, SAVED, numbers_of
 from zoo.cli import run
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", CASES)
 def test_a_released_result_opens_with_the_same_numbers(name, tmp_path):

@@ -18,7 +18,7 @@ from zoo.cli import run
 from zoo.core.cluster import dask_executor
 from zoo.core.parallel import available_cores, map_tasks, report_progress
 
-pytestmark = pytest.mark.filterwarnings("ignore::zoo.ConvergenceWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::zoo.ConvergenceWarning")]
 
 
 @pytest.fixture(scope="module")

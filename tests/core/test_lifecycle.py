@@ -12,6 +12,8 @@ import xarray as xr
 import zoo
 from tests.core.toy_model import NAMES, Mean
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def registered(monkeypatch):

@@ -16,6 +16,8 @@ from zoo.core import machine
 from zoo.core.parallel import available_cores, map_tasks, report_progress
 from zoo.core.sampling import quiet_pymc
 
+pytestmark = pytest.mark.slow
+
 
 def test_threads_take_turns_and_leave_pytensor_and_the_logger_as_they_were():
     def overlapping(pause):

@@ -11,6 +11,8 @@ from custom_steps.kernels.dirichlet import collapsed_mixture, families, restaura
 from custom_steps.kernels.dirichlet.families import BERNSTEIN, INVERSE_GAMMA, NORMAL
 from tests.custom_steps.chain_checks import LIMIT, errors_from, frequency_errors
 
+pytestmark = pytest.mark.slow
+
 BASES = {
     NORMAL: np.array([0.5, 0.3, 4.0, 0.6]),
     INVERSE_GAMMA: np.array([1.5, 0.8, 5.0]),

@@ -12,6 +12,8 @@ from scipy import special, stats
 from custom_steps import StudentTFactorMixture
 from custom_steps.kernels.factors import factor_mixture as kernels
 
+pytestmark = pytest.mark.slow
+
 NAMES = ["x", "weights", "means", "scales", "loadings", "noise", "nu"]
 UNCOMPILED = pytensor.compile.mode.Mode("py", "fast_compile")
 

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 HEAD = "from custom_steps.kernels.core.vector_math import kernel\n"
 CALL = "from own.outer import outer; print(outer(), sum(outer.stats.cache_hits.values()))"

@@ -11,6 +11,8 @@ from custom_steps.kernels.regimes import regime_regression, tail_classes
 from custom_steps.regimes.panel import normal_errors
 from tests.custom_steps.chain_checks import LIMIT, errors_from
 
+pytestmark = pytest.mark.slow
+
 LEVELS = np.array([1.0, 4.0, 16.0])
 
 

@@ -17,6 +17,8 @@ from tests.custom_steps.test_steps_against_the_model import (
     nudge,
 )
 
+pytestmark = pytest.mark.slow
+
 SERIES, DATES = np.repeat([0, 1], LENGTHS), np.array([0, 1, 2, 3, 1, 2, 3])
 
 

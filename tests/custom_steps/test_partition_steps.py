@@ -21,6 +21,8 @@ from custom_steps import (
     regime_path,
 )
 
+pytestmark = pytest.mark.slow
+
 DATA = np.array([0.2, -0.1, 3.0, 1.1, 4.5, 0.9])
 POINT = {
     "rate": np.array(0.3),

@@ -9,6 +9,8 @@ from scipy import stats
 
 from custom_steps import RandomWalkMetropolis
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def model():

@@ -9,6 +9,8 @@ from scipy import stats
 
 from custom_steps import RegimeEnds
 
+pytestmark = pytest.mark.slow
+
 CHANCES = [1.0, 2.0, 3.0, 4.0]
 EVERY_VECTOR = np.array(list(product(range(12), repeat=4)))
 

@@ -12,6 +12,8 @@ from custom_steps import RegimeEnds, SimplexBreakStep
 from custom_steps.kernels.simplex import simplex_breaks as kernel
 from custom_steps.simplex.distributions import draw_regime_ends
 
+pytestmark = pytest.mark.slow
+
 PERIODS, SHORTEST, SCALE, NU = 12, 2, 0.5, 3.0
 CHANCES = np.array([0.3, 0.1, 0.2, 0.25, 0.15])
 RNG = np.random.default_rng(5)

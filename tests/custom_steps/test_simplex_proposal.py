@@ -7,6 +7,8 @@ from scipy import special, stats
 from custom_steps.kernels.simplex import simplex_proposal
 from custom_steps.kernels.simplex.simplex_proposal import propose, workspace
 
+pytestmark = pytest.mark.slow
+
 
 def log_importance(gram, linear, concentration, draws=4000):
     rng, work = np.random.default_rng(0), workspace(len(linear))

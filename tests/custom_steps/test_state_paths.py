@@ -12,6 +12,8 @@ from custom_steps import StatePath, StatePathStep, StateRegression
 from custom_steps.kernels.core.slices import slice_sweep
 from custom_steps.kernels.states import kalman
 
+pytestmark = pytest.mark.slow
+
 COVARIANCE = np.array([[1.0, 0.0, 0.0], [0.0, 0.8, 0.3], [0.0, 0.3, 0.5]])
 
 

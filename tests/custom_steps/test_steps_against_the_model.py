@@ -13,6 +13,8 @@ from scipy.special import expit
 import custom_steps as cs
 from tests.custom_steps.chain_checks import LIMIT, errors_from
 
+pytestmark = pytest.mark.slow
+
 LENGTHS, SLOTS = [4, 3], 7
 RETURNS = np.array([-1.0, -0.4, 2.5, 1.8, 0.3, 2.2, -1.2])
 DESIGN = np.column_stack([np.ones(SLOTS), [0.5, -1.0, 0.2, 1.5, -0.7, 0.1, 1.0]])

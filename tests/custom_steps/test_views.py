@@ -15,6 +15,8 @@ from custom_steps.core.views import ViewStep
 from custom_steps.partitions.inflation import InflationStep
 from tests.custom_steps.chain_checks import LIMIT, errors_from
 
+pytestmark = pytest.mark.slow
+
 RNG = np.random.default_rng(1)
 DESIGN, VALUES = RNG.normal(size=(12, 2)), RNG.normal(size=12)
 QUIETLY = {"chains": 1, "random_seed": 1, "progressbar": False, "compute_convergence_checks": False}
@@ -173,7 +175,6 @@ def test_the_simplex_step_follows_data_that_change():
     np.testing.assert_allclose(weights[0, :, 0].mean("draw"), [0.3, 0.7], atol=0.01)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_plain_sampling_moves_every_variable_and_keeps_to_its_support(family):
     with pm.Model() as model:
