@@ -63,7 +63,7 @@ class Measure:
 
 
 def cosines(times: int, overlap: int = 1) -> int:
-    """How many slow waves estimate a variance: the rule of Lazarus, Lewis, Stock and Watson, but 8 if there is room."""
+    """How many slow waves estimate a variance: the usual rule, but 8 if there is room."""
     room = times - 1 if overlap == 1 else min(max(times // (2 * overlap), 1), times - 1)
     return min(max(round(0.4 * times ** (2 / 3)), 8), room)
 
@@ -72,7 +72,7 @@ def standard_error(shares: np.ndarray, degrees: int) -> float:
     """Of the sum of these centred `shares`, times by series, which may be correlated both ways.
 
     The sums by time have an equal-weighted cosine estimate of their long-run variance. To that, many series add what
-    their own sums show beyond their own long-run variances, as in Thompson's two-way clustering.
+    their own sums show beyond their own long-run variances, as in two-way clustering.
     """
     if not degrees:
         return np.nan
