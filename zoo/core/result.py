@@ -1,5 +1,6 @@
 """A fitted model: the ArviZ object, and the tables, diagnostics and report that come from it."""
 
+import warnings
 from abc import abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
@@ -164,7 +165,8 @@ class Result(Reportable, Generic[Spec]):
 
     def _replicated(self, draws: int, seed: int | None) -> xr.Dataset:
         thinned = self.model_draws(draws, seed=seed)
-        with quiet_pymc():
+        with quiet_pymc(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The effect of Potentials")  # A view is already in the draws.
             replicated = pm.sample_posterior_predictive(
                 thinned, model=self.spec.model, random_seed=seed, progressbar=False
             )
