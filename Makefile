@@ -21,7 +21,7 @@ test: $(VENV)/.dev
 
 # Whole fits, commands and reports, and all that is slow to compile.
 slow: $(VENV)/.dev
-	$(PYTEST) -m "slow and not manual and not long" --ignore tests/core/test_smoke.py
+	$(PYTEST) -m "slow and not manual and not long" --ignore tests/core/test_smoke.py $(ONLY)
 
 # Calibration, levels and recovery, which need many draws.
 statistics: $(VENV)/.dev

@@ -163,7 +163,8 @@ class ViewStep(ModelStep):
         direction, width = np.zeros(point[name].shape), 10 ** self.rng.uniform(0, 3)
         direction[cell] = 1
         if name in self._on_simplex:
-            direction[cell[:-1]][self.rng.integers(direction.shape[-1])] -= 1
+            shares = direction[cell[:-1]]
+            shares[self.rng.integers(len(shares))] -= 1
             width = 1.0
         level = self._conditional(point)[0] - self.rng.standard_exponential()
         left = -width * self.rng.random()
