@@ -9,8 +9,8 @@ from scipy import stats
 
 import zoo
 from zoo.alpha import checks
-from zoo.alpha.regressions import inverse_or_nan
 from zoo.alpha.serial import Whitened
+from zoo.core.funds.regressions import inverse_or_nan
 
 QUIET = {"seed": 1, "cores": 1, "progressbar": False}
 DATA = zoo.simulate_alpha(40, 120, history=240, passive=2, seed=1)

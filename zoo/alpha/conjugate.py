@@ -15,7 +15,7 @@ import pandas as pd
 from zoo.alpha.histories import Histories
 from zoo.alpha.inputs import FundPriors, Inputs
 from zoo.alpha.priors import EMPIRICAL, width
-from zoo.alpha.regressions import Regressions, times
+from zoo.core.funds.regressions import Regressions, times
 
 _NEGLIGIBLE = 1e-100  # a width whose square has no reciprocal in floating point
 

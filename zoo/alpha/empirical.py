@@ -10,8 +10,8 @@ from zoo.alpha.attributes import groups_and_costs
 from zoo.alpha.histories import Histories
 from zoo.alpha.inputs import FundPriors, Inputs
 from zoo.alpha.priors import EMPIRICAL, by_regressor
-from zoo.alpha.regressions import LeastSquares, inverse_or_nan
 from zoo.alpha.robust import huber_moments, variance_weights, weighted_moments
+from zoo.core.funds.regressions import LeastSquares, inverse_or_nan
 from zoo.core.priors import Fixed
 from zoo.errors import ZooError, warn
 from zoo.words import count, several

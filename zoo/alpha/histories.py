@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from zoo.alpha.regressions import Regressions
 from zoo.alpha.serial import Whitened, autocorrelations
 from zoo.core import calendar
+from zoo.core.funds.regressions import Regressions
 from zoo.errors import ZooError
 from zoo.words import count, find_name, several
 
@@ -38,6 +38,10 @@ class Histories:
     @property
     def regressors(self) -> list[str]:
         return [*self.passive, *self.benchmarks]
+
+    @property
+    def unlagged(self) -> list[str]:
+        return self.benchmarks[: len(self.benchmarks) // (self.lags + 1)]
 
     @property
     def coefficients(self) -> list[str]:

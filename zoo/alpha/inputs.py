@@ -1,5 +1,6 @@
 """From frames to checked arrays."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,7 @@ from zoo.core import calendar
 from zoo.core.sampling import whole_number
 from zoo.data import marks
 from zoo.data.cash import rate_columns
-from zoo.data.gate import Roles, TotalReturns, match_returns, rate_table
+from zoo.data.gate import Matched, Roles, TotalReturns, match_returns, rate_table
 from zoo.errors import ZooError, warn
 from zoo.words import count, several
 
@@ -76,18 +77,8 @@ def build_histories(
     lags: int = 0,
     autocorrelated: bool | None = None,
 ) -> Histories:
-    joined, held = _long_history(benchmarks, passive, notes)
-    matched = match_returns(
-        funds,
-        joined,
-        roles=Roles(regressors="benchmarks and passive assets" if held else "benchmarks"),
-        risk_free=risk_free,
-        total_returns=total_returns,
-        excess=excess,
-        periods_per_year=periods_per_year,
-        holdings=dict.fromkeys(held, not is_excess(passive, passive_excess)),
-        notes=notes,
-    )
+    options = {"total_returns": total_returns, "excess": excess, "periods_per_year": periods_per_year}
+    matched, held = _match(funds, benchmarks, passive, risk_free, notes, passive_excess, **options)
     funds, returns, place, year = matched.given, matched.funds, matched.places, matched.periods_per_year
     factors = matched.history
     assets, named = factors.loc[:, factors.columns.isin(held)], factors.loc[:, ~factors.columns.isin(held)]
@@ -143,6 +134,31 @@ def build_histories(
             f"Left out, with no return on the passive history's dates: {several(returns.columns[empty])}.",
         )
     return histories.of_funds(~empty)
+
+
+def matching(options: Mapping[str, Any]) -> Callable[..., Matched]:
+    """How a specification with these options matches its frames."""
+    names = "total_returns", "excess", "passive_excess", "periods_per_year"
+    return lambda **frames: _match(**frames, **{name: options[name] for name in names})[0]
+
+
+def _match(
+    funds: pd.DataFrame,
+    benchmarks: pd.DataFrame,
+    passive: pd.DataFrame | None,
+    risk_free: pd.DataFrame | None,
+    notes: list[str],
+    passive_excess: bool,
+    **options: Any,
+) -> tuple[Matched, list[str]]:
+    """With the names of the passive assets."""
+    joined, held = _long_history(benchmarks, passive, notes)
+    roles = Roles(regressors="benchmarks and passive assets" if held else "benchmarks")
+    holdings = dict.fromkeys(held, not is_excess(passive, passive_excess))
+    matched = match_returns(
+        funds, joined, roles=roles, risk_free=risk_free, holdings=holdings, notes=notes, **options
+    )
+    return matched, held
 
 
 def _long_history(

@@ -15,6 +15,7 @@ from zoo.alpha import graph
 from zoo.alpha.attributes import note_gaps, read_attributes
 from zoo.alpha.checks import warn_of_smoothing
 from zoo.alpha.conjugate import ClosedForms
+from zoo.alpha.contest import AlphaContest
 from zoo.alpha.drift import RandomWalks, sampled_drifts
 from zoo.alpha.empirical import Estimator, fund_priors, with_fund_priors
 from zoo.alpha.inputs import build_histories, checked_frames, is_excess
@@ -90,6 +91,10 @@ class AlphaSpecification(Specification[ResultType]):
         # Compiling costs more than the draws.
         with quiet_pymc(), pytensor.config.change_flags(mode="FAST_COMPILE"):
             return super().sample_prior_predictive(draws, seed=seed)
+
+    def contest(self) -> AlphaContest:
+        passive = self.inputs.histories.passive
+        return AlphaContest(type(self), self.data, self._options, self.chosen_priors, passive)
 
     def _check_priors(self) -> None:
         """Refuse or warn about what this model cannot do well."""

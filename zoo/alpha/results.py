@@ -17,15 +17,20 @@ from zoo.alpha.classical.gls import filtered_coefficients, gls_alpha
 from zoo.alpha.classical.results import PersistenceStudy
 from zoo.alpha.conjugate import ClosedForms
 from zoo.alpha.drift import RandomWalks
+from zoo.alpha.forecasts import AlphaForecaster
 from zoo.alpha.histories import Histories
+from zoo.alpha.inputs import matching
 from zoo.alpha.paths import fund_paths, with_paths
 from zoo.alpha.priors import BELIEFS, PAPER, complete, non_conjugate, width
 from zoo.alpha.serial import sum_lags
 from zoo.core import calendar, stack
 from zoo.core.checks import Check
 from zoo.core.diagnostics import ESS_LIMIT, Diagnostics
+from zoo.core.funds.later import Later, read_later
+from zoo.core.funds.predictive import FUTURES
 from zoo.core.reporting import Reportable
 from zoo.core.result import INTERVAL, Result
+from zoo.core.sampling import whole_number
 from zoo.errors import ZooError
 from zoo.report import Section
 from zoo.report.figures import quantile_check
@@ -85,6 +90,50 @@ class AlphaResult(Result[Any]):
                 columns = {"fund": histories.funds, "prior": belief, "sd": sd, "alpha": alpha}
                 parts.append(pd.DataFrame(columns | {"rank": alpha.round(8).rank(ascending=False)}))
         return pd.concat(parts, ignore_index=True)
+
+    def forecast(self, horizon: int | None = None) -> pd.DataFrame:
+        """Each fund's alpha 1 to `horizon` periods after its last return: a year by default. Only drift moves it."""
+        a_year = max(round(self._histories.year), 1)
+        horizons = 1 + np.arange(a_year if horizon is None else whole_number("horizon", horizon, 1))
+        return self._forecaster(None, max(FUTURES, self._posterior["alpha"][..., 0].size), 0).alphas(horizons)
+
+    def forecast_returns(
+        self,
+        benchmarks: Any = None,
+        passive: Any = None,
+        *,
+        risk_free: Any = None,
+        futures: int = FUTURES,
+        seed: int | None = 0,
+    ) -> pd.DataFrame:
+        """Each fund's decimal excess return on the dates of `benchmarks` after the fit's: its mean and 90% interval.
+
+        The rows are by fund and horizon, and a fund that has died is forecast as if it had not.
+        See `log_score` for `passive`, `risk_free`, `futures` and `seed`.
+        """
+        later = self._later(benchmarks=benchmarks, passive=passive, risk_free=risk_free)
+        return self._forecaster(passive, futures, seed).returns(later)
+
+    def log_score(
+        self,
+        funds: Any,
+        benchmarks: Any = None,
+        passive: Any = None,
+        *,
+        risk_free: Any = None,
+        futures: int = FUTURES,
+        seed: int | None = 0,
+    ) -> pd.DataFrame:
+        """By date and fund: the log density that this fit gives each later decimal return, given the benchmarks.
+
+        `funds` and `benchmarks` are read as the fit's were, and all the funds' dates must be after its last. Leave
+        `benchmarks` out if the fit's own reach that far. With `passive`, the density is given those returns too;
+        without, they are integrated out. `risk_free` continues a rate that the fit was given as a table of its
+        own. Each return is forecast from the fit alone, and not from the later returns before it. The density
+        averages over at least that many `futures`, which `seed` repeats.
+        """
+        later = self._later(funds=funds, benchmarks=benchmarks, passive=passive, risk_free=risk_free)
+        return self._forecaster(passive, futures, seed).log_score(later)
 
     def add_study(self, study: PersistenceStudy) -> None:
         """Keep a persistence `study` with this fit, in its file, tables and report."""
@@ -149,6 +198,25 @@ class AlphaResult(Result[Any]):
     @property
     def _exact(self) -> bool:
         return self.settings.get("sampler") == "exact"
+
+    def _forecaster(self, passive: Any, futures: int, seed: int | None) -> AlphaForecaster:
+        fit, futures = (
+            (self._histories, self._posterior, self.spec.priors),
+            whole_number("futures", futures, 1),
+        )
+        return AlphaForecaster(*fit, given_passive=passive is not None, futures=futures, seed=seed)
+
+    def _later(self, **given: Any) -> Later:
+        histories = self._histories
+        return read_later(
+            {name: frame for name, frame in self.spec.data.items() if name != "attributes"},
+            given,
+            matching(self.spec.options),
+            last=histories.dates[-1],
+            lags=histories.lags,
+            lagged=histories.unlagged,
+            unlagged=() if given["passive"] is None else histories.passive,
+        )
 
     def _record_of(self, analysis: PersistenceStudy) -> xr.Dataset:
         record = analysis.to_dataset()

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from zoo.alpha.regressions import Regressions
+from zoo.core.funds.regressions import Regressions
 from zoo.errors import ZooError
 
 _HIGHEST_AUTOCORRELATION = 0.9

@@ -41,7 +41,7 @@ def join(frames: Sequence[pd.DataFrame], *, names: Sequence[str]) -> pd.DataFram
     frequency, numbers = common_periods(frames, names, [])
     periods, first_seen = np.unique(np.concatenate(numbers), return_index=True)
     labels = [
-        _labels_like(
+        labels_like(
             frames[0].index,
             frame.index
             if np.array_equal(held, period_numbers(frame.index, frequency))
@@ -138,7 +138,7 @@ def _closing(index: pd.Index, frequency: str) -> int:
     return int(np.bincount(offsets).argmax())
 
 
-def _labels_like(model: pd.Index, index: pd.Index) -> pd.Index:
+def labels_like(model: pd.Index, index: pd.Index) -> pd.Index:
     if not isinstance(model, pd.DatetimeIndex | pd.PeriodIndex) or index.dtype == model.dtype:
         return index
     days = pd.DatetimeIndex(calendar_days(index).astype("datetime64[s]"))

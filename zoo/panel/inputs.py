@@ -1,6 +1,6 @@
 """From frames of returns to the checked, stacked observations that the model takes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ import pandas as pd
 
 from zoo.annual import mean_scale
 from zoo.core import calendar
-from zoo.data.gate import TotalReturns, match_returns
+from zoo.data.gate import Matched, TotalReturns, match_returns
 from zoo.errors import ZooError, warn
 from zoo.words import count, several
 
@@ -60,6 +60,18 @@ class Observations:
         factors = np.empty((self.periods, len(self.factors)))
         factors[self.date] = self.design[:, 1:]
         return factors - factors.mean(axis=0)
+
+    @property
+    def factor_means(self) -> np.ndarray:
+        return self.design[0, 1:] - self.centred_factors[self.date[0]]
+
+    @property
+    def last_date(self) -> Any:
+        """Of any return."""
+        return self.dates[self.rows.max()]
+
+    def unlagged(self, lags: int) -> list[str]:
+        return self.factors[: len(self.factors) // (lags + 1)]
 
     @cached_property
     def least_squares(self) -> np.ndarray:
@@ -181,6 +193,12 @@ def stack_observations(
     response = mean_scale(year) * returns.to_numpy()[rows, fund]
     labels = returns.columns, list(regressors.columns), funds.index
     return Observations(*labels, year, present.sum(axis=0), rows, response, design[rows])
+
+
+def matching(options: Mapping[str, Any]) -> Callable[..., Matched]:
+    """How a specification with these options matches its frames."""
+    reading = {name: options[name] for name in ("total_returns", "excess", "periods_per_year")}
+    return lambda funds, factors, **more: match_returns(funds, factors, **reading, **more)
 
 
 def _with_lags(factors: pd.DataFrame, lags: int) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor
 
@@ -26,9 +27,10 @@ from zoo.panel import checkpoint as checkpoints
 from zoo.panel import luck
 from zoo.panel import priors as panel_priors
 from zoo.panel.chains import run_chain
+from zoo.panel.contest import PanelContest
 from zoo.panel.graph import build_model
 from zoo.panel.inputs import stack_observations
-from zoo.panel.parts import PART_NAMES, choose_parts
+from zoo.panel.parts import PART_NAMES, choose_parts, departures
 from zoo.panel.paths import summarise_paths
 from zoo.panel.recording import ADDED, SUMMARIES, as_groups, labelled
 from zoo.panel.results import PanelResult
@@ -69,6 +71,8 @@ class ChangePointPanel(Specification[PanelResult]):
     _fit_settings: ClassVar[Mapping[str, Any]] = dict.fromkeys(
         ["sampler", "sweeps", "checkpoint", "checkpoint_seconds", "resume"]
     )
+
+    _is_restored = False
 
     def __init__(
         self,
@@ -125,11 +129,17 @@ class ChangePointPanel(Specification[PanelResult]):
             notes=notes,
         )
 
+    @classmethod
+    def restored(cls, data: Mapping[str, pd.DataFrame], description: Mapping[str, Any]) -> Self:
+        spec: Self = super().restored(data, description)
+        spec._is_restored = True  # noqa: SLF001, as it is of this class
+        return spec
+
     def with_priors(self, **priors: Any) -> Self:
         """A new specification with these `priors` swapped; `beta` stands for every factor's."""
         swapped = panel_priors.spread_beta(priors, self.inputs.factors)
         changed: ChangePointPanel = super().with_priors(**swapped)
-        changed._asked = self._asked
+        changed._asked, changed._is_restored = self._asked, self._is_restored
         return changed  # type: ignore[return-value]
 
     def with_options(self, **options: Any) -> Self:
@@ -141,7 +151,7 @@ class ChangePointPanel(Specification[PanelResult]):
         if self.chosen_priors:  # An edit may read a variable that only those priors bring.
             plain._edits = Edits()
         changed: ChangePointPanel = Specification.with_options(plain, **options)
-        changed._edits = self.edits
+        changed._edits, changed._is_restored = self.edits, self._is_restored
         kept = {name: prior for name, prior in self.chosen_priors.items() if name in changed.priors}
         return changed.with_priors(**kept) if self.chosen_priors else changed  # type: ignore[return-value]
 
@@ -209,6 +219,12 @@ class ChangePointPanel(Specification[PanelResult]):
             "informative_variance": {"variance": DirichletProcess(degrees=4)},
         }
         return variants | ({"no_breaks": {"breaks": False}} if self._options["breaks"] else {})
+
+    def contest(self) -> PanelContest:
+        asked = self._asked
+        if self._is_restored:
+            asked = departures(self.inputs, self._options["preset"], self._parts)
+        return PanelContest(type(self), self.data, self._options | asked, self.chosen_priors)
 
     def _default_sizes(self) -> dict[str, Any]:
         size = len(self.inputs.response)

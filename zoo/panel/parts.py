@@ -1,7 +1,7 @@
 """The parts of the model that the presets switch, and the rule that drops them as funds get few."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -69,6 +69,15 @@ def choose_parts(data: Observations, preset: str, asked: dict[str, Any]) -> Part
         room = min(funds // FUNDS_A_FACTOR, dates // DATES_A_FACTOR, MOST_FACTORS)
         given["residual_factors"] = room and min(room, comovement.count_factors(data))
     return Parts(**given)
+
+
+def departures(data: Observations, preset: str, parts: Parts) -> dict[str, Any]:
+    """The least that must be asked for to get these `parts`. A saved fit does not say what was."""
+    asked = asdict(parts)
+    for name in reversed(PART_NAMES):
+        if choose_parts(data, preset, asked | {name: None}) == parts:
+            asked[name] = None
+    return asked
 
 
 def _check(data: Observations, preset: str, asked: dict[str, Any]) -> None:

@@ -40,22 +40,42 @@ class Population:
         return self._mix("cdf", grid)
 
     def sample(self, rng: np.random.Generator, size: int) -> np.ndarray:
-        running = np.cumsum(self._weights, axis=1)[:, None]
-        chosen = (rng.random((len(self.units), size, 1)) > running).sum(axis=2)
-        width, levels = self._weights.shape[1], rng.random(chosen.shape)
-        atoms = (
-            np.take_along_axis(part, chosen.clip(max=width - 1), axis=1)
-            for part in (self._first, self._second)
-        )
+        first, second, unseen, levels = self._choose(rng, size)
         with np.errstate(all="ignore"):
-            values = self._kernel(*atoms).rvs(chosen.shape, random_state=rng)
-            if self._open:
-                values[chosen == width] = self._prior_predictive().ppf(levels[chosen == width])
-        return np.nan_to_num(values, posinf=1e38, neginf=-1e38).clip(-1e38, 1e38)
+            return self._with_unseen(
+                self._kernel(first, second).rvs(first.shape, random_state=rng), unseen, levels
+            )
+
+    def sample_kernels(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        """For a coefficient: the means, then the variances, of normals that mix to what `sample` draws."""
+        first, second, unseen, levels = self._choose(rng, size)
+        variances = np.where(unseen, 0, np.exp(np.minimum(second, HIGHEST_LOG_VARIANCE)).clip(max=1e76))
+        return np.array([self._with_unseen(first, unseen, levels), variances])
+
+    @property
+    def centre(self) -> np.ndarray:
+        """A coefficient's mean. A cluster not yet seen may have none, and counts at its point of symmetry."""
+        return (self._weights * self._first).sum(axis=1) + self._unseen * self._given["mean"]
 
     def quantiles(self, levels: Any) -> np.ndarray:
         """Of the pooled predictive, by simulation from a fixed seed: good enough to lay out a grid."""
         return np.quantile(self.sample(np.random.default_rng(0), -(-20_000 // len(self.units))), levels)
+
+    def _choose(self, rng: np.random.Generator, size: int) -> tuple[np.ndarray, ...]:
+        """Clusters by their weights: their two parameters, whether each is a new one, and a uniform draw for it."""
+        running, width = np.cumsum(self._weights, axis=1)[:, None], self._weights.shape[1]
+        chosen = (rng.random((len(self.units), size, 1)) > running).sum(axis=2)
+        atoms = (
+            np.take_along_axis(part, chosen.clip(max=width - 1), axis=1)
+            for part in (self._first, self._second)
+        )
+        return *atoms, (chosen == width) & self._open, rng.random(chosen.shape)
+
+    def _with_unseen(self, values: np.ndarray, unseen: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        if self._open:
+            with np.errstate(all="ignore"):
+                values[unseen] = self._prior_predictive().ppf(levels[unseen])
+        return np.nan_to_num(values, posinf=1e38, neginf=-1e38).clip(-1e38, 1e38)
 
     def _mix(self, method: str, grid: np.ndarray) -> np.ndarray:
         total = np.zeros((len(self.units), len(grid)))

@@ -13,6 +13,8 @@ from matplotlib.figure import Figure
 
 from zoo.core import stack
 from zoo.core.checks import Check
+from zoo.core.funds.later import Later, read_later
+from zoo.core.funds.predictive import FUTURES
 from zoo.core.parallel import map_tasks
 from zoo.core.reporting import Reportable
 from zoo.core.result import Result
@@ -21,6 +23,8 @@ from zoo.errors import ZooError
 from zoo.panel import luck, narrative, plots, sections, verdict
 from zoo.panel.checks import panel_checks
 from zoo.panel.completion import free_variables
+from zoo.panel.forecasts import PanelForecaster
+from zoo.panel.inputs import matching
 from zoo.panel.parts import PART_NAMES
 from zoo.panel.paths import path_parameters
 from zoo.panel.placebo import Placebo, fit_one, measure
@@ -150,6 +154,39 @@ class PanelResult(Result["ChangePointPanel"]):
         index = pd.MultiIndex.from_product([self.spec.inputs.funds, horizons], names=["fund", "horizon"])
         return self._with_copies(pd.DataFrame(found, index).reset_index()).set_index(index.names)
 
+    def forecast_returns(
+        self, factors: Any = None, *, risk_free: Any = None, futures: int = FUTURES, seed: int | None = 0
+    ) -> pd.DataFrame:
+        """Each fund's decimal excess return on the dates of `factors` after the fit's: its mean and 90% interval.
+
+        The rows are by fund and horizon, and a fund that has died is forecast as if it had not. A fit without
+        factors forecasts a year, with no dates. See `log_score` for `risk_free`, `futures` and `seed`.
+        """
+        forecaster = self._forecaster(futures, seed)
+        if factors is None and not self.spec.inputs.factors:
+            blank = pd.DataFrame(index=1 + np.arange(self._horizon(None)))
+            return forecaster.returns(Later(blank, [blank], blank.index.to_numpy())).drop(columns="date")
+        return forecaster.returns(self._later(factors=factors, risk_free=risk_free))
+
+    def log_score(
+        self,
+        funds: Any,
+        factors: Any = None,
+        *,
+        risk_free: Any = None,
+        futures: int = FUTURES,
+        seed: int | None = 0,
+    ) -> pd.DataFrame:
+        """By date and fund: the log density that this fit gives each later decimal return, given the factors.
+
+        `funds` and `factors` are read as the fit's were, and all the funds' dates must be after its last. Leave
+        `factors` out if the fit's own reach that far. `risk_free` continues a rate that the fit was given as a
+        table of its own. Each return is forecast from the fit alone, and not from the later returns before it.
+        The density averages over at least that many `futures`, which `seed` repeats.
+        """
+        later = self._later(funds=funds, factors=factors, risk_free=risk_free)
+        return self._forecaster(futures, seed).log_score(later)
+
     def sample_posterior_predictive(self, draws: int = 100, *, seed: int | None = 0) -> Any:
         """Add `draws` replicates of the returns, in annualised percent, to `idata`. `seed` repeats them."""
         return super().sample_posterior_predictive(draws, seed=seed)
@@ -157,7 +194,7 @@ class PanelResult(Result["ChangePointPanel"]):
     def compute_log_likelihood(self) -> Any:
         raise ZooError(
             "leave-one-out is not meaningful for the panel: a short regime's parameters are fitted to the very "
-            "returns that would be left out; compare priors with result.clusters() and zoo.sensitivity"
+            "returns that would be left out; compare priors on later dates, with result.log_score or zoo.backtest"
         )
 
     def key_quantities(self) -> xr.Dataset:
@@ -216,10 +253,18 @@ class PanelResult(Result["ChangePointPanel"]):
 
     @cached_property
     def _fit(self) -> Posterior:
-        return _draws_of(self)
+        return draws_of(self)
+
+    def _forecaster(self, futures: int, seed: int | None) -> PanelForecaster:
+        return PanelForecaster(self._fit, whole_number("futures", futures, 1), seed)
+
+    def _later(self, **given: Any) -> Later:
+        spec, lags = self.spec, self.spec.options["lags"]
+        last, needed = spec.inputs.last_date, spec.inputs.unlagged(lags)
+        return read_later(spec.data, given, matching(spec.options), last=last, lags=lags, lagged=needed)
 
     def _beside(self, other: "PanelResult | None") -> list[Posterior]:
-        return [self._fit] if other is None else [self._fit, _draws_of(other)]
+        return [self._fit] if other is None else [self._fit, draws_of(other)]
 
     def _summary(self, horizon: int | None, hurdle: float | None) -> pd.DataFrame:
         fit, data, now = self._fit, self.spec.inputs, self._fit.pooled("alpha_latest")
@@ -339,6 +384,6 @@ class PanelResult(Result["ChangePointPanel"]):
         return "Which funds were skilled, and when?", body
 
 
-def _draws_of(result: PanelResult) -> Posterior:
+def draws_of(result: PanelResult) -> Posterior:
     spec = result.spec
     return Posterior(stack.groups_of(result.idata), spec.inputs, spec.priors, spec.options, result.settings)

@@ -68,14 +68,23 @@ class StoredErrors:
         """
         if j == 0 or "common_factors" not in self.values:
             return np.broadcast_to(0.0, (self.size, len(self.data.funds)))[:, fund]
-        slopes, fixed = self._slopes[:, j - 1], self._fixed_loadings.shape[1]
+        slopes, fixed = self.slopes[:, j - 1], self._fixed_loadings.shape[1]
         found = slopes[:, :fixed] @ self._fixed_loadings[fund].T
         if "loadings" in self.values:
             found += np.einsum("dk,d...k->d...", slopes[:, fixed:], self.values["loadings"][:, fund])
         return found
 
+    def loadings(self, fund: int) -> np.ndarray:
+        """Draw by common factor, with the date effect first."""
+        fixed = np.tile(self._fixed_loadings[fund], (self.size, 1))
+        return np.hstack([fixed, self.values["loadings"][:, fund]]) if "loadings" in self.values else fixed
+
     @cached_property
-    def _slopes(self) -> np.ndarray:
+    def slopes(self) -> np.ndarray:
+        """Draw by observed factor by common factor: the latter's regression on the former, in this sample."""
+        if "common_factors" not in self.values or not self.data.factors:
+            common = self.values["common_factors"].shape[2] if "common_factors" in self.values else 0
+            return np.zeros((self.size, len(self.data.factors), common))
         return np.linalg.pinv(self.data.centred_factors) @ self.values["common_factors"]
 
     @cached_property

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,10 @@ from zoo.alpha.empirical import Estimator
 from zoo.alpha.histories import Histories
 from zoo.alpha.inputs import build_histories, checked_frames
 from zoo.core import calendar
-from zoo.core.parallel import map_tasks
+from zoo.core.cache import file_name, remembered_seed
 from zoo.core.priors import from_plain
-from zoo.core.sampling import resolve_seed, whole_number
+from zoo.core.sampling import whole_number
+from zoo.core.walk import Origin, gathered_notes, origins, walk
 from zoo.data.gate import TotalReturns
 from zoo.errors import ZooError, warn
 from zoo.words import count
@@ -40,7 +42,6 @@ class _Plan:
     priors: dict[str, Any]
     estimator: Estimator
     rules: list[Rule]
-    window: int
     min_observations: int
     sweeps: tuple[int, int]
     seed: int
@@ -71,6 +72,7 @@ def persistence_study(
     draws: int = 60,
     tune: int = 15,
     seed: int | None = None,
+    cache: str | Path | None = None,
     cores: int | None = None,
     executor: Executor | None = None,
     progressbar: bool = True,
@@ -85,6 +87,7 @@ def persistence_study(
     and gls. The Bayesian ones rank once for each pair of `mispricing` and `skill` (sds, in percent a year);
     `priors` sets their other priors. `draws`, `tune` and `seed` concern time_varying alone. The dates run on
     `cores` processes or any `executor`, under a `progressbar`. A ranking uses nothing from after its date.
+    Finished rankings are kept in the folder `cache`, where a rerun finds them.
     """
     notes: list[str] = []
     histories = build_histories(
@@ -110,13 +113,17 @@ def persistence_study(
     if whole_number("min_observations", least, fewest) > window:
         raise ZooError(f"min_observations ({least}) cannot exceed the window ({window})")
     whole_number("quantiles", quantiles, 2)
-    stops = list(range(window, len(histories.dates) - horizon + 1, horizon))
-    if not stops:
+    steps = [
+        step
+        for step in origins(len(histories.dates), window, horizon, window)
+        if step.end - step.stop == horizon
+    ]
+    if not steps:
         raise ZooError(
             f"the funds have {count(len(histories.dates), 'date')}, and a window of {window} with a horizon of "
             f"{horizon} needs {window + horizon}; shorten them"
         )
-    if spare := len(histories.dates) - stops[-1] - horizon:
+    if spare := len(histories.dates) - steps[-1].end:
         notes.append(f"The study does not use the last {count(spare, 'period')}, less than a whole horizon.")
 
     methods = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
@@ -126,18 +133,22 @@ def persistence_study(
     if alpha_priors.PAPER in chosen.values():
         raise ZooError("the paper's prior on drift has no posterior mean to rank by; use a Distribution")
     sweeps = whole_number("tune", tune, 0), whole_number("draws", draws, 1)
-    plan = _Plan(histories, table, chosen, empirical_priors, rules, window, least, sweeps, resolve_seed(seed))
+    plan = _Plan(
+        histories, table, chosen, empirical_priors, rules, least, sweeps, remembered_seed(cache, seed)
+    )
     if cores is None and "time_varying" not in methods:
         cores = 1  # Starting a process costs more than the closed forms.
-    progress = f"Ranking on {count(len(stops), 'date')}" if progressbar else None
-    ranked = map_tasks(
-        functools.partial(_rank, plan), stops, executor=executor, cores=cores, progress=progress
+    ranked = walk(
+        functools.partial(_rank, plan),
+        steps,
+        histories.dates,
+        file=None if cache is None else lambda step: Path(cache) / _file_name(plan, step),
+        cores=cores,
+        executor=executor,
+        progress=f"Ranking on {count(len(steps), 'date')}" if progressbar else None,
     )
-    scores = np.array([found for found, _ in ranked])
-    said = pd.Series([note for _, own in ranked for note in dict.fromkeys(own)], dtype=object)
-    notes += [
-        f"On {times} of {len(stops)} ranking dates: {note}" for note, times in said.value_counts().items()
-    ]
+    scores = np.array([found["score"].to_numpy() for found in ranked])
+    notes += gathered_notes(ranked, "ranking dates")
 
     enough = np.isfinite(scores[:, 0]).sum(axis=1) >= quantiles
     if not enough.any():
@@ -151,7 +162,7 @@ def persistence_study(
             notes,
             f"Left out {count(int((~enough).sum()), 'ranking date')} with fewer than {quantiles} funds.",
         )
-    stops = list(itertools.compress(stops, enough))
+    stops = [step.stop for step in itertools.compress(steps, enough)]
     outcomes = np.array([next_alphas(histories, stop, window, horizon) for stop in stops])
     record = xr.Dataset(
         {
@@ -209,19 +220,40 @@ def _priors_and_rules(
     ]
 
 
-def _rank(plan: _Plan, stop: int) -> tuple[np.ndarray, list[str]]:
+def _file_name(plan: _Plan, step: Origin) -> str:
+    window = plan.histories.window(step.start, step.stop)
+    choices = [plan.priors, plan.estimator, plan.rules, plan.min_observations, plan.sweeps, plan.seed]
+    layout = [
+        step.stop,
+        window.passive,
+        window.lags,
+        window.autocorrelated,
+        window.year,
+        window.periods.tolist(),
+    ]
+    data = {
+        "funds": pd.DataFrame(window.returns, window.dates, window.funds),
+        "history": pd.DataFrame(window.history, window.history_dates, window.coefficients),
+        "attributes": plan.attributes,
+    }
+    return file_name([*choices, *layout], data)
+
+
+def _rank(plan: _Plan, step: Origin) -> xr.Dataset:
+    scores, notes = _scores(plan, step)
+    return xr.Dataset({"score": (("rule", "fund"), scores)}, attrs={"notes": "\n".join(notes)})
+
+
+def _scores(plan: _Plan, step: Origin) -> tuple[np.ndarray, list[str]]:
     """The scores of the funds that are alive on the date and that every rule can score, so that rules compare."""
-    window = plan.histories.window(stop - plan.window, stop)
+    window = plan.histories.window(step.start, step.stop)
     present = ~np.isnan(window.returns)
     known = present.sum(axis=0) >= plan.min_observations
     scores, notes = np.full((len(plan.rules), len(known)), np.nan), list[str]()
     if not (known & present[-1]).any():
         return scores, notes
-    try:
-        window.check_regressors()
-    except ZooError as error:
-        raise ZooError(f"up to the ranking on {calendar.iso(window.dates[-1])}, {error}") from None
-    seed = np.random.SeedSequence(plan.seed, spawn_key=(stop,))
+    window.check_regressors()
+    seed = np.random.SeedSequence(plan.seed, spawn_key=(step.stop,))
     scores[:, known] = window_scores(
         window.of_funds(known),
         plan.rules,

@@ -67,6 +67,6 @@ def inverse_or_nan(matrices: np.ndarray) -> np.ndarray:
     # One singular matrix would stop the whole stack. No ridge rules that out, as sums that cancel leave any rounding.
     singular = np.linalg.slogdet(scaled).sign <= 0
     inverse = np.linalg.inv(np.where(singular[:, None, None], np.eye(matrices.shape[1]), scaled))
-    inverse[singular | (np.abs(np.diagonal(inverse, axis1=1, axis2=2)).max(axis=1) > _SINGULAR)] = np.nan
+    inverse[singular | (np.abs(np.diagonal(inverse, axis1=1, axis2=2)) > _SINGULAR).any(axis=1)] = np.nan
     inverse *= scales
     return inverse

@@ -1,0 +1,1 @@
+"""What the models of many funds on factors share: later data, forecasts of returns, rivals and scores."""
