@@ -133,3 +133,21 @@ def test_a_rule_that_cannot_tell_funds_apart_reports_nothing():
 def test_mistakes(options, message):
     with pytest.raises(zoo.ZooError, match=message):
         study(**options)
+
+
+def test_a_rerun_takes_from_the_cache_the_rankings_whose_data_and_priors_are_unchanged(tmp_path, monkeypatch):
+    plain = study()
+    first, files = study(cache=tmp_path), len(list(tmp_path.glob("*.nc")))
+    assert files == plain.rankings()["date"].nunique()
+    with monkeypatch.context() as patch:
+        patch.setattr("zoo.alpha.classical.persistence.window_scores", None)
+        again = study(cache=tmp_path)
+    for found in (first, again):
+        pd.testing.assert_frame_equal(found.rankings(), plain.rankings())
+        assert found.notes == plain.notes
+    funds = DATA.funds.copy()
+    funds.loc[DATES[5]] += 0.01
+    study(funds, cache=tmp_path)
+    assert len(list(tmp_path.glob("*.nc"))) == files + 1
+    study(cache=tmp_path, priors={"loadings": np.inf})
+    assert len(list(tmp_path.glob("*.nc"))) == 2 * files + 1

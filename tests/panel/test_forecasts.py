@@ -13,8 +13,8 @@ from zoo.core.priors import to_plain
 from zoo.panel.forecasts import PanelForecaster
 from zoo.panel.results import draws_of
 
-pytestmark = pytest.mark.filterwarnings("ignore::zoo.ConvergenceWarning")
-DATA = zoo.simulate_panel(funds=6, periods=48, factors=1, seed=2)
+pytestmark = pytest.mark.filterwarnings("ignore::zoo.ConvergenceWarning", "ignore::zoo.ZooWarning")
+DATA = zoo.simulate_alpha(6, 48, history=48, passive=1, seed=2)
 PAST, LATER = DATA.funds.iloc[:42], DATA.funds.iloc[42:]
 SHARED = {"common_volatility": True, "residual_factors": 1, "lags": 1}
 SAVED = Path(__file__).parents[1] / "contract" / "saved"
@@ -42,10 +42,10 @@ def exaggerated(result):
 
 
 def simulated(result, fund, rng):
-    """Decimal returns by later date, from stepping every part of the model forward."""
+    """Decimal returns by later date, and their means given the regime, from stepping every part of the model forward."""
     fit, lags = draws_of(result), result.spec.options["lags"]
     data, stored, errors = fit.data, fit.stored, fit.stored.errors
-    market = 1200 * DATA.factors.iloc[:, 0]
+    market = 1200 * DATA.benchmarks.iloc[:, 0]
     design = np.column_stack([market**0, market, market.shift() - market])[42:, : 2 + lags]
     values = np.array([stored.values(draw)[data.spans[fund]][-1] for draw in range(errors.size)])
     values, log_volatility, found = np.repeat(values[:, None], PATHS, axis=1), 0.7, []
@@ -69,23 +69,24 @@ def simulated(result, fund, rng):
             level = rng.choice(LEVELS, sd.shape, p=[0.7, 0.2, 0.08, 0.02])
             mean, sd = mean - 0.4 * data.residual_sd[fund] * (level - 4.06), sd * np.sqrt(level)
         student = "excess_degrees" in errors.values
-        found.append(mean + sd * (rng.standard_t(3, sd.shape) if student else rng.standard_normal(sd.shape)))
-    return np.reshape(found, (len(design), -1)) / 1200
+        noise = rng.standard_t(3, sd.shape) if student else rng.standard_normal(sd.shape)
+        found.append([mean + sd * noise, mean])
+    return np.reshape(found, (len(design), 2, -1)).swapaxes(0, 1) / 1200
 
 
 @pytest.fixture(scope="module")
 def fitted(quick_fit):
-    return quick_fit(zoo.ChangePointPanel(PAST, DATA.factors, **SHARED), draws=4, chains=1)
+    return quick_fit(zoo.ChangePointPanel(PAST, DATA.benchmarks, **SHARED), draws=4, chains=1)
 
 
 @pytest.mark.parametrize("options", [SHARED, SHARED | {"errors": "student"}, {"preset": "paper"}], ids=str)
 def test_a_forecast_is_what_the_model_would_simulate(quick_fit, fitted, options):
-    spec = zoo.ChangePointPanel(PAST, DATA.factors, **options)
+    spec = zoo.ChangePointPanel(PAST, DATA.benchmarks, **options)
     result = exaggerated(fitted if options == SHARED else quick_fit(spec, draws=4, chains=1))
-    paths = simulated(result, 1, np.random.default_rng(1))
+    paths, means = simulated(result, 1, np.random.default_rng(1))
     error = np.sqrt(1 / paths.shape[1] + 1 / 16_000)  # The forecast's own is under half of plain draws'.
 
-    table = result.forecast_returns(DATA.factors, futures=4000).loc["fund_02"]
+    table = result.forecast_returns(DATA.benchmarks, futures=4000).loc["fund_2"]
     assert list(table.index) == [1, 2, 3, 4, 5, 6]
     assert list(table["date"]) == list(LATER.index)
     for end, level in [("lower", 0.05), ("upper", 0.95)]:
@@ -94,16 +95,16 @@ def test_a_forecast_is_what_the_model_would_simulate(quick_fit, fitted, options)
 
     # The density, summed across the middle half of the paths, is a half.
     low, high = np.quantile(paths, [0.25, 0.75], axis=1)
-    forecaster, later = PanelForecaster(draws_of(result), 4000), result._later(factors=DATA.factors)
-    mixture = next(forecaster.mixtures(later, ["fund_02"]))
+    forecaster, later = PanelForecaster(draws_of(result), 4000), result._later(factors=DATA.benchmarks)
+    mixture = next(forecaster.mixtures(later, ["fund_2"]))
     points = low + (high - low) * (np.arange(20)[:, None] + 0.5) / 20
     densities = [1200 * np.exp(mixture.log_density(1200 * point)) for point in points]
     np.testing.assert_allclose(np.mean(densities, axis=0) * (high - low), 0.5, atol=4 * error / 2)
-    scored = result.log_score(pd.DataFrame({"fund_02": points[0]}, LATER.index), futures=4000)
-    np.testing.assert_allclose(scored["fund_02"], np.log(densities[0]))
+    scored = result.log_score(pd.DataFrame({"fund_2": points[0]}, LATER.index), futures=4000)
+    np.testing.assert_allclose(scored["fund_2"], np.log(densities[0]))
 
-    tame = np.where(np.abs(paths) < 1, paths, np.nan)  # A cluster not yet seen has no mean.
-    np.testing.assert_allclose(table["mean"], np.nanmean(tame, axis=1), atol=0.003)
+    tame = np.where(np.abs(means) < 1, means, 0)  # A cluster not yet seen has no mean, only a centre.
+    np.testing.assert_allclose(table["mean"], tame.mean(axis=1), atol=4 * tame.std(axis=1).max() * error)
 
 
 def test_the_log_score_has_little_monte_carlo_error(quick_fit, fitted):
@@ -130,31 +131,32 @@ def test_a_fit_of_the_first_release_forecasts():
 
 
 def test_funds_without_factors_and_their_copies_are_forecast(quick_fit):
-    funds = DATA.funds.iloc[:, :3].assign(copy=DATA.funds["fund_01"])
+    funds = DATA.funds.iloc[:, :3].assign(copy=DATA.funds["fund_1"])
     with pytest.warns(zoo.ZooWarning, match="duplicate"):
         spec = zoo.ChangePointPanel(funds.iloc[:42], breaks=False)
     result = quick_fit(spec, draws=4, chains=1)
     assert result.forecast_returns().shape == (48, 3)
     scores = result.log_score(funds.iloc[42:])
-    assert list(scores["copy"]) == list(scores["fund_01"])
+    assert list(scores["copy"]) == list(scores["fund_1"])
     found = zoo.backtest(zoo.ChangePointPanel(funds.iloc[:, :3], breaks=False), LATER.index[0], **SHORT)
     assert np.isfinite(found.summary()["value"]).all()
 
 
 def test_the_parts_are_chosen_at_each_origin_for_a_loaded_fit_too():
-    funds = zoo.simulate_panel(funds=12, periods=72, factors=1, seed=1)
+    funds = zoo.simulate_alpha(12, 72, history=72, passive=1, seed=1)
     returns = funds.funds.copy()
     returns.iloc[:24, 3:] = np.nan
-    priors = {"volatility_spread": 0.3, "skew_spread": 0.1}
-    fresh = zoo.ChangePointPanel(returns, funds.factors, residual_factors=1, priors=priors)
-    assert fresh.options["common_volatility"]
+    priors = {"volatility_spread": 0.3, "excess_degrees": 3.0}
+    fresh = zoo.ChangePointPanel(returns, funds.benchmarks, errors="student", priors=priors)
+    assert (fresh.options["common_volatility"], fresh.options["residual_factors"]) == (True, 1)
     saved = {"priors": to_plain(dict(fresh.priors)), "chosen_priors": list(priors)}
     loaded = type(fresh).restored(
         fresh.data, {"options": fresh.options, "notes": [], "settings": {}, **saved}
     )
-    for spec in (fresh, loaded, loaded.with_priors(skew_mean=0.0)):
+    for spec in (fresh, loaded, loaded.with_priors(break_probability=0.01)):
         contest = spec.contest()
         early = contest.specify({name: frame.iloc[:24] for name, frame in contest.frames.items()})
-        assert (early.options["common_volatility"], early.options["residual_factors"]) == (False, 1)
-        assert early.priors["skew_spread"] == 0.1
+        parts = [early.options[name] for name in ("errors", "common_volatility", "residual_factors")]
+        assert parts == ["student", False, 0]
+        assert early.priors["excess_degrees"] == 3
         assert "volatility_spread" in early.notes[-1]

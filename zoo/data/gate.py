@@ -31,6 +31,7 @@ from zoo.errors import ZooError, warn
 from zoo.words import count, find_name, quoted, several
 
 TotalReturns = bool | str | Sequence[str] | Mapping[str, bool] | None
+GIVEN_RATE = "The given rate"
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +74,7 @@ def rate_table(risk_free: Any, *tables: pd.DataFrame | None) -> pd.DataFrame | N
         if not is_dated(present[0].index):
             raise ZooError("a rate for a year needs dates; give risk_free as the return for each period")
         index = _spanning(present)
-        table = pd.DataFrame({"The given rate": float(risk_free) / (periods_per_year(index) or 1)}, index)
+        table = pd.DataFrame({GIVEN_RATE: float(risk_free) / (periods_per_year(index) or 1)}, index)
         marks.mark(table, marks.STATED, table.columns)
         return table
     if isinstance(risk_free, str | os.PathLike) and not Path(risk_free).expanduser().exists():

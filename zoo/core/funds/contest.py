@@ -167,7 +167,7 @@ def _on_the_funds_calendar(matched: Matched) -> pd.DataFrame:
     rest = rest.set_axis(labels_like(index, rest.index))
     # Where the funds follow the regressors a period late, the row before the shared ones has a label of theirs.
     frequency = periods.frequency_of_steps(np.diff(periods.calendar_days(index)).astype(int)) or "daily"
-    taken = np.isin(*(periods.period_numbers(own, frequency) for own in (rest.index, index)))
+    taken = np.isin(periods.period_numbers(rest.index, frequency), periods.period_numbers(index, frequency))
     return pd.concat([shared, rest[~taken]]).sort_index()
 
 

@@ -12,13 +12,12 @@ from zoo.core import calendar
 from zoo.core.tasks import exclusive
 from zoo.data import as_returns, cash, marks, periods
 from zoo.data.alignment import common_periods, labels_like
-from zoo.data.gate import Matched, rate_table
+from zoo.data.gate import GIVEN_RATE, Matched, rate_table
 from zoo.data.markets import LONGEST_CLOSURE, weekdays_between
 from zoo.errors import ZooError, ZooWarning
 from zoo.words import count, several
 
 Tables = Mapping[str, pd.DataFrame | None]
-_GIVEN_RATE = "The given rate"
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +73,9 @@ def read_later(
     joined = dict(data) | {name: _extended(data[name], table, last, name) for name, table in later.items()}
     joined["risk_free"] = _rate(data, joined, given.get("risk_free"), last)
     (before, said), (after, says) = matched_quietly(match, data), matched_quietly(match, joined)
-    if ((after.history - before.history).reindex_like(before.history).abs() > 1e-9).mean().max() > 0.1:
+    # A scenario may replace later rows, and a holiday at the old end may now join the next day.
+    known = before.history.iloc[: before.places[before.funds.index.get_loc(last)] + 1]
+    if ((after.history.reindex_like(known) - known).abs() > 1e-9).mean().max() > 0.1:
         raise ZooError(
             "with these dates added, the fit's own factors would be read differently; fit again with "
             "total_returns=, which says whether the risk-free rate comes off them"
@@ -87,15 +88,15 @@ def read_later(
     if "funds" in later:
         rows = after.funds.index > last
         funds, places = after.funds[rows].dropna(axis=1, how="all"), after.places[rows]
+        if funds.empty:
+            raise ZooError(
+                "no later return has the risk-free rate on its date; give it as the fit was given it"
+            )
     else:
         places = np.arange(end + 1, len(after.history))
         if later:
             places = places[after.history.index[places].isin(next(iter(later.values())).index)]
         funds = after.history.iloc[places, :0]
-    if "funds" in later and funds.empty:
-        raise ZooError(
-            "none of these returns has the risk-free rate on its date; give the rate as it was given to the fit"
-        )
     return _complete(Later.of(funds, after.history, places, end, lags), lagged, unlagged, last)
 
 
@@ -146,7 +147,8 @@ def _is_after(table: pd.DataFrame, own: Any, last: Any) -> np.ndarray:
 def _extended(own: Any, later: pd.DataFrame, last: Any, name: str) -> pd.DataFrame:
     """The fit's table up to `last`. After it, the later rows take the place of any that it had."""
     frequency, later = periods.frequency_of(own.index), later[_is_after(later, own, last)]
-    replaced = np.isin(*(periods.period_numbers(table.index, frequency) for table in (own, later)))
+    ours, theirs = (periods.period_numbers(table.index, frequency) for table in (own, later))
+    replaced = np.isin(ours, theirs)
     attrs = dict(own.attrs)
     if name == "funds":
         replaced = _is_after(own, own, last)
@@ -161,20 +163,20 @@ def _extended(own: Any, later: pd.DataFrame, last: Any, name: str) -> pd.DataFra
 
 def _rate(data: Tables, joined: Tables, given: Any, last: Any) -> pd.DataFrame | None:
     """A rate that the fit took from a column, or as a number, goes on in that way."""
-    own = data["risk_free"]
+    own: Any = data["risk_free"]
     tables = {name: table for name, table in joined.items() if table is not None and name != "risk_free"}
     if given is not None:
         later = _like(own, rate_table(given, *tables.values()), "risk_free")
-        assert own is not None
         if own.shape[1] == later.shape[1] == 1:
             later = later.set_axis(own.columns, axis=1)
         return _extended(own, later, last, "risk_free")
     if own is None or (column := own.columns[0]) == cash.NO_RATE:
         return own
-    if column == _GIVEN_RATE:
+    if column == GIVEN_RATE:
         return rate_table(own.iloc[0, 0] * periods.periods_per_year(own.index), *tables.values())
     for name, table in tables.items():
-        if column in (source := data[name]) and source[column].equals(own[column]):  # type: ignore[operator,index]
+        source: Any = data[name]
+        if column in source and source[column].equals(own[column]):
             return rate_table(column, table)
     return own
 
