@@ -42,7 +42,7 @@ def exaggerated(result):
 
 
 def simulated(result, fund, rng):
-    """Decimal returns by later date, and their means given the regime, from stepping every part of the model forward."""
+    """Decimal returns by later date, and their means given the regime, from stepping the model forward."""
     fit, lags = draws_of(result), result.spec.options["lags"]
     data, stored, errors = fit.data, fit.stored, fit.stored.errors
     market = 1200 * DATA.benchmarks.iloc[:, 0]

@@ -49,8 +49,10 @@ class AlphaForecaster(Forecaster):
         ).T
         degrees = self._values.get("degrees_of_freedom", priors["degrees_of_freedom"])
         degrees = np.broadcast_to(degrees, len(self._values["skill"]))[draw]
-        normal = np.ones((1, 1)), np.ones((1, 1))
-        self._shares, self._levels = normal if np.isinf(degrees).all() else student_scales(rng, degrees)
+        self._shares: np.ndarray = np.ones((1, 1))
+        self._levels: np.ndarray = np.ones((1, 1))
+        if np.isfinite(degrees).all():
+            self._shares, self._levels = student_scales(rng, degrees)
 
     def mixtures(self, later: Later, funds: Sequence[str]) -> Iterator[NormalMixture]:
         """The components run over the levels of a Student-t error's variance, then the futures."""

@@ -132,7 +132,7 @@ class ChangePointPanel(Specification[PanelResult]):
     @classmethod
     def restored(cls, data: Mapping[str, pd.DataFrame], description: Mapping[str, Any]) -> Self:
         spec: Self = super().restored(data, description)
-        spec._is_restored = True  # noqa: SLF001, as it is of this class
+        spec._is_restored = True
         return spec
 
     def with_priors(self, **priors: Any) -> Self:
