@@ -102,7 +102,8 @@ def returned_classes(*, properties):
             handed = [
                 getattr(thing, name) for name in ("result_type", "_result_type") if hasattr(thing, name)
             ]
-            waiting += methods(thing).values()
+            # A contest goes from a specification to the backtest, and no program is promised it.
+            waiting += [method for name, method in methods(thing).items() if name != "contest"]
             getters = [
                 member for member in members(thing).values() if isinstance(member, property | cached_property)
             ]
