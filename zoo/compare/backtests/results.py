@@ -26,7 +26,7 @@ _MOST_NOTES = 10
 class Backtest(Reportable):
     """A model's forecasts and its rivals', scored on dates that none had seen. The model's method is `model`.
 
-    `zoo.backtest` makes it, from the `contest`, its `steps` and their `outcomes`, the `settings` and the data's `notes`.
+    `zoo.backtest` makes it, from the `contest`, its `steps`, their `outcomes`, the `settings` and the `notes`.
     """
 
     def __init__(
