@@ -43,6 +43,8 @@ if TYPE_CHECKING:
     from custom_steps.simplex.steps import SimplexBreakStep
     from custom_steps.states.distributions import StatePath, StateRegression
     from custom_steps.states.steps import StatePathStep
+    from custom_steps.volatility.distributions import VolatilityPath, VolatilityReturns
+    from custom_steps.volatility.steps import VolatilityPathStep
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 
@@ -89,6 +91,9 @@ __all__ = [
     "TailClassStep",
     "VariancePartitionStep",
     "VarianceScaleStep",
+    "VolatilityPath",
+    "VolatilityPathStep",
+    "VolatilityReturns",
     "regime_path",
     "regime_slots",
 ]

@@ -16,7 +16,7 @@ from custom_steps.regimes.views import regression_parameters
 
 
 def recipes(model: pm.Model) -> list[Recipe]:
-    families = _panel_errors, _regimes, _dirichlet, _partitions, _simplex, _states
+    families = _panel_errors, _regimes, _dirichlet, _partitions, _simplex, _states, _volatility
     return [
         recipe for family in families for variable in model.basic_RVs for recipe in family(model, variable)
     ]
@@ -107,3 +107,11 @@ def _states(model: pm.Model, regression: Variable) -> Iterator[Recipe]:
         variances = _free(model, parameters(path)[2], parameters(regression)[2])
         ways = [_way(cs.StatePathStep, on=regression, variances=chosen) for chosen in (variances, [])]
         yield Recipe([path], ways)
+
+
+def _volatility(model: pm.Model, returns: Variable) -> Iterator[Recipe]:
+    if is_a(returns, cs.VolatilityReturns):
+        path, *others = parameters(returns)
+        own = _free(model, *others)
+        ways = [_way(cs.VolatilityPathStep, on=returns, parameters=chosen) for chosen in (own, [])]
+        yield Recipe([path, *own], ways)

@@ -1,0 +1,1 @@
+"""The filter and the errors of a volatility that moves among fixed levels."""

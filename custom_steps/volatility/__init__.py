@@ -1,0 +1,1 @@
+"""Volatility that moves among fixed levels, and tends up after a fall."""
