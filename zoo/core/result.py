@@ -90,6 +90,11 @@ class Result(Reportable, Generic[Spec]):
                 self._analyses[name] = self._restored(name, records.get(name))
         return {name: analysis for name, analysis in self._analyses.items() if analysis is not None}
 
+    @property
+    def forecasting_fit(self) -> "Result[Any]":
+        """The fit that makes this one's forecasts, and that a backtest of it repeats. Most make their own."""
+        return self
+
     @abstractmethod
     def key_quantities(self) -> xr.Dataset:
         """Draws of the few label-free quantities that decisions rest on, in the tables' units.

@@ -51,6 +51,7 @@ def backtest(
     options = {name: value for name, value in options.items() if value is not None}
     viewed: list[str] = []
     if isinstance(spec, Result):
+        spec = spec.forecasting_fit
         options = inherited(spec, options) | options
         viewed, spec, saved_seed = spec.settings.get("viewed", []), spec.spec, options.pop("seed", None)
         seed = saved_seed if seed is None else seed
