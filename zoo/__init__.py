@@ -38,10 +38,14 @@ if TYPE_CHECKING:
         SequentialMixture,
         SequentialMixtureResult,
         SimulatedBreaks,
+        VolatilityForecaster,
+        VolatilityRegimes,
+        VolatilityRegimesResult,
         compare_distributions,
         detect_change_points,
         find_best_partition,
         simulate_breaks,
+        simulate_volatility,
     )
     from zoo.compare import Backtest, Sensitivity, backtest, sensitivity
     from zoo.core.diagnostics import Diagnostics
@@ -118,6 +122,9 @@ __all__ = [
     "StyleResult",
     "TimeVaryingAlpha",
     "TimeVaryingAlphaResult",
+    "VolatilityForecaster",
+    "VolatilityRegimes",
+    "VolatilityRegimesResult",
     "ZooError",
     "ZooWarning",
     "backtest",
@@ -139,6 +146,7 @@ __all__ = [
     "simulate_mixture",
     "simulate_panel",
     "simulate_style",
+    "simulate_volatility",
     "style_chow_test",
     "style_restriction_test",
 ]

@@ -27,7 +27,9 @@ class _VolatilityPathRV(WholeVariable):
         levels, dynamics, series = parameters
         systems = [system_of(own, 0, Dynamics(*row)) for own, row in zip(levels, dynamics, strict=True)]
         lengths = np.bincount(series)
-        return np.concatenate([level_paths.simulate(rng, *own)[0] for own in zip(systems, lengths, strict=True)])
+        return np.concatenate(
+            [level_paths.simulate(rng, *own)[0] for own in zip(systems, lengths, strict=True)]
+        )
 
     @staticmethod
     def extent(*parameters: Any) -> list[Any]:
@@ -64,7 +66,9 @@ class VolatilityPath(Discrete):
         levels = np.array(np.broadcast_to(levels, (len(lengths), *levels.shape[-1:])))
         steps = np.diff(np.log(levels)) if levels.ndim == 2 and (levels > 0).all() else np.empty(0)
         if not (steps.size and (steps > 0).all() and np.allclose(steps, steps[:, :1])) or (lengths < 1).any():
-            raise ValueError("levels must be positive and rise by a constant ratio, and every series needs a row")
+            raise ValueError(
+                "levels must be positive and rise by a constant ratio, and every series needs a row"
+            )
         given = floats(centre, rate, step, reversion, leverage, nu, skew)
         dynamics = pt.stack([part + np.zeros(len(lengths)) for part in given], axis=1)
         series = np.repeat(np.arange(len(lengths)), lengths)
@@ -82,7 +86,9 @@ class VolatilityPath(Discrete):
         log_further = (pt.log(levels[:, 0] / levels[:, 1]) / own.step)[series]
         inside = (path + moves > 0) & (path + moves < top)
         sizes = (pt.abs(moves) - 1) * log_further + pt.switch(inside, pt.log1mexp(log_further), 0)
-        moving = pt.log(_usual_chance(path, moves, levels, own, series)) + pt.switch(pt.neq(moves, 0), sizes, 0)
+        moving = pt.log(_usual_chance(path, moves, levels, own, series)) + pt.switch(
+            pt.neq(moves, 0), sizes, 0
+        )
         terms = pt.switch(pt.roll(followed, 1), 0, opening) + pt.switch(followed, moving, 0)
         return _checked(pt.switch(pt.eq(path, value), terms, -np.inf).sum(), own)
 
@@ -116,7 +122,9 @@ class VolatilityReturns(Regression):
         means = floats(mean)[0] + np.zeros(len(fixed("levels", levels)))
         return super().dist([path, means, levels, dynamics, series], **options)
 
-    def support_point(rv: Any, size: Any, path: Any, means: Any, levels: Any, dynamics: Any, series: Any) -> Any:
+    def support_point(
+        rv: Any, size: Any, path: Any, means: Any, levels: Any, dynamics: Any, series: Any
+    ) -> Any:
         return means[series]
 
     def logp(value: Any, path: Any, means: Any, levels: Any, dynamics: Any, series: Any) -> Any:
@@ -176,7 +184,9 @@ def _usual_chance(path: Any, moves: Any, levels: Any, own: Dynamics, series: Any
     tilt = _bounded_exp(-own.leverage[:, None] * (mode + scale * stretch * NODES))[:, None]
     rise, fall = (odds[..., None] for odds in _odds(levels, own))
     shares = (weights / weights.sum(axis=1, keepdims=True))[:, None] / (1 + rise * tilt + fall / tilt)
-    return _of_move(moves, *((shares * odds).sum(axis=2)[series, path] for odds in (rise * tilt, 1, fall / tilt)))
+    return _of_move(
+        moves, *((shares * odds).sum(axis=2)[series, path] for odds in (rise * tilt, 1, fall / tilt))
+    )
 
 
 def is_valid(own: Dynamics) -> Any:
@@ -186,4 +196,6 @@ def is_valid(own: Dynamics) -> Any:
 
 
 def _checked(logp: Any, own: Dynamics) -> Any:
-    return check_parameters(logp, is_valid(own), msg="centre > 0, 0 <= rate < 1, step > 0, nu > 2, -1 < skew < 1")
+    return check_parameters(
+        logp, is_valid(own), msg="centre > 0, 0 <= rate < 1, step > 0, nu > 2, -1 < skew < 1"
+    )

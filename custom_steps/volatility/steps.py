@@ -56,7 +56,9 @@ class VolatilityPathStep(ModelStep):
         self._stops, self._path, self._sweeps = np.bincount(rows).cumsum(), self.vars[0].name, sweeps
         observed = returns in model.observed_RVs
         self._read_returns = PointReader(model, [model.rvs_to_values[returns] if observed else returns])
-        self._parameters = PerSeries(model, parameters, [means, dynamics], len(self._stops), _NAME, "parameters")
+        self._parameters = PerSeries(
+            model, parameters, [means, dynamics], len(self._stops), _NAME, "parameters"
+        )
         self.reset_tuning()
 
     def reset_tuning(self) -> None:

@@ -15,7 +15,7 @@ _RULES = {
     "serial_correlation": ("the ranks' autocorrelation", 0.1),
     "steady_volatility": ("the autocorrelation of the sizes' ranks, over five lags,", 0.05),
 }
-_LONGER_PERIODS = "Use longer periods, such as read_returns(frequency='weekly')."
+LONGER_PERIODS = "Use longer periods, such as read_returns(frequency='weekly')."
 
 # By series: the observed errors and the replicated ones, draws by dates.
 Errors = Mapping[str, tuple[np.ndarray, np.ndarray]]
@@ -23,12 +23,12 @@ Errors = Mapping[str, tuple[np.ndarray, np.ndarray]]
 
 def of_fit(errors: Errors, nu: float) -> list[Check]:
     fewer = 5 if nu > 6 else round(1 + nu / 2, 1)
-    return _checked(
+    return checked(
         errors,
         tails="Wild days pass for short regimes, so too many changes are counted ({names}). "
         f"Use the prior degrees_of_freedom={fewer:g} (--degrees-of-freedom {fewer:g}).",
         serial_correlation="Returns follow one another ({names}), which passes for changes in mean and "
-        f"misstates annual volatility. {_LONGER_PERIODS}",
+        f"misstates annual volatility. {LONGER_PERIODS}",
         steady_volatility="Volatility moves within the regimes ({names}). Raise the prior "
         "variance_break_rate, or lower min_length (--min-length).",
     )
@@ -38,16 +38,16 @@ def of_rival(errors: Errors, family: str) -> list[Check]:
     heavier = "three_normals" if family == "student_t" else "student_t"
     skewed = "five_normals" if MIXTURES.get(family, 1) > 1 or family == "jump_diffusion" else "jump_diffusion"
     moving = "SequentialMixture" if family == "quarterly" else "family='quarterly', or SequentialMixture"
-    return _checked(
+    return checked(
         errors,
         tails=f"The tails are fatter than this family's. Use family='{heavier}'.",
         symmetry=f"Returns are more skewed than this family allows. Use family='{skewed}'.",
-        serial_correlation=f"Returns follow one another, so the intervals are wrong. {_LONGER_PERIODS}",
+        serial_correlation=f"Returns follow one another, so the intervals are wrong. {LONGER_PERIODS}",
         steady_volatility=f"Volatility moves, so this describes the whole period and not today. Use {moving}.",
     )
 
 
-def _checked(errors: Errors, **advice: str) -> list[Check]:
+def checked(errors: Errors, **advice: str) -> list[Check]:
     statistics, found = {series: [_statistics(part) for part in own] for series, own in errors.items()}, []
     for name, text in advice.items():
         own = {series: [part[name] for part in parts] for series, parts in statistics.items()}

@@ -28,7 +28,7 @@ def _weekday(dates: pd.DatetimeIndex) -> pd.Index:
     return dates.day_name().str[:3]
 
 
-_LABELS: dict[str, Callable[[pd.DatetimeIndex], pd.Index]] = {
+LABELS: dict[str, Callable[[pd.DatetimeIndex], pd.Index]] = {
     "quarterly": lambda dates: dates.to_period("Q").astype(str),
     "yearly": lambda dates: dates.year.astype(str),
     "three_yearly": _blocks(3),
@@ -37,7 +37,9 @@ _LABELS: dict[str, Callable[[pd.DatetimeIndex], pd.Index]] = {
     "month_of_year": lambda dates: dates.month_name().str[:3],
     "year_and_day_of_week": lambda dates: dates.year.astype(str) + " " + _weekday(dates),
 }
-CALENDARS = tuple(_LABELS)
+CALENDARS = tuple(LABELS)
+# Those whose groups come round again, and so can forecast.
+RECURRING = ("day_of_week", "month_of_year")
 MIXTURES = {"normal": 1, "two_normals": 2, "three_normals": 3, "four_normals": 4, "five_normals": 5}
 _Calendar = Literal[
     "quarterly", "yearly", "three_yearly", "five_yearly", "day_of_week", "month_of_year", "year_and_day_of_week"
@@ -83,7 +85,7 @@ def labels(series: Series, partition: str) -> pd.Index:
         raise ZooError(f"the {partition} partition needs dates, and the rows have only numbers")
     if "day_of_week" in partition and frequency_of(series.dates) != "daily":
         raise ZooError(f"the {partition} partition needs daily returns")
-    found = _LABELS[partition](pd.DatetimeIndex(calendar.coordinate(series.dates)))
+    found = LABELS[partition](pd.DatetimeIndex(calendar.coordinate(series.dates)))
     if found.value_counts().median() < _SMALLEST_USUAL_GROUP:
         raise ZooError(f"the {partition} partition needs {_SMALLEST_USUAL_GROUP} returns in a usual group")
     return found

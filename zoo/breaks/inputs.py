@@ -109,6 +109,13 @@ class StaleFilter:
         return self._held if len(self._held) + 1 < self._run_length else []
 
 
+def repeats(values: np.ndarray) -> np.ndarray:
+    """How many identical returns in a row end with each."""
+    places = np.arange(len(values))
+    same = np.isclose(values, np.append(np.nan, values[:-1]), rtol=_SAME, atol=0)
+    return places - np.maximum.accumulate(np.where(same, 0, places)) + 1
+
+
 def prepare(returns: Any, min_length: int, fewest: int, purpose: str, year: float | None) -> Inputs:
     """Check and clean `returns`. A series needs `fewest` usable values, for the `purpose` named in messages."""
     notes: list[str] = []
@@ -122,7 +129,7 @@ def prepare(returns: Any, min_length: int, fewest: int, purpose: str, year: floa
             "The values are too large for decimal returns (0.01 is 1%). Dates and tests do not depend on "
             "units, but means and volatilities are reported as if the values were decimals."
         )
-    notes += _calendar_gaps(frame.index)
+    notes += calendar_gaps(frame.index, periods_per_year(frame.index))
     usable, refusals = [], []
     for column, own_year in columns:
         name, series = column.name, _clean(column, min_length, own_year)
@@ -176,8 +183,8 @@ def _thin_trading(series: Series) -> list[str]:
     ]
 
 
-def _calendar_gaps(index: pd.Index) -> list[str]:
-    if (year := periods_per_year(index)) is None:
+def calendar_gaps(index: pd.Index, year: float | None) -> list[str]:
+    if year is None:
         return []
     steps = np.diff(calendar_days(index)).astype(int)
     gaps = np.flatnonzero(steps > max(_LONGEST_HOLIDAY, 1.6 * 365 / year))

@@ -6,9 +6,12 @@ from typing import Any
 import pymc as pm
 
 from zoo.breaks import graph, sampler
+from zoo.breaks.contest import VolatilityContest
+from zoo.breaks.forecasts import HORIZON
 from zoo.breaks.inputs import prepare
 from zoo.breaks.priors import checked, defaults
 from zoo.breaks.results import SequentialMixtureResult
+from zoo.core.contest import Contest
 from zoo.core.priors import Distribution
 from zoo.core.sampling import Chain, whole_number
 from zoo.core.specification import Specification
@@ -57,6 +60,9 @@ class SequentialMixture(Specification[SequentialMixtureResult]):
             "constant_mean": {"mean_break_rate": 0.0},
             "longer_regimes": {"min_length": 3 * self.options["min_length"]},
         }
+
+    def contest(self, horizon: int = HORIZON) -> Contest:
+        return VolatilityContest(self, horizon)
 
     def _complete_prior(self, name: str, value: Any) -> Any:
         return checked(name, value, len(self.inputs.series))

@@ -1,6 +1,7 @@
 """A fitted `SequentialMixture`."""
 
 import warnings
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -13,11 +14,16 @@ from scipy import stats
 from zoo.breaks import checks, narrative, plots, sections
 from zoo.breaks.classical.comparison import DistributionComparison, compare_distributions
 from zoo.breaks.draws import RegimeDraws
+from zoo.breaks.forecasts import Forecasting, VolatilityForecaster
 from zoo.breaks.inputs import KINDS, Series, TooShort
+from zoo.breaks.later import History
+from zoo.breaks.particles import Particles, RegimePredictor
 from zoo.breaks.tails import REPLICATES, tail_checks
+from zoo.breaks.volatility import attached
+from zoo.breaks.volatility.results import VolatilityRegimesResult, addendum
 from zoo.core import stack
 from zoo.core.checks import Check
-from zoo.core.priors import to_plain
+from zoo.core.priors import Distribution, to_plain
 from zoo.core.reporting import Addendum
 from zoo.core.result import INTERVAL, Result
 from zoo.errors import ZooError, ZooWarning
@@ -32,11 +38,14 @@ _MONITORED_DATES = 40
 _CHECK_DRAWS = 100
 
 
-class SequentialMixtureResult(Result["SequentialMixture"]):
-    """Means and volatilities are annualised percent. A break is dated by the old regime's last return."""
+class SequentialMixtureResult(Forecasting, Result["SequentialMixture"]):
+    """Means and volatilities are annualised percent. A break is dated by the old regime's last return.
+
+    If a fit of `VolatilityRegimes` is attached, as `zoo breaks` does, that makes all the forecasts.
+    """
 
     _loosely_monitored = ("variance_regimes", "mean_regimes", "variance_break_rate", "mean_break_rate")
-    _analysis_types: ClassVar = {"comparison": DistributionComparison}
+    _analysis_types: ClassVar = {"forecast": VolatilityRegimesResult, "comparison": DistributionComparison}
 
     def summary(self) -> pd.DataFrame:
         """For each series, the current volatility and the numbers of regimes and `changes`, with 90% intervals.
@@ -126,6 +135,15 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
         self.attach(comparison)
         return comparison
 
+    @property
+    def forecasting_fit(self) -> Result[Any]:
+        """The attached fit of `VolatilityRegimes`, or without one, this fit."""
+        return self._attached or self
+
+    def updated(self, returns: Any = None) -> VolatilityForecaster:
+        """A forecaster that has also seen these later `returns`, if any, and can take more a day at a time."""
+        return self._attached.updated(returns) if self._attached else super().updated(returns)
+
     def key_quantities(self) -> xr.Dataset:
         """Draws of the current volatility and mean, and of the numbers of regimes."""
         conclusions = {
@@ -167,13 +185,58 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
     def _findings(self) -> list[str]:
         return narrative.of_fit(self.summary(), self._nu)
 
-    def _record_of(self, analysis: DistributionComparison) -> dict[str, Any]:
+    @property
+    def _attached(self) -> VolatilityRegimesResult | None:
+        """Apart from `analyses`, which would run the default comparison."""
+        if "forecast" not in self._analyses:
+            self._analyses["forecast"] = self._restored(
+                "forecast", stack.groups_of(self.idata).get("forecast")
+            )
+        return self._analyses["forecast"]
+
+    @property
+    def _horizon(self) -> int:
+        return self._attached.spec.options["horizon"] if self._attached else super()._horizon
+
+    def _history(self) -> History:
+        return History.of(self.spec.inputs, self.spec.options["min_length"])
+
+    def _predictor(self, series: Series) -> RegimePredictor:
+        posterior = self._posterior.sel(series=series.name)
+
+        def of(name: str) -> np.ndarray:
+            if name in self.spec.priors and not isinstance(held := self.spec.priors[name], Distribution):
+                own = np.broadcast_to(held, len(self._series))[self._series.index(series)]
+                return np.full(posterior["current_mean"].size, float(own))
+            return posterior[name].to_numpy().ravel()
+
+        particles = Particles(
+            of("current_mean") / series.mean_unit,
+            (of("current_volatility") / series.volatility_unit) ** 2,
+            *(len(series) - self._draws(series, kind).latest_start() for kind in KINDS),
+            mean_rate=of("mean_break_rate"),
+            variance_rate=of("variance_break_rate"),
+            centre=of("mean_centre") / series.mean_unit,
+            spread=of("mean_spread") / series.mean_unit,
+            shape=of("variance_shape"),
+            scale=of("variance_scale") / series.volatility_unit**2,
+        )
+        weights = np.full(len(particles.mean), 1 / len(particles.mean))
+        return RegimePredictor(particles, weights, self.spec.options["min_length"], self._nu)
+
+    def _record_of(self, analysis: DistributionComparison | VolatilityRegimesResult) -> Any:
+        if isinstance(analysis, VolatilityRegimesResult):
+            if not analysis.spec.returns.equals(self.spec.returns):
+                raise ZooError("that fit is of other data; give VolatilityRegimes this model's returns")
+            return attached.record_of(analysis)
         if not analysis.inputs.frame.equals(self.spec.returns):
             raise ZooError("the comparison is of other data; give compare_distributions this model's returns")
         return to_plain({name: value for name, value in analysis.settings.items() if name != "levels"})
 
-    def _restored(self, name: str, record: Any) -> DistributionComparison | None:
-        """Without a record, the default comparison, unless the series are too short for it."""
+    def _restored(self, name: str, record: Any) -> DistributionComparison | VolatilityRegimesResult | None:
+        """Without a record there is no forecast, but the default comparison, unless the series are too short."""
+        if name == "forecast":
+            return None if record is None else attached.restored(record, self.spec.returns)
         # The first release had no ranks, so saved options that do not name them are without.
         options: dict[str, Any] = self.spec.options | {"ranks": False} | (record or {})
         with warnings.catch_warnings():
@@ -189,7 +252,8 @@ class SequentialMixtureResult(Result["SequentialMixture"]):
         if "comparison" in self.settings:
             return addenda()
         return [
-            Addendum(
+            replace(
+                addendum(self._attached) if self._attached else Addendum(),
                 tables=lambda: {stem: table for own in addenda() for stem, table in own.tables().items()},
                 sections=lambda: [section for own in addenda() for section in own.sections()],
             )

@@ -9,10 +9,14 @@ import pymc as pm
 
 from zoo.breaks import families, graph
 from zoo.breaks.classical.likelihood import Fitter, LikelihoodFit
+from zoo.breaks.contest import VolatilityContest
 from zoo.breaks.families import CALENDARS, MIXTURES, Family, check_family
+from zoo.breaks.forecasts import HORIZON
 from zoo.breaks.inputs import prepare
 from zoo.breaks.priors import rival_checked, rival_defaults
+from zoo.breaks.rival_forecasts import refuse_unless_recurring
 from zoo.breaks.rival_results import ReturnDistributionResult
+from zoo.core.contest import Contest
 from zoo.core.priors import Distribution
 from zoo.core.sampling import whole_number
 from zoo.core.specification import Specification
@@ -90,6 +94,10 @@ class ReturnDistribution(Specification[ReturnDistributionResult]):
             f"tight_{spread}": stretched(spread, 0.5),
             f"wide_{spread}": stretched(spread, 2),
         }
+
+    def contest(self, horizon: int = HORIZON) -> Contest:
+        refuse_unless_recurring(self.family)
+        return VolatilityContest(self, horizon)
 
     def _complete_prior(self, name: str, value: Any) -> Any:
         return rival_checked(name, value, max(map(len, self._coords.values()), default=1))

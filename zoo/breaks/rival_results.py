@@ -10,7 +10,10 @@ from matplotlib.figure import Figure
 
 from zoo.breaks import checks, narrative, plots, sections
 from zoo.breaks.families import HIGHEST_JUMP_RATE, MOST_JUMPS, UNITS
+from zoo.breaks.forecasts import Forecasting
 from zoo.breaks.inputs import Series
+from zoo.breaks.later import History
+from zoo.breaks.rival_forecasts import FamilyPredictor, predictor
 from zoo.breaks.tails import REPLICATES, tail_checks
 from zoo.core.checks import Check
 from zoo.core.diagnostics import flatten
@@ -20,8 +23,10 @@ from zoo.report import Section, Table
 if TYPE_CHECKING:
     from zoo.breaks.rival_model import ReturnDistribution  # noqa: F401
 
+_FORECAST_DRAWS = 500
 
-class ReturnDistributionResult(Result["ReturnDistribution"]):
+
+class ReturnDistributionResult(Forecasting, Result["ReturnDistribution"]):
     """A mixture's components are numbered from the calmest to the wildest, in every draw."""
 
     def key_quantities(self) -> xr.Dataset:
@@ -58,6 +63,12 @@ class ReturnDistributionResult(Result["ReturnDistribution"]):
     @cached_property
     def _replicates(self) -> np.ndarray:
         return self._replicated(REPLICATES, seed=0)["returns"].to_numpy().reshape(-1, len(self._series))
+
+    def _history(self) -> History:
+        return History.of(self.spec.inputs, self.spec.options["stale_run"])
+
+    def _predictor(self, series: Series) -> FamilyPredictor:
+        return predictor(series, self.spec.family, self._thinned(_FORECAST_DRAWS))
 
     def _checks(self) -> list[Check]:
         errors = self._series.values[None], self._replicates

@@ -14,8 +14,8 @@ from zoo.report import Picture, Section, Table
 def volatility(summary: pd.DataFrame, plot: Callable[[str], Figure]) -> Section:
     shown = summary.filter(regex="^current_volatility|_changes|^unchanged").reset_index()
     caption = "Volatility in annualised percent, and the numbers of changes that matter, with 90% intervals."
-    pictures = _pictures(summary.index, plot, "posterior means, and a 90% interval")
-    return Section("Volatility", Table(shown, caption, digits=1), *pictures)
+    drawn = pictures(summary.index, plot, "posterior means, and a 90% interval")
+    return Section("Volatility", Table(shown, caption, digits=1), *drawn)
 
 
 def break_probabilities(names: pd.Index, plot: Callable[[str], Figure]) -> Section:
@@ -23,12 +23,12 @@ def break_probabilities(names: pd.Index, plot: Callable[[str], Figure]) -> Secti
         "Break probabilities",
         "A break is dated by the last return of the old regime. Where its day is unsure, the probability is "
         "spread over neighbouring dates, and the shading gathers it.",
-        *_pictures(names, plot, "breaks by date"),
+        *pictures(names, plot, "breaks by date"),
     )
 
 
 def change_points(found: Found, summary: pd.DataFrame, changes: pd.DataFrame) -> Section:
-    pictures = [
+    drawn = [
         Picture(plots.division(one), f"{one.series.name}: returns, and the volatility of each regime.")
         for one in found.divisions[:MOST_SHOWN]
     ]
@@ -38,7 +38,7 @@ def change_points(found: Found, summary: pd.DataFrame, changes: pd.DataFrame) ->
         f"Change points, by the {found.label}",
         found.method,
         Table(summary.reset_index(), "Volatility is in annualised percent.", digits=1),
-        *pictures,
+        *drawn,
         Table(latest, caption, digits={"p_mean": 4, "p_variance": 4}, most_rows=20),
     )
 
@@ -71,9 +71,9 @@ def tails(checks: pd.DataFrame) -> Section:
         "Tails",
         "Each bar spans 90% of the series simulated from a fitted model, and the vertical line is the real series. "
         "A bar that misses the line is red: that model does not reproduce that feature of the tails.",
-        *_pictures(names, lambda name: plots.tail_checks(checks, name), "tails, observed and simulated"),
+        *pictures(names, lambda name: plots.tail_checks(checks, name), "tails, observed and simulated"),
     )
 
 
-def _pictures(names: pd.Index, plot: Callable[[str], Figure], caption: str) -> list[Picture]:
+def pictures(names: pd.Index, plot: Callable[[str], Figure], caption: str) -> list[Picture]:
     return [Picture(plot(name), f"{name}: {caption}.") for name in names[:MOST_SHOWN]]

@@ -8,7 +8,7 @@ import pandas as pd
 from zoo.core.sampling import whole_number
 from zoo.errors import ZooError
 
-_DAYS_A_YEAR = 252
+DAYS_A_YEAR = 252
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ def simulate_breaks(
         shocks = rng.standard_normal(means.shape)
     else:
         shocks = rng.standard_t(degrees_of_freedom, means.shape) * np.sqrt(1 - 2 / degrees_of_freedom)
-    returns = (means / _DAYS_A_YEAR + volatilities / np.sqrt(_DAYS_A_YEAR) * shocks) / 100
+    returns = (means / DAYS_A_YEAR + volatilities / np.sqrt(DAYS_A_YEAR) * shocks) / 100
     return SimulatedBreaks(
         returns, pd.DataFrame(changes, columns=["series", "kind", "date"]), means, volatilities
     )

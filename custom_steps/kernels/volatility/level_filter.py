@@ -79,27 +79,36 @@ def directions(rise: Any, fall: Any, leverage: Any, errors: Any) -> np.ndarray:
 def transitions(system: System) -> np.ndarray:
     """From each level (a row) to each, on average over a return that is not yet seen."""
     errors, weights = system.errors.quadrature()
-    fall, stay, rise = directions(system.rise[:, None], system.fall[:, None], system.leverage, errors) @ weights
+    fall, stay, rise = (
+        directions(system.rise[:, None], system.fall[:, None], system.leverage, errors) @ weights
+    )
     moves = np.arange(len(stay)) - np.arange(len(stay))[:, None]
     sizes = system.further ** np.maximum(np.abs(moves) - 1, 0)
     sizes[:, 1:-1] *= 1 - system.further  # The last level takes all that would go beyond it.
     return np.diag(stay) + sizes * ((moves > 0) * rise[:, None] + (moves < 0) * fall[:, None])
 
 
-def log_densities(system: System, values: np.ndarray) -> np.ndarray:
-    """Of each return, given the earlier ones."""
-    return run(system, values, system.first.copy(), np.empty((0, 4, 0)))
+def log_densities(system: System, values: np.ndarray, chances: np.ndarray | None = None) -> np.ndarray:
+    """Of each return, given the earlier ones. `chances` are as in `run`, and by default those of a new series."""
+    # The copy is writable whatever pandas gave, so the kernel compiles once.
+    return run(
+        system, np.array(values), system.first.copy() if chances is None else chances, np.empty((0, 4, 0))
+    )
 
 
 def recorded(system: System, values: np.ndarray, chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """What `run` gives, and its record: returns by `BEFORE`, `STAYS`, `RISES` and `FALLS` by levels."""
     record = np.empty((len(values), 4, len(chances)))
-    return run(system, values, chances, record), record
+    return run(system, np.array(values), chances, record), record
 
 
-def draw_path(rng: np.random.Generator, system: System, values: np.ndarray) -> np.ndarray:
-    """Forward filtering and backward sampling."""
+def draw_path(
+    rng: np.random.Generator, system: System, values: np.ndarray, last: int | None = None
+) -> np.ndarray:
+    """Forward filtering and backward sampling, from the `last` level if that is known."""
     record = recorded(system, values, system.first.copy())[1]
+    if last is not None:
+        record[-1] = np.arange(len(system.levels)) == last
     return _backward(record, system.further, rng.random(len(values)))
 
 
@@ -110,7 +119,11 @@ def run(system: System, values: np.ndarray, chances: np.ndarray, record: np.ndar
     inverse, rise, fall = np.empty(_BLOCK * levels), np.empty(_BLOCK * levels), np.empty(_BLOCK * levels)
     for cell in range(_BLOCK * levels):
         level = cell % levels
-        inverse[cell], rise[cell], fall[cell] = 1 / system.levels[level], system.rise[level], system.fall[level]
+        inverse[cell], rise[cell], fall[cell] = (
+            1 / system.levels[level],
+            system.rise[level],
+            system.fall[level],
+        )
     stays, rises, falls = np.empty(len(inverse)), np.empty(len(inverse)), np.empty(len(inverse))
     for start in range(0, len(values), _BLOCK):
         days = min(_BLOCK, len(values) - start)
