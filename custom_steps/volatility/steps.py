@@ -10,21 +10,22 @@ from pytensor.graph.traversal import ancestors
 from custom_steps.core import graph
 from custom_steps.core.base import ModelStep, Point, PointReader, Stats
 from custom_steps.core.per_series import PerSeries
-from custom_steps.kernels.core import ellipses
+from custom_steps.kernels.core import near_normal
 from custom_steps.kernels.volatility import level_filter
 from custom_steps.kernels.volatility.level_filter import Dynamics, System
 from custom_steps.volatility.distributions import VolatilityPath, VolatilityReturns, is_valid
 
 _NAME = "VolatilityPathStep"
-_DRAWS_BETWEEN_REVISIONS = 50
+_OFFERS_BETWEEN_REVISIONS = 50
+_SHARE_OF_SLICES = 1 / 3
 
 
 class VolatilityPathStep(ModelStep):
     """Draws the `VolatilityPath` of some `returns` by forward filtering and backward sampling.
 
-    The variables in `parameters` move together, `sweeps` times a draw, under their own priors and with the path
-    integrated out. They follow ellipses that are fitted at the mode and revised during tuning. With several
-    series, they need a leading axis of series.
+    The variables in `parameters` move together, under their own priors and with the path integrated out: by that
+    many independent `jumps` a draw, and now and then by an elliptical slice. Both follow a Student-t that is fitted
+    at the mode and revised during tuning. With several series, these variables need a leading axis of series.
     """
 
     name = "volatility_path"
@@ -35,7 +36,7 @@ class VolatilityPathStep(ModelStep):
         returns: Any,
         parameters: Sequence[Any] = (),
         *,
-        sweeps: int = 2,
+        jumps: int = 3,
         model: pm.Model | None = None,
         rng: Any = None,
     ) -> None:
@@ -49,11 +50,11 @@ class VolatilityPathStep(ModelStep):
             graph.refuse_other_dependents(model, variable, [path, returns], _NAME)
         if path in ancestors([means]):
             raise ValueError(f"{_NAME} needs a mean that does not depend on {path}")
-        if any(variable.dtype != "float64" for variable in parameters) or sweeps < 1:
-            raise ValueError(f"{_NAME} needs continuous parameters, and at least one sweep")
+        if any(variable.dtype != "float64" for variable in parameters) or jumps < 1:
+            raise ValueError(f"{_NAME} needs continuous parameters, and at least one jump")
 
         self._levels, rows = PointReader(model, [levels, series])({})
-        self._stops, self._path, self._sweeps = np.bincount(rows).cumsum(), self.vars[0].name, sweeps
+        self._stops, self._path, self._jumps = np.bincount(rows).cumsum(), self.vars[0].name, jumps
         observed = returns in model.observed_RVs
         self._read_returns = PointReader(model, [model.rvs_to_values[returns] if observed else returns])
         self._parameters = PerSeries(
@@ -63,43 +64,56 @@ class VolatilityPathStep(ModelStep):
 
     def reset_tuning(self) -> None:
         self.tune = True
-        self._reference: ellipses.Reference | None = None
-        self._latest: list[np.ndarray] = []
+        self._reference: near_normal.Reference | None = None
+        self._offers: list[near_normal.Offer] = []
+        # The inputs of the last log-density, and its value. Unless another step changes them, it saves a pass.
+        self._known: tuple[bytes, np.ndarray] = b"", np.empty(0)
 
     def step(self, point: Point) -> tuple[Point, Stats]:
-        returns, passes = self._returns(point), 0
+        returns, self._passes = self._returns(point), 1
         if self._parameters.names:
             with np.errstate(all="ignore"):
-                point, passes = self._moved(point, returns)
+                point = self._moved(point, returns)
         paths = []
         for number, system in enumerate(self._systems(point)[0]):
             if system is None:
                 raise ValueError(f"{_NAME}: the parameters of series {number} are not valid")
             paths.append(level_filter.draw_path(self.rng, system, returns[number]))
-        return point | {self._path: np.concatenate(paths)}, [{"filter_passes": passes + 1}]
+        return point | {self._path: np.concatenate(paths)}, [{"filter_passes": self._passes}]
 
     def marginal_log_density(self, point: Point) -> np.ndarray:
-        """What `parameters` are drawn from at a `point`: by series, their prior times the likelihood without the path."""
-        prior, each = self._terms(point, self._returns(point))
-        return prior + [own.sum() for own in each]
+        """By series, the prior of `parameters` at a `point` times their likelihood without the path."""
+        return _total(*self._terms(point, self._returns(point)))
 
-    def _moved(self, point: Point, returns: list[np.ndarray]) -> tuple[Point, int]:
+    def _moved(self, point: Point, returns: list[np.ndarray]) -> Point:
         def terms(values: np.ndarray, wanted: Any = True) -> tuple[np.ndarray, list[np.ndarray]]:
+            self._passes += 1
             return self._terms(self._parameters.with_values(point, values), returns, wanted)
 
-        def log_density(values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-            prior, each = terms(values, wanted)
-            return prior + [own.sum() for own in each]
+        def log_density(values: np.ndarray, wanted: Any = True) -> np.ndarray:
+            return _total(*terms(values, wanted))
+
+        def inputs(point: Point) -> bytes:
+            return b"".join(part.tobytes() for part in [*self._parameters.evaluate(point), *returns])
 
         values = self._parameters.values(point)
-        self._reference = self._reference or ellipses.at_the_mode(terms, values)
-        values, passes = ellipses.ellipse_sweeps(self.rng, log_density, values, self._reference, self._sweeps)
-        if self.tune:
-            self._latest.append(values)
-            if len(self._latest) % _DRAWS_BETWEEN_REVISIONS == 0:
-                # The earliest draws may still be on their way from the start.
-                self._reference = self._reference.revised(np.array(self._latest[len(self._latest) // 4 :]))
-        return self._parameters.with_values(point, values), passes
+        current = self._known[1] if self._known[0] == inputs(point) else log_density(values)
+        if not np.isfinite(current).all():
+            raise ValueError(
+                f"{_NAME}: series {np.argmin(np.isfinite(current))} starts where it has no density"
+            )
+        reference = self._reference or near_normal.at_the_mode(terms, values)
+        if self.rng.random() < _SHARE_OF_SLICES:
+            values, current = near_normal.slide(self.rng, log_density, values, current, reference)
+        for _ in range(self._jumps):
+            values, current, offer = near_normal.jump(self.rng, log_density, values, current, reference)
+            if self.tune:
+                self._offers.append(offer)
+                if len(self._offers) % _OFFERS_BETWEEN_REVISIONS == 0:
+                    reference = reference.revised(self._offers)
+        point = self._parameters.with_values(point, values)
+        self._reference, self._known = reference, (inputs(point), current)
+        return point
 
     def _terms(
         self, point: Point, returns: list[np.ndarray], wanted: Any = True
@@ -120,3 +134,7 @@ class VolatilityPathStep(ModelStep):
 
     def _returns(self, point: Point) -> list[np.ndarray]:
         return np.split(np.array(self._read_returns(point)[0], dtype=float), self._stops[:-1])
+
+
+def _total(prior: np.ndarray, each: list[np.ndarray]) -> np.ndarray:
+    return prior + [own.sum() for own in each]

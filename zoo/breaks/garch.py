@@ -1,4 +1,4 @@
-"""The forecasts that a practitioner would use. Each is fitted to the earlier returns, then updated by every later one."""
+"""A practitioner's forecasts. Each is fitted to the earlier returns, and then updated by every later one."""
 
 import warnings
 from importlib.util import find_spec

@@ -52,7 +52,7 @@ class Calendar:
 
 @dataclass(frozen=True, eq=False)
 class FamilyPredictor(Predictor):
-    """The `parts` of a mixture and their `shares` are draws by groups by parts. Only a `calendar` has several groups."""
+    """The `parts` of a mixture and their `shares` are draws by groups by parts. Only a `calendar` has groups."""
 
     parts: SkewedT
     shares: np.ndarray

@@ -32,8 +32,8 @@ class VolatilityRegimes(Specification[VolatilityRegimesResult]):
     """
 
     result_type = VolatilityRegimesResult
-    _default_draws = 400
-    _default_tune = 100
+    _default_draws = 500
+    _default_tune = 150
 
     def __init__(
         self,
@@ -62,7 +62,7 @@ class VolatilityRegimes(Specification[VolatilityRegimesResult]):
 
     def default_variants(self) -> dict[str, dict[str, Any]]:
         variants: dict[str, dict[str, Any]] = {
-            "rare_breaks": {"break_rate": Distribution("LogitNormal", mu=-5.5, sigma=0.5)},
+            "rare_breaks": {"break_rate": Distribution("Beta", alpha=4, beta=1000)},
             "large_breaks": {"break_size": Distribution("LogNormal", mu=-1, sigma=0.25)},
             "no_leverage": {"leverage": 0.0},
             "symmetric": {"skew": 0.0},

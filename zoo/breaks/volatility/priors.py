@@ -40,10 +40,10 @@ def defaults(series: list[Series], spacing: float) -> dict[str, Slot]:
     return {
         "mean": Slot(Distribution("Normal", mu=centre, sigma=spread), yearly, "The mean return"),
         "usual_volatility": Slot(
-            Distribution("LogNormal", mu=typical, sigma=0.5), yearly, "Where a rise is as likely as a fall"
+            Distribution("LogNormal", mu=typical, sigma=0.3), yearly, "Where a rise is as likely as a fall"
         ),
         "break_rate": Slot(
-            Distribution("LogitNormal", mu=-3.5, sigma=1.25),
+            Distribution("Beta", alpha=1, beta=20),
             "probability a period",
             "The chance that a regime of the usual volatility ends after an average return",
         ),
@@ -53,7 +53,7 @@ def defaults(series: list[Series], spacing: float) -> dict[str, Slot]:
             "The mean change in log volatility at a break, before it is rounded up to a level",
         ),
         "reversion": Slot(
-            Distribution("LogNormal", mu=0, sigma=0.75),
+            Distribution("LogNormal", mu=0.1, sigma=0.5),
             "log odds for a unit of log volatility",
             "How much high volatility tends down, and low volatility up",
         ),

@@ -33,7 +33,7 @@ _CHECK_DRAWS = 20
 
 
 class VolatilityRegimesResult(Forecasting, Result["VolatilityRegimes"]):
-    """Means and volatilities are annualised percent. Intervals spread each level over the volatilities nearest to it."""
+    """Means and volatilities are annualised percent. Intervals spread a level over the values nearest to it."""
 
     def summary(self) -> pd.DataFrame:
         """For each series, the volatility of its last return, with a 90% interval."""
