@@ -64,6 +64,7 @@ CASES = {
     "breaks": Case(
         lambda: zoo.SequentialMixture(daily()), {"mean_centre": 3, "mean_spread": 0.05}, "current_mean", 3
     ),
+    "volatility": Case(lambda: zoo.VolatilityRegimes(daily()), {"mean": near(3)}, "mean", 3),
     "rival": Case(lambda: zoo.ReturnDistribution(daily(), "normal"), {"mean": near(3)}, "mean", 3),
     "alpha": Case(lambda: alphas(zoo.BayesianAlpha), DOGMATIC, "alpha", 0),
     "time_varying_alpha": Case(

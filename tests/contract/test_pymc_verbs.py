@@ -16,6 +16,7 @@ FIRST = {
     "panel": lambda spec: spec.model["alpha"][spec.model["regime"][spec.inputs.lengths[0] - 1]],
     "style": lambda spec: spec.model["selection"][0],
     "breaks": lambda spec: spec.model["current_mean"][0],
+    "volatility": lambda spec: spec.model["mean"][0],
     "rival": lambda spec: spec.model["mean"],
     "alpha": lambda spec: spec.model["alpha"][0],
     "time_varying_alpha": lambda spec: spec.model["alpha"][0],

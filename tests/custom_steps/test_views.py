@@ -105,7 +105,13 @@ def states(design=DESIGN, observed=VALUES):
     return {cs.StatePathStep: [y, [drift]]}
 
 
-FAMILIES = [panel, partitions, simplex, states]
+def volatility(design=None, observed=VALUES):
+    leverage, mean = pm.Normal("leverage"), pm.Normal("mean")
+    path = cs.VolatilityPath("path", [0.5, 1, 2], 12, 1, 0.3, leverage=leverage)
+    return {cs.VolatilityPathStep: [cs.VolatilityReturns("y", path, mean, observed=observed), [leverage, mean]]}
+
+
+FAMILIES = [panel, partitions, simplex, states, volatility]
 
 
 def built(step, arguments):
