@@ -110,7 +110,7 @@ class VolatilityPathStep(ModelStep):
             if self.tune:
                 self._offers.append(offer)
                 if len(self._offers) % _OFFERS_BETWEEN_REVISIONS == 0:
-                    reference = reference.revised(self._offers)
+                    reference = reference.revised(self._offers[len(self._offers) // 4 :])
         point = self._parameters.with_values(point, values)
         self._reference, self._known = reference, (inputs(point), current)
         return point

@@ -20,7 +20,11 @@ def file(tmp_path_factory):
 
 @pytest.mark.parametrize("classical", [True, False])
 def test_the_command_writes_its_outputs(file, tmp_path, classical):
-    mode = ["--classical"] if classical else ["--chains", "1", "--tune", "50", "--draws", "100", "--horizon", "3"]
+    mode = (
+        ["--classical"]
+        if classical
+        else ["--chains", "1", "--tune", "50", "--draws", "100", "--horizon", "3"]
+    )
     common = ["--level", "0.02", "--seed", "1", "--cores", "1", "--quiet", "--out", str(tmp_path)]
     assert run(["breaks", str(file), *mode, *common]) == 0
     changes, comparison = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("changepoints", "comparison"))
@@ -49,12 +53,26 @@ def check_the_forecast_is_the_new_models(folder):
     assert run(["backtest", str(folder / "result.nc"), *short]) == 0
     settings = json.loads((folder / "backtest" / "summary.json").read_text())["settings"]
     assert (settings["model"], settings["horizon"]) == ("VolatilityRegimes", 3)
-    assert {"qlike", "qlike_horizon", "exceedance_1"} < set(pd.read_csv(folder / "backtest" / "scores.csv")["measure"])
+    assert {"qlike", "qlike_horizon", "exceedance_1"} < set(
+        pd.read_csv(folder / "backtest" / "scores.csv")["measure"]
+    )
     assert "kupiec_p" in pd.read_csv(folder / "backtest" / "exceedances.csv")
 
 
 def test_the_forecast_can_be_skipped(file, tmp_path):
-    short = ["--chains", "1", "--draws", "10", "--tune", "10", "--cores", "1", "--quiet", "--out", str(tmp_path)]
+    short = [
+        "--chains",
+        "1",
+        "--draws",
+        "10",
+        "--tune",
+        "10",
+        "--cores",
+        "1",
+        "--quiet",
+        "--out",
+        str(tmp_path),
+    ]
     assert run(["breaks", str(file), "--no-forecast", "--horizon", "5", *short]) == 2
     assert run(["breaks", str(file), "--no-forecast", *short]) == 0
     assert not (tmp_path / "forecast.csv").exists()

@@ -14,11 +14,15 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::zoo.ZooWarni
 
 
 @pytest.mark.parametrize(
-    ("name", "asymmetry", "errors"), [("garch_t", 0, "t"), ("gjr_garch_t", 1, "t"), ("gjr_garch_skew_t", 1, "skewt")]
+    ("name", "asymmetry", "errors"),
+    [("garch_t", 0, "t"), ("gjr_garch_t", 1, "t"), ("gjr_garch_skew_t", 1, "skewt")],
 )
 def test_a_rival_forecasts_as_arch_does(name, asymmetry, errors):
     arch = pytest.importorskip("arch")
-    values, past = RETURNS["series_1"].to_numpy()[:1100], zoo.VolatilityRegimes(RETURNS[:1000]).inputs.series[0]
+    values, past = (
+        RETURNS["series_1"].to_numpy()[:1100],
+        zoo.VolatilityRegimes(RETURNS[:1000]).inputs.series[0],
+    )
     track = garch.fitted(name, past).track(past.values, values[1000:], 5)
     model = arch.arch_model(100 * values, o=asymmetry, dist=errors)
     fit = model.fit(last_obs=1000, disp="off")
@@ -28,7 +32,9 @@ def test_a_rival_forecasts_as_arch_does(name, asymmetry, errors):
     np.testing.assert_allclose(track.log_density, theirs, atol=0.01)
     # Under skewed errors, arch's later variances still take half of the variance to come from falls.
     ahead = 1 if errors == "skewt" else 5
-    np.testing.assert_allclose(1e4 * track.squares[:, :ahead], (variances + fit.params["mu"] ** 2)[:, :ahead], 0.01)
+    np.testing.assert_allclose(
+        1e4 * track.squares[:, :ahead], (variances + fit.params["mu"] ** 2)[:, :ahead], 0.01
+    )
 
 
 def test_ewma_has_riskmetrics_weights():

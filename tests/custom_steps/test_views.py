@@ -108,7 +108,9 @@ def states(design=DESIGN, observed=VALUES):
 def volatility(design=None, observed=VALUES):
     leverage, mean = pm.Normal("leverage"), pm.Normal("mean")
     path = cs.VolatilityPath("path", [0.5, 1, 2], 12, 1, 0.3, leverage=leverage)
-    return {cs.VolatilityPathStep: [cs.VolatilityReturns("y", path, mean, observed=observed), [leverage, mean]]}
+    return {
+        cs.VolatilityPathStep: [cs.VolatilityReturns("y", path, mean, observed=observed), [leverage, mean]]
+    }
 
 
 FAMILIES = [panel, partitions, simplex, states, volatility]

@@ -24,7 +24,7 @@ SYSTEM = system_of(LEVELS, MEAN, DYNAMICS)
 
 @pytest.fixture(autouse=True)
 def without_compiling():
-    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
         yield
 
 
@@ -48,8 +48,13 @@ def next_level(level, error):
 
 
 def log_joint(path, values=VALUES):
-    first, errors = stats.norm.pdf(np.log(LEVELS / DYNAMICS.centre), 0, 0.5), (values - MEAN) / LEVELS[[*path]]
-    moves = [next_level(level, error)[after] for level, error, after in zip(path, errors, path[1:], strict=False)]
+    first, errors = (
+        stats.norm.pdf(np.log(LEVELS / DYNAMICS.centre), 0, 0.5),
+        (values - MEAN) / LEVELS[[*path]],
+    )
+    moves = [
+        next_level(level, error)[after] for level, error, after in zip(path, errors, path[1:], strict=False)
+    ]
     return np.log([first[path[0]] / first.sum(), *moves, *hansen(errors) / LEVELS[[*path]]]).sum()
 
 
@@ -61,7 +66,9 @@ def exact():
 def test_the_errors_have_hansens_density_and_draws_that_follow_it():
     errors, points = SkewedT.with_moments(0, 1, 5.0, -0.3), np.array([-3, -0.2, 0.5, 2])
     np.testing.assert_allclose(np.exp(errors.log_density(points)), hansen(points))
-    np.testing.assert_allclose(errors.cdf(points), [integrate.quad(hansen, -np.inf, x)[0] for x in points], 1e-6)
+    np.testing.assert_allclose(
+        errors.cdf(points), [integrate.quad(hansen, -np.inf, x)[0] for x in points], 1e-6
+    )
     assert stats.kstest(errors.draw(np.random.default_rng(1), 20_000), errors.cdf).pvalue > 1e-3
     normal = SkewedT.with_moments(1, 2, np.inf)
     np.testing.assert_allclose(normal.log_density(points), stats.norm.logpdf(points, 1, 2), atol=1e-5)
@@ -83,7 +90,9 @@ def test_returns_may_come_in_pieces_of_any_length():
 
 def path_errors(exact, system):
     rng = np.random.default_rng(1)
-    return frequency_errors(exact, [tuple(level_filter.draw_path(rng, system, VALUES)) for _ in range(20_000)])
+    return frequency_errors(
+        exact, [tuple(level_filter.draw_path(rng, system, VALUES)) for _ in range(20_000)]
+    )
 
 
 def test_paths_are_drawn_from_their_posterior(exact):
@@ -92,12 +101,16 @@ def test_paths_are_drawn_from_their_posterior(exact):
 
 def test_that_check_catches_a_sampler_that_forgets_the_size_of_a_move(exact, monkeypatch):
     backward = level_filter._backward
-    monkeypatch.setattr(level_filter, "_backward", lambda record, further, uniforms: backward(record, 0.7, uniforms))
+    monkeypatch.setattr(
+        level_filter, "_backward", lambda record, further, uniforms: backward(record, 0.7, uniforms)
+    )
     assert path_errors(exact, SYSTEM).max() > LIMIT
 
 
 def test_the_average_transition_is_the_integral_over_the_error():
-    exact = [integrate.quad_vec(lambda e, k=k: hansen(e) * next_level(k, e), -60, 60, 1e-6)[0] for k in range(4)]
+    exact = [
+        integrate.quad_vec(lambda e, k=k: hansen(e) * next_level(k, e), -60, 60, 1e-6)[0] for k in range(4)
+    ]
     np.testing.assert_allclose(level_filter.transitions(SYSTEM), exact, atol=2e-4)
 
 
@@ -114,9 +127,14 @@ def test_the_models_log_density_is_the_joint_of_several_series():
 def test_forward_draws_follow_the_log_density():
     with pm.Model():
         path = cs.VolatilityPath("path", LEVELS, np.full(4000, 2), *DYNAMICS)
-        paths, values = (part.reshape(-1, 2) for part in pm.draw([path, cs.VolatilityReturns("y", path, MEAN)], random_seed=1))
+        paths, values = (
+            part.reshape(-1, 2)
+            for part in pm.draw([path, cs.VolatilityReturns("y", path, MEAN)], random_seed=1)
+        )
     pairs = list(product(range(4), repeat=2))
-    logp = pm.compile([pair := pytensor.tensor.lvector()], pm.logp(cs.VolatilityPath.dist(LEVELS, 2, *DYNAMICS), pair))
+    logp = pm.compile(
+        [pair := pytensor.tensor.lvector()], pm.logp(cs.VolatilityPath.dist(LEVELS, 2, *DYNAMICS), pair)
+    )
     weights = {pair: float(logp(pair)) for pair in pairs}
     assert np.exp(list(weights.values())).sum() == pytest.approx(1)
     assert frequency_errors(weights, list(map(tuple, paths))).max() < LIMIT
@@ -139,7 +157,9 @@ def test_the_parameters_target_is_the_models_density_summed_over_paths():
         step = cs.VolatilityPathStep(*hierarchy([3], VALUES[:3]))
     logp, rng = model.compile_logp(), np.random.default_rng(1)
     point = {name: rng.normal(size=1) for name in model.initial_point() if name != "path"}
-    summed = special.logsumexp([logp(point | {"path": np.array(path)}) for path in product(range(4), repeat=3)])
+    summed = special.logsumexp(
+        [logp(point | {"path": np.array(path)}) for path in product(range(4), repeat=3)]
+    )
     assert step.marginal_log_density(point).item() == pytest.approx(summed)
 
 
@@ -151,20 +171,27 @@ def geweke_errors(rounds=12, series=400, days=8):
     step.tune, rng = False, np.random.default_rng(2)
     step._reference = near_normal.Reference(np.zeros((series, 4)), np.tile(0.7 * np.eye(4), (series, 1, 1)))
     names = [value.name for value in model.value_vars]
-    draws = [model.rvs_to_transforms[rv].forward(rv, *rv.owner.inputs) if model.rvs_to_transforms[rv] else rv for rv in model.free_RVs]
+    draws = [
+        model.rvs_to_transforms[rv].forward(rv, *rv.owner.inputs) if model.rvs_to_transforms[rv] else rv
+        for rv in model.free_RVs
+    ]
 
     def statistics(point):
         path, values = point["path"].reshape(-1, days), point["y"].reshape(-1, days)
         own = step._parameters.values(point)
         reaction = (np.sign(np.diff(path)) * np.tanh(values[:, :-1])).mean(axis=1)
-        return np.column_stack([own, own**2, path.mean(axis=1), (np.diff(path) != 0).mean(axis=1), reaction * own[:, 1]])
+        return np.column_stack(
+            [own, own**2, path.mean(axis=1), (np.diff(path) != 0).mean(axis=1), reaction * own[:, 1]]
+        )
 
     point = dict(zip(names, pm.draw(draws, random_seed=3), strict=True))
     before = statistics(point)
     for _ in range(rounds):
         point = step.step(point)[0]
         pairs = zip(step._systems(point)[0], point["path"].reshape(-1, days), strict=True)
-        point["y"] = np.concatenate([s.mean + LEVELS[p] * level_paths.errors_given(rng, s, p) for s, p in pairs])
+        point["y"] = np.concatenate(
+            [s.mean + LEVELS[p] * level_paths.errors_given(rng, s, p) for s, p in pairs]
+        )
     return errors_from(0, statistics(point) - before)
 
 
@@ -175,7 +202,7 @@ def test_the_step_keeps_the_joint_distribution():
 
 @pytest.mark.long
 def test_that_check_catches_jumps_that_ignore_their_reference(monkeypatch):
-    monkeypatch.setattr(near_normal.Reference, "log_density", lambda self, white: 0.0)
+    monkeypatch.setattr(near_normal.Reference, "log_jump_density", lambda self, values: 0.0)
     assert geweke_errors(rounds=6).max() > LIMIT
 
 
@@ -194,7 +221,9 @@ def test_a_reference_finds_a_target_and_the_moves_keep_it():
     reference, shapes = near_normal.at_the_mode(terms, values), counts.sum(axis=2) + 1
     np.testing.assert_allclose(reference.centres, np.log(shapes / 7), atol=0.15)
     current = log_density(values)
-    reference = reference.revised([near_normal.jump(rng, log_density, values, current, reference)[2] for _ in range(500)])
+    reference = reference.revised(
+        [near_normal.jump(rng, log_density, values, current, reference)[2] for _ in range(500)]
+    )
     np.testing.assert_allclose((reference.roots**2).sum(axis=2), special.polygamma(1, shapes), rtol=0.3)
     for move in (near_normal.jump, near_normal.slide):
         chain = [(reference.centres, log_density(reference.centres))]

@@ -14,9 +14,11 @@ from custom_steps.kernels.core.slices import LogDensity
 # From values to each target's log prior, and the log-likelihood of each of its observations.
 Terms = Callable[[np.ndarray], tuple[np.ndarray, list[np.ndarray]]]
 
-_DEGREES = 5.0
+_DEGREES = 6.0
+# This share of jumps stretch one value, to reach into funnels and to let a narrow reference widen.
+_STRETCHED, _STRETCH = 0.3, 3.0
 _NUDGE = 1e-4
-_MOST_CLIMBS = 25
+_MOST_CLIMBS, _MOST_TRIES = 25, 12
 # The curvature at the mode understates the variance of a skewed target.
 _WIDER = 1.2
 # The draws that a reference is worth, when it is revised.
@@ -45,7 +47,13 @@ class Reference(NamedTuple):
     def log_density(self, white: np.ndarray) -> np.ndarray:
         """Up to a constant that all references share."""
         volume = np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1)
-        return -(_DEGREES + white.shape[1]) / 2 * np.log1p((white**2).sum(axis=1) / _DEGREES) - volume
+        return -(_DEGREES + white.shape[-1]) / 2 * np.log1p((white**2).sum(axis=-1) / _DEGREES) - volume
+
+    def log_jump_density(self, values: np.ndarray) -> np.ndarray:
+        size = values.shape[1]
+        shrunk = self.centres + (values - self.centres) / _stretches(size)[:, None]
+        shares = np.append(np.full(size, _STRETCHED / size / _STRETCH), 1 - _STRETCHED)
+        return np.logaddexp.reduce(np.log(shares)[:, None] + self.log_density(self.whitened(shrunk)), axis=0)
 
     def revised(self, offers: Sequence[Offer]) -> "Reference":
         """Toward the offers' weighted moments. Weights are capped, so that no one offer decides."""
@@ -79,16 +87,19 @@ def at_the_mode(terms: Terms, values: np.ndarray) -> Reference:
             if np.isfinite(curvature).all() and np.isfinite(slope).all():
                 curvatures[row], moves[row] = curvature, np.linalg.solve(curvature, slope)
             climbing[row] = slope @ moves[row] > 0.1
-        trying = climbing.copy()
-        for length in 0.5 ** np.arange(10):
+        # Far from the mode that curvature is too high, so a move that gains is doubled until it stops gaining.
+        trying, gained = climbing.copy(), np.zeros_like(climbing)
+        for _ in range(_MOST_TRIES):
             if not trying.any():
                 break
-            new_prior, new_each = terms(values + length * moves * trying[:, None])
+            new_prior, new_each = terms(values + moves * trying[:, None])
             for row in np.flatnonzero(trying):
-                if new_prior[row] + new_each[row].sum() > prior[row] + each[row].sum():
-                    values[row] += length * moves[row]
-                    prior[row], each[row], trying[row] = new_prior[row], new_each[row], False
-        if not (climbing := climbing & ~trying).any():
+                if better := new_prior[row] + new_each[row].sum() > prior[row] + each[row].sum():
+                    values[row] += moves[row]
+                    prior[row], each[row], gained[row] = new_prior[row], new_each[row], True
+                trying[row] = better or not gained[row]
+                moves[row] *= 2 if better else 0.5
+        if not (climbing := gained).any():
             break
     return Reference(values, np.linalg.cholesky(_WIDER * np.linalg.inv(curvatures)))
 
@@ -101,12 +112,13 @@ def jump(
     reference: Reference,
 ) -> tuple[np.ndarray, np.ndarray, Offer]:
     """Independence Metropolis, from values whose log-densities are `current`."""
-    rows = len(values)
+    rows, size = values.shape
     white = rng.standard_normal(values.shape) * np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (rows, 1)))
-    offered = reference.coloured(white)
+    which = np.where(rng.random(rows) < _STRETCHED, rng.integers(size, size=rows), size)
+    offered = reference.centres + (reference.coloured(white) - reference.centres) * _stretches(size)[which]
     found = log_density(offered, np.ones(rows, dtype=bool))
-    weights = np.where(np.isfinite(found), found - reference.log_density(white), -np.inf)
-    taken = weights > current - reference.log_density(reference.whitened(values)) - rng.exponential(size=rows)
+    weights = np.where(np.isfinite(found), found - reference.log_jump_density(offered), -np.inf)
+    taken = weights > current - reference.log_jump_density(values) - rng.exponential(size=rows)
     return np.where(taken[:, None], offered, values), np.where(taken, found, current), Offer(offered, weights)
 
 
@@ -136,3 +148,8 @@ def slide(
         searching &= ~taken & (upper - lower > 1e-12)
         angle = lower + (upper - lower) * rng.random(rows)
     return values, current
+
+
+def _stretches(size: int) -> np.ndarray:
+    """A row for each value that may be stretched, and a last row for none."""
+    return 1 + (_STRETCH - 1) * np.eye(size + 1, size)

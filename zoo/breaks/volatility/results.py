@@ -35,6 +35,9 @@ _CHECK_DRAWS = 20
 class VolatilityRegimesResult(Forecasting, Result["VolatilityRegimes"]):
     """Means and volatilities are annualised percent. Intervals spread a level over the values nearest to it."""
 
+    # They restate how many regimes there are, and how far those stray.
+    _loosely_monitored = ("break_rate", "break_size", "reversion", "usual_volatility")
+
     def summary(self) -> pd.DataFrame:
         """For each series, the volatility of its last return, with a 90% interval."""
         rows = []
@@ -73,10 +76,9 @@ class VolatilityRegimesResult(Forecasting, Result["VolatilityRegimes"]):
         return pd.concat(tables, ignore_index=True)
 
     def key_quantities(self) -> xr.Dataset:
-        """Draws of the current and usual volatility, the mean and the leverage."""
+        """Draws of the current volatility, the mean and the leverage."""
         conclusions = {
             "current_volatility": ["rank"],
-            "usual_volatility": [],
             "mean": ["sign"],
             "leverage": ["sign"],
         }
