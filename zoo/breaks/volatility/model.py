@@ -32,8 +32,8 @@ class VolatilityRegimes(Specification[VolatilityRegimesResult]):
     """
 
     result_type = VolatilityRegimesResult
-    _default_draws = 500
-    _default_tune = 150
+    _default_draws = 750
+    _default_tune = 200
 
     def __init__(
         self,
