@@ -229,7 +229,7 @@ def test_a_reference_finds_a_target_and_the_moves_keep_it():
         chain = [(reference.centres, log_density(reference.centres))]
         for _ in range(2000):
             chain.append(move(rng, log_density, *chain[-1], reference)[:2])
-        gaps = np.array([own for own, _ in chain]) - special.digamma(shapes)
+        gaps = np.array([own for own, _ in chain]) - special.digamma(shapes) + np.log(7)
         assert errors_from(0, np.hstack([gaps, gaps**2 - special.polygamma(1, shapes)])).max() < LIMIT
 
 

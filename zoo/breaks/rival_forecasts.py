@@ -40,13 +40,13 @@ class Calendar:
 
     def coming(self) -> Iterator[int]:
         """Days are those of the week on which the series trades. Holidays are not known."""
-        frequency, last, trading = frequency_of(self.dates), self.dates[-1], set(self.dates.dayofweek)
+        frequency, last, trading = frequency_of(self.dates), self.dates[-1], set(self.dates.day_of_week)
         for step in count(1):
             if frequency in _MONTHS_APART:
                 date = last + pd.DateOffset(months=step * _MONTHS_APART[str(frequency)])
             else:
                 date = last + pd.Timedelta(days=step * (7 if frequency == "weekly" else 1))
-            if frequency != "daily" or date.dayofweek in trading:
+            if frequency != "daily" or date.day_of_week in trading:
                 yield self.of(pd.DatetimeIndex([date]))[0]
 
 

@@ -15,6 +15,8 @@ from zoo.breaks.predictors import Day, Predictor, Track, reweighted, worn_out
 
 # A distribution function at every level of every day would cost more than all else, so it is interpolated.
 _TABLE = np.linspace(-8, 8, 1601)
+# Reversion pushes hard at the ends, so even returns far beyond them leave under half of the chance there.
+_MOST_AT_AN_END = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,7 @@ class LevelPredictor(Predictor):
         return replace(self, chances=chances, log_weights=log_weights), track
 
     def doubts(self) -> list[str]:
-        at_an_end = softmax(self.log_weights) @ self.chances[:, [0, -1]].sum(axis=1) > 0.5
+        at_an_end = softmax(self.log_weights) @ self.chances[:, [0, -1]].sum(axis=1) > _MOST_AT_AN_END
         return worn_out(self.log_weights) + ["volatility has reached the end of the fit's range"] * bool(
             at_an_end
         )
