@@ -26,7 +26,7 @@ class _VolatilityPathRV(WholeVariable):
     def draw(rng: np.random.Generator, *parameters: Any) -> np.ndarray:
         levels, dynamics, series = parameters
         systems = [system_of(own, 0, Dynamics(*row)) for own, row in zip(levels, dynamics, strict=True)]
-        lengths = np.bincount(series)
+        lengths = np.bincount(series).tolist()
         return np.concatenate(
             [level_paths.simulate(rng, *own)[0] for own in zip(systems, lengths, strict=True)]
         )

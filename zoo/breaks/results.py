@@ -213,7 +213,8 @@ class SequentialMixtureResult(Forecasting, Result["SequentialMixture"]):
         particles = Particles(
             of("current_mean") / series.mean_unit,
             (of("current_volatility") / series.volatility_unit) ** 2,
-            *(len(series) - self._draws(series, kind).latest_start() for kind in KINDS),
+            mean_age=len(series) - self._draws(series, "mean").latest_start(),
+            variance_age=len(series) - self._draws(series, "variance").latest_start(),
             mean_rate=of("mean_break_rate"),
             variance_rate=of("variance_break_rate"),
             centre=of("mean_centre") / series.mean_unit,

@@ -37,7 +37,7 @@ class LevelPredictor(Predictor):
     def days(self, rng: np.random.Generator, paths: int) -> Iterator[Day]:
         joint, ladder = softmax(self.log_weights)[:, None] * self.chances, self.systems[0].levels
         draws, levels = np.divmod(rng.choice(joint.size, paths, p=joint.ravel() / joint.sum()), len(ladder))
-        every = System(*map(np.array, zip(*self.systems, strict=True)))
+        every = System._make(map(np.array, zip(*self.systems, strict=True)))
         errors = SkewedT(*(field[draws] for field in every.errors))
         mean, leverage, further = (
             np.take(field, draws) for field in (every.mean, every.leverage, every.further)
