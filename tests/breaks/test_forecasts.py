@@ -221,7 +221,7 @@ def test_a_stale_run_is_left_out_from_the_day_that_shows_it():
 def test_a_gap_and_a_volatility_beyond_the_levels_are_noted():
     with pytest.warns(zoo.ZooWarning, match="gap"):
         student().log_score(RETURNS[330:340])
-    with pytest.warns(zoo.ZooWarning, match="reached the end of the fit's range"):
+    with pytest.warns(zoo.ZooWarning, match="near an end of the fit's range"):
         regimes().updated(RETURNS[300:500] / 100)
 
 

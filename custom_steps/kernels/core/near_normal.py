@@ -137,7 +137,7 @@ def slide(
     spread = np.sqrt((_DEGREES + (start**2).sum(axis=1)) / rng.chisquare(_DEGREES + size, rows))
     other = spread[:, None] * rng.standard_normal(values.shape)
     level = current - reference.log_density(start) - rng.exponential(size=rows)
-    angle: np.ndarray = 2 * np.pi * rng.random(rows)
+    angle = np.asarray(2 * np.pi * rng.random(rows))
     searching = np.ones(rows, dtype=bool)
     lower, upper = angle - 2 * np.pi, angle
     while searching.any():

@@ -15,8 +15,8 @@ from zoo.breaks.predictors import Day, Predictor, Track, reweighted, worn_out
 
 # A distribution function at every level of every day would cost more than all else, so it is interpolated.
 _TABLE = np.linspace(-8, 8, 1601)
-# Reversion pushes hard at the ends, so even returns far beyond them leave under half of the chance there.
-_MOST_AT_AN_END = 0.2
+# Reversion pushes hard at the ends, so even returns far beyond one leave the forecast up to this ratio inside it.
+_NEAR_AN_END = 1.55
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +65,10 @@ class LevelPredictor(Predictor):
         return replace(self, chances=chances, log_weights=log_weights), track
 
     def doubts(self) -> list[str]:
-        at_an_end = softmax(self.log_weights) @ self.chances[:, [0, -1]].sum(axis=1) > _MOST_AT_AN_END
-        return worn_out(self.log_weights) + ["volatility has reached the end of the fit's range"] * bool(
-            at_an_end
-        )
+        ladder = self.systems[0].levels
+        outer = (ladder < ladder[0] * _NEAR_AN_END) | (ladder > ladder[-1] / _NEAR_AN_END)
+        at_an_end = softmax(self.log_weights) @ self.chances @ outer > 0.5
+        return worn_out(self.log_weights) + ["volatility is near an end of the fit's range"] * bool(at_an_end)
 
 
 def follow(system: System, values: np.ndarray, chances: np.ndarray, horizon: int) -> Track:
