@@ -41,6 +41,21 @@ def first_from(index: pd.Index, date: Any) -> int:
     return _search(index, date, "left")
 
 
+def periods_after(known: pd.Index, later: pd.Index) -> np.ndarray:
+    """How many periods each of `later` comes after the last of `known`, or 0 and below for those that do not."""
+    if periods.is_dated(known) != periods.is_dated(later):
+        kinds = ["dates" if periods.is_dated(index) else "period numbers" for index in (known, later)]
+        raise ZooError(f"the fit has {kinds[0]}, and these returns have {kinds[1]}; label them alike")
+    frequency = periods.frequency_of(known)
+    last, numbers = periods.period_numbers(known, frequency)[-1], periods.period_numbers(later, frequency)
+    if frequency != "daily" or not (beyond := numbers > last).any():
+        return numbers - last
+    # Holidays are no periods, so days count as they come, after any gap of over a week.
+    waited = numbers[beyond][0] - last
+    skipped = round(waited * (data.periods_per_year(known) or 252) / 365.25) - 1 if waited > 7 else 0
+    return np.where(beyond, skipped + np.cumsum(beyond), numbers - last)
+
+
 def _search(index: pd.Index, date: Any, side: str) -> int:
     if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         try:

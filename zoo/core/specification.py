@@ -123,6 +123,11 @@ class Specification(ABC, Generic[ResultType]):
     def options(self) -> dict[str, Any]:
         return dict(self._options)
 
+    @property
+    def given_options(self) -> dict[str, Any]:
+        """The options, with None for any that the model works out from the data."""
+        return self.options
+
     def with_priors(self, **priors: Any) -> Self:
         """A new specification with these `priors` swapped, by name. Edits to `model` carry over."""
         return self._rebuild(self._options, self.chosen_priors | priors)

@@ -72,7 +72,7 @@ def backtest(
     every = whole_number("every", max(round(contest.periods_per_year), 1) if every is None else every, 1)
     window = None if window is None else whole_number("window", window, 1)
     plan = _Plan(contest, dates, options, remembered_seed(cache, seed), tuple(spec.notes))
-    described = [type(spec).__name__, spec.options, spec.chosen_priors, contest.settings, options]
+    described = [type(spec).__name__, spec.given_options, spec.chosen_priors, contest.settings, options]
     steps = origins(len(dates), first, every, window)
     outcomes = walk(
         plan.scored,
