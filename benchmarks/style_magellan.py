@@ -1,5 +1,9 @@
-"""Fidelity Magellan, 1980 to 2003, against French's corner portfolios and its own workbook's indexes."""
+"""Fidelity Magellan, 1980 to 2003, against French's corner portfolios and its own workbook's indexes.
 
+With the argument `backtest`, it is walked forward on the corners from 1990 instead.
+"""
+
+import sys
 import time
 
 import zoo
@@ -24,5 +28,11 @@ def main() -> None:
         print(result.break_counts()["probability"].round(2).tolist(), end="\n\n")
 
 
+def walk_forward() -> None:
+    spec = zoo.StyleRegression(reference_file("funds/MagellanData.xlsx"), corner_portfolios())
+    found = zoo.backtest(spec, "1990-01", 24, seed=1, cores=1, progressbar=False)
+    print(found, *found.notes, found.summary().round(3).to_string(index=False), sep="\n")
+
+
 if __name__ == "__main__":
-    main()
+    walk_forward() if sys.argv[1:] == ["backtest"] else main()

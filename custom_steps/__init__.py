@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from custom_steps.factors.common import CommonFactorStep, FactorShiftStep
     from custom_steps.factors.distributions import CommonFactors, LogVolatility
     from custom_steps.factors.mixture import StudentTFactorMixture
+    from custom_steps.factors.persistent import PersistentFactorMixture
     from custom_steps.factors.volatility import DateVolatilityStep
     from custom_steps.partitions.distributions import (
         Partition,
@@ -68,6 +69,7 @@ __all__ = [
     "NormalAtoms",
     "PanelRegression",
     "Partition",
+    "PersistentFactorMixture",
     "RandomWalkMetropolis",
     "RegimeEnds",
     "RegimeMeans",

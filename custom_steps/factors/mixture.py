@@ -108,6 +108,14 @@ def _compile_gradient(op: Op, **_: Any) -> tuple[Callable[..., Any], int]:
     return gradient, _KERNEL_VERSION
 
 
+def with_gaps(observed: Any) -> Any:
+    """As a constant it escapes PyMC's imputation, which would make each NaN a free variable."""
+    if observed is None or isinstance(observed, Variable):
+        return observed
+    values = observed if np.ma.isMaskedArray(observed) else np.asarray(observed)
+    return pt.constant(np.ma.filled(values.astype(float), np.nan))
+
+
 def _without_batch(parameters: Sequence[Any]) -> list[Any]:
     """PyTensor pads a random variable's parameters with an axis of length one for each axis of its size."""
     return [part[(0,) * (part.ndim - ndim)] for part, ndim in zip(parameters, _NDIMS, strict=True)]
@@ -141,11 +149,7 @@ class StudentTFactorMixture(Continuous):
     rv_op = _StudentTFactorMixtureRV()
 
     def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Any:
-        if observed is not None and not isinstance(observed, Variable):
-            # As a constant it escapes PyMC's imputation, which would make each NaN a free variable.
-            values = observed if np.ma.isMaskedArray(observed) else np.asarray(observed)
-            observed = pt.constant(np.ma.filled(values.astype(float), np.nan))
-        return super().__new__(cls, name, *args, observed=observed, **kwargs)
+        return super().__new__(cls, name, *args, observed=with_gaps(observed), **kwargs)
 
     @classmethod
     def dist(

@@ -46,6 +46,15 @@ def command(
             show_default=False,
         ),
     ] = None,
+    persistent: Annotated[
+        bool | None,
+        typer.Option(
+            "--persistent/--independent",
+            help="Let risks follow recent returns (default: if turbulent dates come in runs).",
+            rich_help_panel="Model",
+            show_default=False,
+        ),
+    ] = None,
     searches: Annotated[
         int | None, _option("Model", "N", "Climbs to a mode (default: until their average is steady).")
     ] = None,
@@ -74,6 +83,7 @@ def command(
         **run.rate_options(risk_free, total_returns, excess_returns),
         preset=preset,
         average_modes=average_modes,
+        persistent=persistent,
         factors=latent_factors,
         components=components,
         degrees_of_freedom=degrees_of_freedom,

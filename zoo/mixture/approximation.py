@@ -1,6 +1,8 @@
 """The paper's normal approximation: draws around the mode, with a generalised inverse of Q as variance."""
 
+import itertools
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from zoo.mixture.searches import Searches, Spread
 # A relative change with less information than this, so a standard error over 50%, counts as unidentified.
 _LEAST_INFORMATION = 4.0
 _PINNED = 1e8
+_STEP = 0.05
 
 
 def draws_around(
@@ -55,7 +58,37 @@ def normal_draws(
     shocks = rng.standard_normal((tangent.size, count))
     relative = vectors * sd @ shocks[split:]
     others = linalg.solve_triangular(root.T, shocks[:split] - coupling @ relative)
-    return [tangent.parameters(point) for point in np.r_[others, relative].T]
+    draws = [tangent.parameters(point) for point in np.r_[others, relative].T]
+    if not mode.persists:
+        return draws
+    root = slow_root(problem if prior_curvature else replace(problem, priors=()), mode)
+    return [moved(problem, draw, mode, root @ rng.standard_normal(len(root))) for draw in draws]
+
+
+def moved(problem: Problem, draw: Parameters, mode: Parameters, step: np.ndarray) -> Parameters:
+    """`draw` with the dynamics of `mode`, after a `step` in the logs of both long-run levels and in those."""
+    (rest, market), floor = np.exp(step[:2]), problem.noise_floor
+    draw = replace(draw, dynamics=mode.dynamics + step[2:], market=mode.market)
+    scales = draw.at_scales(rest, market).factor_scale
+    return replace(draw, factor_scale=scales, noise=floor + rest * (draw.noise - floor))
+
+
+def slow_root(problem: Problem, mode: Parameters) -> np.ndarray:
+    """A root of the covariance of the step in `moved`, from the log posterior's own curvature.
+
+    Q takes dates as independent. That is near enough but for these six, which are learnt only from long swings.
+    """
+    steps = _STEP * np.eye(2 + len(mode.dynamics))
+    precision = np.zeros_like(steps)
+    for i, j in zip(*np.tril_indices(len(steps)), strict=True):
+        for first, second in itertools.product((-1, 1), repeat=2):
+            height = problem.log_kernel(moved(problem, mode, mode, first * steps[i] + second * steps[j]), 10)[
+                0
+            ]
+            precision[i, j] -= first * second * height / (2 * _STEP) ** 2
+    values, vectors = np.linalg.eigh(precision, UPLO="L")
+    # A level that nothing depends on, such as the rest of a single asset, stays where it is.
+    return vectors * np.sqrt(np.maximum(values, 0)) / np.maximum(values, 1)
 
 
 def _identify(precision: np.ndarray, problem: Problem, tangent: Tangent) -> None:

@@ -27,8 +27,9 @@ def check(returns: pd.DataFrame, estimate: Sequence[Parameters]) -> list[Check]:
     found = _statistics(real, covariance)
     replicates = []
     for position in np.linspace(0, len(estimate) - 1, _REPLICATES).round().astype(int):
-        drawn = estimate[position].draw(rng, len(real))[:, judged]
-        replicates.append(_statistics(np.where(np.isnan(real), np.nan, drawn), covariance))
+        replicates.append(
+            _statistics(estimate[position].replicate(rng, returns.to_numpy())[:, judged], covariance)
+        )
 
     def compare(name: str, measure: str, tolerance: float, advice: str) -> Check:
         replicated = np.array([statistics[name].max() for statistics in replicates])
@@ -62,8 +63,11 @@ def check(returns: pd.DataFrame, estimate: Sequence[Parameters]) -> list[Check]:
             "volatility_clustering",
             "the autocorrelation of the size of a date's returns",
             0.1,
-            "Turbulent dates come in runs, so the risks shown are long-run averages and not next period's: "
-            "`zoo breaks` gives a series' volatility now.",
+            "Turbulent dates come in longer runs than the model's two scales explain: `zoo breaks` gives a series' "
+            "volatility now."
+            if estimate[0].persists
+            else "Turbulent dates come in runs, so the risks shown are long-run averages and not next period's: "
+            "let the scales persist (--persistent).",
         ),
     ]
     if len(judged) > 1:

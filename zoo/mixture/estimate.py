@@ -13,6 +13,7 @@ from zoo.mixture.layout import Layout
 from zoo.mixture.parameters import Parameters
 from zoo.mixture.searches import repeated
 from zoo.mixture.settings import CHAIN_SAMPLERS
+from zoo.mixture.states import Outlook
 
 _AVERAGED_DRAWS = 200
 
@@ -69,15 +70,37 @@ class Estimate:
         return predictive.mean_and_covariance(self.draws() if self.chained else self.modes)
 
     @cached_property
+    def outlook(self) -> Outlook:
+        """From the end of the sample."""
+        return Outlook(self.predictive, self.layout.problem.returns)
+
+    @cached_property
     def predictive_moments(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.moments_on(self.outlook, -1)
+
+    def moments_on(self, outlook: Outlook, row: int) -> tuple[np.ndarray, np.ndarray]:
+        if self.mode.persists:
+            return self.moments[0], predictive.mean_and_covariance(outlook.averaged(row))[1]
+        return self._constant_moments
+
+    @cached_property
+    def _constant_moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The approximation's draws would add only noise to the mean."""
         if self.chained or not self.predicts_from_draws:
             return self.moments
         return self.moments[0], predictive.mean_and_covariance(self.draws())[1]
 
+    @cached_property
+    def scales(self) -> np.ndarray:
+        """By date, the rest's and the market's, given all the returns."""
+        returns, draws = self.layout.problem.returns, self.predictive if self.chained else self.modes
+        return np.mean(
+            [draw.filtered(returns).posterior.sum(axis=0) @ draw.state_scales() for draw in draws], axis=0
+        )
+
     def component_probabilities(self) -> np.ndarray:
         """Component by date. Labels mean nothing between draws, so each draw's likeliest component comes first."""
         returns, draws = self.layout.problem.returns, self.predictive if self.views else [self.mode]
         return np.mean(
-            [draw.condition(returns).probability[np.argsort(-draw.weights)] for draw in draws], axis=0
+            [draw.component_probabilities(returns)[np.argsort(-draw.weights)] for draw in draws], axis=0
         )

@@ -2,15 +2,18 @@
 
 component[t] ~ Categorical(weights)
 returns[t]   ~ StudentT(nu, loadings @ factor_mean[i], loadings @ factor_scale[i] @ loadings.T + diag(noise))
+
+Where scales persist, one multiplies the market's part of that matrix on each date, and another the rest.
 """
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions import transforms
 
-from custom_steps import StudentTFactorMixture
+from custom_steps import PersistentFactorMixture, StudentTFactorMixture
 from zoo.mixture.layout import Layout
-from zoo.mixture.parameters import Parameters
+from zoo.mixture.parameters import SHARES, Parameters
 
 
 def build_model(layout: Layout, *, observed: bool = True) -> pm.Model:
@@ -47,6 +50,15 @@ def build_model(layout: Layout, *, observed: bool = True) -> pm.Model:
         )
         pm.Potential("sd_prior", sd_prior.graph(pm.Deterministic("sd", sd, dims="asset")), dims="asset")
 
-        if observed:
-            StudentTFactorMixture("returns", *parameters, observed=problem.returns, dims=("date", "asset"))
+        dynamics = [
+            own.build(name, default_transform=transforms.logodds if place < SHARES else transforms.log)
+            for place, (name, own) in enumerate(layout.dynamics.items())
+        ]
+        data = {"observed": problem.returns, "dims": ("date", "asset")}
+        if observed and dynamics:
+            PersistentFactorMixture(
+                "returns", *parameters, problem.market, *dynamics, len(problem.returns), **data
+            )
+        elif observed:
+            StudentTFactorMixture("returns", *parameters, **data)
     return model

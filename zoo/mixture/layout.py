@@ -8,7 +8,7 @@ import xarray as xr
 
 from zoo.core import calendar
 from zoo.mixture.normalisation import FREE_DIMS, Normalisation
-from zoo.mixture.parameters import DIMS, Parameters
+from zoo.mixture.parameters import DIMS, DYNAMICS, Parameters, bounded, unbounded
 from zoo.mixture.problem import MOMENTS, Problem
 from zoo.mixture.searches import Searches, agreement
 
@@ -19,6 +19,9 @@ class Layout:
     def __init__(self, spec: Any) -> None:
         self.problem = problem = Problem.of(spec)
         self.normalisation = Normalisation(problem, spec.inputs.sample, spec.priors["structure"])
+        # The priors of the scales' dynamics, if there are any.
+        self.dynamics = {name: spec.priors[name] for name in DYNAMICS if spec.persistent}
+        self._dims = DIMS | dict.fromkeys(self.dynamics, ())
         factors = np.arange(1, problem.factors + 1)
         self.coords: dict[str, Any] = {
             "date": calendar.coordinate(spec.returns.index),
@@ -40,13 +43,13 @@ class Layout:
 
     def searches(self, found: Searches, average: bool) -> dict[str, xr.Dataset]:
         """The highest `mode`, and if they are averaged, all the `modes` with the number of climbs to each."""
-        best = {name: (dims, getattr(found.best.parameters, name)) for name, dims in DIMS.items()}
+        best = {name: (dims, _named(found.best.parameters)[name]) for name, dims in self._dims.items()}
         search = {name: ((), value) for name, value in vars(found.best).items() if name != "parameters"}
         groups = {"mode": self.labelled(best | search)}
         if average:
             variables: dict[str, Any] = {
-                name: (("mode", *dims), [getattr(mode.parameters, name) for mode in found.modes])
-                for name, dims in DIMS.items()
+                name: (("mode", *dims), [_named(mode.parameters)[name] for mode in found.modes])
+                for name, dims in self._dims.items()
             }
             variables["log_kernel"] = ("mode",), [mode.log_kernel for mode in found.modes]
             variables["searches"] = ("mode",), found.counts
@@ -58,30 +61,48 @@ class Layout:
         for draw in draws:
             point = self.normalisation.point(draw)
             moments = dict(zip(MOMENTS, self.problem.moments(draw), strict=True))
-            rows.append(point | vars(self.normalisation.parameters(point)) | moments)
+            rows.append(point | _named(self.normalisation.parameters(point)) | moments)
         variables = {}
-        for name, dims in (FREE_DIMS | DIMS | dict.fromkeys(MOMENTS, ("asset",))).items():
+        for name, dims in (FREE_DIMS | self._dims | dict.fromkeys(MOMENTS, ("asset",))).items():
             values = np.array([row[name] for row in rows])
             variables[name] = ("chain", "draw", *dims), values.reshape(chains, -1, *values.shape[1:])
         return self.labelled(variables)
 
     def predictive(self, group: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         """A data set with the real one's gaps, for each draw in `group`."""
-        real = self.problem.returns
-        complete = [draw.draw(rng, len(real)) for draw in self.parameters(group)]
-        return self._by_draw(group, ("date", "asset"), np.where(np.isnan(real), np.nan, complete))
+        drawn = [draw.replicate(rng, self.problem.returns) for draw in self.parameters(group)]
+        return self._by_draw(group, ("date", "asset"), np.array(drawn))
 
     def log_likelihood(self, group: xr.Dataset) -> xr.Dataset:
-        values = [draw.condition(self.problem.returns).log_density for draw in self.parameters(group)]
+        """Each date's, given all the others."""
+        returns = self.problem.returns
+        values = [
+            draw.filtered(returns).given_others() if draw.persists else draw.log_densities(returns)
+            for draw in self.parameters(group)
+        ]
         return self._by_draw(group, ("date",), np.array(values))
 
     def parameters(self, group: xr.Dataset) -> list[Parameters]:
         """Each draw in a group, chain by chain. The mode's group has one."""
         arrays = [group[name].transpose(..., *dims).to_numpy() for name, dims in DIMS.items()]
-        places = np.ndindex(arrays[0].shape[:-1])
-        return [Parameters(*[*(array[place] for array in arrays), self.problem.nu]) for place in places]
+        dynamics = [group[name].to_numpy() for name in self.dynamics]
+        return [
+            Parameters(
+                *[
+                    *(array[place] for array in arrays),
+                    self.problem.nu,
+                    unbounded(np.array([own[place] for own in dynamics])),
+                    self.problem.market,
+                ]
+            )
+            for place in np.ndindex(arrays[0].shape[:-1])
+        ]
 
     def _by_draw(self, group: xr.Dataset, dims: tuple[str, ...], values: np.ndarray) -> xr.Dataset:
         values = values.reshape(group.sizes["chain"], -1, *values.shape[1:])
         dataset = self.labelled({"returns": (("chain", "draw", *dims), values)})
         return dataset.assign_coords(chain=group["chain"], draw=group["draw"])
+
+
+def _named(parameters: Parameters) -> dict[str, Any]:
+    return vars(parameters) | dict(zip(DYNAMICS, bounded(parameters.dynamics)[0], strict=False))

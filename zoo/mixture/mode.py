@@ -67,12 +67,16 @@ class _Chart:
         slack, reach = 1 + 1 / (0.1 + strength), np.maximum((origin.weights @ origin.factor_mean) ** 2 - 1, 0)
         self._loading_unit = np.sqrt(np.outer(unexplained / history, slack / (1 + slack * reach)))
         self._noise_unit = noise_error / np.sqrt(4 * self._noise_root**2 + noise_error)
-        self._shapes = [array.shape for array in origin.arrays]
-        *self._breaks, self.size = np.cumsum([array.size for array in origin.arrays])
+        self.dynamics_unit = min(0.5, 3 / len(problem.returns) ** 0.5)
+        arrays = [*origin.arrays, origin.dynamics]
+        self._shapes = [array.shape for array in arrays]
+        *self._breaks, self.size = np.cumsum([array.size for array in arrays])
 
     def parameters(self, point: np.ndarray) -> tuple[Parameters, np.ndarray, np.ndarray]:
         """The parameters at `point`, and the roots of their scales and noise."""
-        weight, mean, root, loading, noise = map(np.reshape, np.split(point, self._breaks), self._shapes)
+        weight, mean, root, loading, noise, dynamics = map(
+            np.reshape, np.split(point, self._breaks), self._shapes
+        )
         roots = self._roots + self._factor_unit @ root
         noise_root = self._noise_root + self._noise_unit * noise
         parameters = Parameters(
@@ -82,6 +86,8 @@ class _Chart:
             self._origin.loadings + self._loading_unit * loading,
             noise_root**2 + self._floor,
             self._origin.nu,
+            self._origin.dynamics + self.dynamics_unit * dynamics,
+            self._origin.market,
         )
         return parameters, roots, noise_root
 
@@ -133,8 +139,8 @@ def _descent(
 ) -> tuple[float, np.ndarray]:
     with np.errstate(all="ignore"):
         parameters, *roots = chart.parameters(point)
-        value, gradient = problem.log_kernel(parameters, stiffness)
-        slope = chart.slope(gradient, parameters, *roots)
+        value, gradient, of_dynamics = problem.log_kernel(parameters, stiffness)
+        slope = np.append(chart.slope(gradient, parameters, *roots), chart.dynamics_unit * of_dynamics)
     if not (np.isfinite(value) and np.isfinite(slope).all()):
         return 1e30, np.zeros_like(point)  # The line search backs away from a large value, but not from NaN.
     return -value, -slope

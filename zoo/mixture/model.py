@@ -11,19 +11,21 @@ import pymc as pm
 
 from zoo import data
 from zoo.core import sampling, stack
+from zoo.core.contest import Contest
 from zoo.core.parallel import map_tasks
 from zoo.core.sampling import Chain, Groups, whole_number
 from zoo.core.specification import Specification
 from zoo.core.supports import is_number
 from zoo.data.gate import Roles, TotalReturns, match_returns, plain_choices, rate_table
 from zoo.errors import ZooError
-from zoo.mixture import allocation, graph, selection, size, variants
+from zoo.mixture import allocation, dynamics, graph, selection, size, variants
 from zoo.mixture import settings as ways
 from zoo.mixture.approximation import draws_around
+from zoo.mixture.contest import COST, MODEL_OPTIONS, MixtureContest, by_name
 from zoo.mixture.inputs import build_inputs
 from zoo.mixture.layout import Layout
 from zoo.mixture.mode import MOST_ITERATIONS
-from zoo.mixture.parameters import count_parameters
+from zoo.mixture.parameters import DYNAMICS, count_parameters
 from zoo.mixture.priors import DEFAULTS, complete
 from zoo.mixture.results import FactorMixtureResult
 from zoo.mixture.sampler import Launch, plan_launches, prior_start, split_options, steps
@@ -47,13 +49,16 @@ class FactorMixture(Specification[FactorMixtureResult]):
     Under `preset="paper"`, the factors hold 97.5% of the correlation, there are six components or as many as the
     dates support, and the highest mode is the estimate. `average_modes` overrides that last part.
 
+    With `persistent`, the market and all the rest each have a scale that moves slowly, so that risks follow recent
+    returns. By default it is on where turbulent dates clearly come in runs, and off under the paper's preset.
+
     `asset_classes` (asset to class), `target_returns` (annualised percent) and `weight_bounds` (lower, upper)
     shape the portfolios in the tables and the report, and do not touch the fit.
     """
 
     result_type = FactorMixtureResult
     _fit_settings = ways.FIT_SETTINGS
-    _options_of_format_1: ClassVar[Mapping[str, Any]] = {"preset": "paper"}
+    _options_of_format_1: ClassVar[Mapping[str, Any]] = {"preset": "paper", "persistent": False}
 
     def __init__(
         self,
@@ -64,6 +69,7 @@ class FactorMixture(Specification[FactorMixtureResult]):
         factors: int | None = None,
         components: int | None = None,
         average_modes: bool | None = None,
+        persistent: bool | None = None,
         degrees_of_freedom: float = 10.0,
         noise_floor: float | None = None,
         total_returns: TotalReturns = None,
@@ -96,7 +102,17 @@ class FactorMixture(Specification[FactorMixtureResult]):
         self.returns: pd.DataFrame = self.inputs.returns
         self.periods_per_year: float = matched.periods_per_year
         self.degrees_of_freedom: float = float(degrees_of_freedom)
+        # The options that the data settle, which a backtest settles anew at each origin.
+        left = {"factors": factors, "components": components, "persistent": persistent}
+        self._from_data = {name for name, value in left.items() if value is None}
+        self._matched = matched.funds
         factors, components = size.check(factors, components, preset, self.inputs, notes)
+        self.persistent: bool = dynamics.decide(
+            persistent, preset, priors or {}, self.inputs, self.degrees_of_freedom, notes
+        )
+        if self.persistent and noise_floor is None:
+            self.inputs = replace(self.inputs, noise_floor=dynamics.FLOOR_SHARE * self.inputs.noise_floor)
+        self._defaults = dynamics.PRIORS if self.persistent else DEFAULTS
         self._columns: list[str] = list(given.columns)
         self._size_scores: pd.DataFrame | None = None
         options = {
@@ -104,6 +120,7 @@ class FactorMixture(Specification[FactorMixtureResult]):
             "factors": factors,
             "components": components,
             "average_modes": preset == "robust" if average_modes is None else bool(average_modes),
+            "persistent": self.persistent,
             "degrees_of_freedom": self.degrees_of_freedom,
             "noise_floor": noise_floor,
             **reading,
@@ -112,7 +129,21 @@ class FactorMixture(Specification[FactorMixtureResult]):
             "weight_bounds": allocation.checked_bounds(weight_bounds, list(self.returns)),
         }
         frames = {"returns": given, "risk_free": rates}
-        super().__init__(data=frames, options=options, defaults=DEFAULTS, priors=priors, notes=notes)
+        super().__init__(data=frames, options=options, defaults=self._defaults, priors=priors, notes=notes)
+
+    @classmethod
+    def restored(cls, data: Mapping[str, pd.DataFrame], description: Mapping[str, Any]) -> Self:
+        spec: FactorMixture = super().restored(data, description)
+        recorded = description["settings"].get("from_data")
+        if (
+            recorded is None
+        ):  # Format 1 does not say. A size that the paper's rule gives is taken to be from it.
+            ruled = size.check(None, None, "paper", spec.inputs, [])
+            recorded = [
+                n for n, number in zip(size.Size._fields, ruled, strict=True) if spec._options[n] == number
+            ]
+        spec._from_data = set(recorded)
+        return spec  # type: ignore[return-value]
 
     @property
     def factors(self) -> int:
@@ -127,17 +158,27 @@ class FactorMixture(Specification[FactorMixtureResult]):
         self._choose_size(self._spread({"cores": 1, "progressbar": False}))
         return super().options
 
+    @property
+    def given_options(self) -> dict[str, Any]:
+        return self._options | dict.fromkeys(self._from_data)
+
     def with_options(self, **options: Any) -> Self:
-        """With these `options` changed. Only a new `preset` chooses the size and `average_modes` anew."""
+        """With these `options` changed. Only a new `preset` chooses the size, `average_modes` and `persistent` anew."""
+        stated = {name for name, value in options.items() if value is not None}
         if "preset" in options:
-            options = dict.fromkeys(["factors", "components", "average_modes"]) | options
+            options = dict.fromkeys(["factors", "components", "average_modes", "persistent"]) | options
         elif options.keys() <= self._options.keys() and not options.keys() >= {"factors", "components"}:
             options = {"factors": self.factors, "components": self.components} | options
-        return super().with_options(**options)
+        changed: FactorMixture = super().with_options(**options)
+        changed._from_data -= stated
+        return changed  # type: ignore[return-value]
 
     @property
     def parameter_count(self) -> int:
-        return count_parameters(self.returns.shape[1], self.factors, self.components)
+        return (
+            count_parameters(self.returns.shape[1], self.factors, self.components)
+            + len(DYNAMICS) * self.persistent
+        )
 
     def fit(
         self,
@@ -226,6 +267,17 @@ class FactorMixture(Specification[FactorMixtureResult]):
             named[variants.OTHER_START] = {}
         return {name: changes for name, changes in named.items() if name != variants.TIGHT_SD}
 
+    def contest(self, cost: float = COST) -> Contest:
+        """`cost` is in percent of the amount traded."""
+        priors = {name: by_name(prior, list(self.returns)) for name, prior in self.chosen_priors.items()}
+        bounds = [
+            by_name(side, list(self.returns)) for side in self._options["weight_bounds"] or (None, None)
+        ]
+        options = {name: self.given_options[name] for name in MODEL_OPTIONS}
+        if priors.keys() & set(DYNAMICS):
+            options["persistent"] = True
+        return MixtureContest(type(self), self._matched, self.periods_per_year, options, priors, bounds, cost)
+
     def sensitivity_caveat(self) -> str | None:
         if self.components == 1:
             return None
@@ -235,7 +287,12 @@ class FactorMixture(Specification[FactorMixtureResult]):
         )
 
     def _complete_prior(self, name: str, value: Any) -> Any:
-        return complete(name, value, self.returns.shape[1], self._columns)
+        if name in DYNAMICS:
+            return dynamics.checked(name, value)
+        return complete(name, value, self.returns.shape[1], self._columns, self._defaults[name].value)
+
+    def _finish(self, groups: Groups, settings: dict[str, Any]) -> FactorMixtureResult:
+        return super()._finish(groups, settings | {"from_data": sorted(self._from_data)})
 
     def _build_model(self) -> pm.Model:
         return graph.build_model(self._layout)
@@ -308,6 +365,7 @@ class FactorMixture(Specification[FactorMixtureResult]):
 
     def _rebuild(self, options: Mapping[str, Any], priors: Mapping[str, Any]) -> Self:
         rebuilt: Self = super()._rebuild(options, priors)
+        rebuilt._from_data |= self._from_data
         if options == self._options:  # These tell how the default size, now an option, was chosen.
             rebuilt.notes, rebuilt._size_scores = list(self.notes), self._size_scores
         return rebuilt

@@ -23,6 +23,7 @@ _SAMPLERS = {
 }
 _NAMED_HOLDINGS = 4
 _CASH_SHARPE = 3
+_USUAL_SCALES = 0.6, 1.67
 
 
 def findings(inputs: Inputs, estimate: Estimate, allocation: Allocation, summary: pd.DataFrame) -> list[str]:
@@ -56,6 +57,21 @@ def findings(inputs: Inputs, estimate: Estimate, allocation: Allocation, summary
             * bool(absent)
         )
     return said + [_VIEWS] * bool(estimate.views) + _cautions(inputs, estimate, summary)
+
+
+def of_scales(estimate: Estimate, dynamics: pd.DataFrame) -> list[str]:
+    rest, market = np.sqrt(estimate.outlook.scales().mean(axis=0))
+    half_life = np.log(0.5) / np.log(dynamics["estimate"]["persistence"])
+    said = [
+        f"Portfolios and their risks are for next period, when the market's volatility is {market:.2f} times its "
+        f"long-run level, and that of the rest {rest:.2f} times. Half of such a gap closes in {half_life:.1f} periods."
+    ]
+    if not all(_USUAL_SCALES[0] < usual < _USUAL_SCALES[1] for usual in estimate.scales.mean(axis=0)):
+        said.append(
+            "Caution: the long-run level is far from the average over these dates, so do not rely on `sd` or on "
+            "distant forecasts. Lower noise_floor, or widen the prior `sd`."
+        )
+    return said
 
 
 def _holding(inputs: Inputs, estimate: Estimate, allocation: Allocation) -> list[str]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from zoo.mixture.correlation import PrincipalComponents
-from zoo.mixture.parameters import Parameters
+from zoo.mixture.parameters import DYNAMICS, SHARES, Parameters
 from zoo.mixture.problem import Problem
 
 Point = dict[str, Any]
@@ -22,6 +22,10 @@ FREE_DIMS = {
     "loading_shift": ("asset", "factor"),
     "log_noise_sd": ("asset",),
 }
+# The dynamics, as PyMC's steps see them.
+FREE_DYNAMICS = tuple(
+    f"{name}_{'logodds' if place < SHARES else 'log'}__" for place, name in enumerate(DYNAMICS)
+)
 
 
 class Normalisation:
@@ -29,6 +33,7 @@ class Normalisation:
 
     def __init__(self, problem: Problem, sample: PrincipalComponents, width: float) -> None:
         self._nu, self._floor, self.sd = problem.nu, problem.noise_floor, sample.sd
+        self._market = problem.market
         self.axes, self.spread = sample.leading(problem.factors)
         self._rows, self._columns = np.tril_indices(problem.factors)
         self.entry = np.zeros((problem.factors,) * 2, dtype=int)
@@ -51,6 +56,8 @@ class Normalisation:
             (shift - self.axes @ (self.axes.T @ shift) + self.axes * self.spread) * self.sd[:, None],
             np.exp(2 * point["log_noise_sd"]) * self.sd**2 + self._floor,
             self._nu,
+            np.array([point[name] for name in FREE_DYNAMICS if name in point]),
+            self._market,
         )
 
     def point(self, parameters: Parameters) -> Point:
@@ -75,4 +82,5 @@ class Normalisation:
             "scale_root": entries,
             "loading_shift": normalised.loadings / self.sd[:, None] - self.axes * self.spread,
             "log_noise_sd": np.log(room / self.sd**2) / 2,
+            **dict(zip(FREE_DYNAMICS, map(np.array, parameters.dynamics), strict=False)),
         }

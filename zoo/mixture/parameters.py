@@ -1,11 +1,13 @@
 """One value of the model's parameters, and the moments that it implies."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy import special
 
 from custom_steps.kernels.factors import factor_mixture as kernels
+from custom_steps.kernels.factors import persistent_scale
 
 DIMS = {
     "weights": ("component",),
@@ -14,6 +16,19 @@ DIMS = {
     "loadings": ("asset", "factor"),
     "noise": ("asset",),
 }
+# The first `SHARES` lie between 0 and 1, and the others are positive.
+DYNAMICS, SHARES = ("persistence", "coupling", "spread", "market_spread"), 2
+
+
+def unbounded(values: np.ndarray) -> np.ndarray:
+    """The log odds or logs of the `DYNAMICS`."""
+    return np.r_[special.logit(values[:SHARES]), np.log(values[SHARES:])]
+
+
+def bounded(dynamics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The inverse of `unbounded`, and its slope."""
+    shares, spreads = special.expit(dynamics[:SHARES]), np.exp(dynamics[SHARES:])
+    return np.r_[shares, spreads], np.r_[shares * (1 - shares), spreads]
 
 
 class Gradient(NamedTuple):
@@ -31,6 +46,9 @@ class Parameters:
     """The paper's pi, mu, V, B, Psi and nu, for one period's decimal returns.
 
     The PyMC model holds tensors here, so that it shares `mean` and `variance` with the numerical code.
+
+    If scales persist, `dynamics` has the `unbounded` `DYNAMICS`, and `market` the weights of the portfolio with a scale
+    of its own. The moments are then the long-run ones, and `condition` and `draw` are at scales of one.
     """
 
     weights: Any
@@ -39,6 +57,12 @@ class Parameters:
     loadings: Any
     noise: Any
     nu: float
+    dynamics: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    market: Any = None
+
+    @property
+    def persists(self) -> bool:
+        return bool(self.dynamics.size)
 
     @property
     def arrays(self) -> list[np.ndarray]:
@@ -92,6 +116,40 @@ class Parameters:
         log_density, *latent = self.condition(returns)
         gradient = kernels.gradient(returns, *self.arrays, *latent, np.ones(len(returns)))
         return float(log_density.sum()), Gradient(*gradient)
+
+    def filtered(self, returns: np.ndarray) -> persistent_scale.Filter:
+        """Only where scales persist. The dates are in order."""
+        mixture = [*self.arrays, float(self.nu)]
+        return persistent_scale.Filter(returns, mixture, self.market, bounded(self.dynamics)[0])
+
+    def log_densities(self, returns: np.ndarray) -> np.ndarray:
+        """Of each date, given the earlier ones."""
+        return self.filtered(returns).log_density if self.persists else self.condition(returns).log_density
+
+    def component_probabilities(self, returns: np.ndarray) -> np.ndarray:
+        return (
+            self.filtered(returns).posterior.sum(axis=2)
+            if self.persists
+            else self.condition(returns).probability
+        )
+
+    def state_scales(self) -> np.ndarray:
+        """A row a state: the two arguments of `at_scales`."""
+        return persistent_scale.state_scales(bounded(self.dynamics)[0]).T
+
+    def at_scales(self, rest: float, market: float) -> "Parameters":
+        """One date's distribution, which has no dynamics."""
+        scales = persistent_scale.rescaled(self.factor_scale, self.market @ self.loadings, rest, market)
+        return Parameters(self.weights, self.factor_mean, scales, self.loadings, rest * self.noise, self.nu)
+
+    def replicate(self, rng: np.random.Generator, returns: np.ndarray) -> np.ndarray:
+        """A history with the same gaps."""
+        if self.persists:
+            mixture, dynamics = [*self.arrays, self.nu], bounded(self.dynamics)[0]
+            rows = persistent_scale.draw(rng, len(returns), mixture, self.market, dynamics)
+        else:
+            rows = self.draw(rng, len(returns))
+        return np.where(np.isnan(returns), np.nan, rows)
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         return self.draw_with_components(rng, count)[0]

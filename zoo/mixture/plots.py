@@ -118,6 +118,18 @@ def components(probabilities: pd.DataFrame) -> Figure:
     return figure
 
 
+def scales(variances: pd.DataFrame) -> Figure:
+    figure, (axes,) = new_figure()
+    for name in ("market", "rest"):
+        axes.plot(
+            calendar.coordinate(variances.index), np.sqrt(variances[name]), linewidth=1.2, label=f"The {name}"
+        )
+    axes.axhline(1, color=GREY, linewidth=0.8)
+    axes.set(ylabel="Volatility over its long-run level", ylim=(0, None))
+    axes.legend(frameon=False, ncols=2)
+    return figure
+
+
 def against_baseline(table: pd.DataFrame, quantity: str) -> Figure:
     """A panel for each column after the first, which is the baseline."""
     baseline, variants = table.iloc[:, 0], table.iloc[:, 1:]

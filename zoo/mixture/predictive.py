@@ -7,7 +7,10 @@ import numpy as np
 from scipy import special, stats
 
 from zoo.errors import ZooError
+from zoo.mixture import states
 from zoo.mixture.parameters import Parameters
+
+_STATES_A_GAP = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +56,8 @@ def mean_and_covariance(draws: Sequence[Parameters]) -> tuple[np.ndarray, np.nda
 
 
 def log_density(draws: Sequence[Parameters], returns: np.ndarray) -> np.ndarray:
-    return special.logsumexp(
-        [draw.condition(returns).log_density for draw in draws], axis=0, b=1 / len(draws)
-    )
+    """Of each date, given the earlier ones."""
+    return special.logsumexp([draw.log_densities(returns) for draw in draws], axis=0, b=1 / len(draws))
 
 
 def marginals(draws: Sequence[Parameters]) -> StudentMixtures:
@@ -68,6 +70,8 @@ def marginals(draws: Sequence[Parameters]) -> StudentMixtures:
 def missing_cells(draws: Sequence[Parameters], returns: np.ndarray) -> StudentMixtures:
     """The distribution of each NaN, row by row, given the returns that its row has."""
     dates, assets = np.nonzero(np.isnan(returns))
+    if draws[0].persists and len(dates):
+        return _missing_cells_over_states(draws, returns)
     parts = []
     for draw in draws:
         given = draw.condition(returns)
@@ -81,8 +85,37 @@ def missing_cells(draws: Sequence[Parameters], returns: np.ndarray) -> StudentMi
     return StudentMixtures(weight, location, scale, draws[0].nu + np.sum(~np.isnan(returns), axis=1)[dates])
 
 
+def _missing_cells_over_states(draws: Sequence[Parameters], returns: np.ndarray) -> StudentMixtures:
+    """Each date's state is taken at evenly spaced quantiles of its posterior."""
+    gapped = np.isnan(returns).any(axis=1)
+    rows, parts = returns[gapped], []
+    dates = np.nonzero(np.isnan(rows))[0]
+    for draw, levels in zip(draws, states.levels(len(draws), _STATES_A_GAP), strict=True):
+        scales = draw.state_scales()
+        for path in states.quantiles(scales, draw.filtered(returns).posterior.sum(axis=0)[gapped], levels):
+            part = np.empty((3, len(draw.weights), len(dates)))
+            for state in np.unique(path):
+                cells = missing_cells([draw.at_scales(*scales[state])], rows[path == state])
+                part[:, :, path[dates] == state] = cells.weight, cells.location, cells.scale
+            parts.append(part)
+    weight, location, scale = np.concatenate(parts, axis=1)
+    df = draws[0].nu + np.sum(~np.isnan(rows), axis=1)[dates]
+    return StudentMixtures(weight / len(parts), location, scale, df)
+
+
 def completed(parameters: Parameters, returns: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """`returns` with each row's gaps filled by one joint draw, given the returns that the row has."""
+    if parameters.persists:
+        filled, scales, path = (
+            returns.copy(),
+            parameters.state_scales(),
+            parameters.filtered(returns).draw_states(rng),
+        )
+        for state in np.unique(path):
+            filled[path == state] = completed(
+                parameters.at_scales(*scales[state]), returns[path == state], rng
+            )
+        return filled
     given, dates = parameters.condition(returns), np.arange(len(returns))
     component = (given.probability.cumsum(axis=0)[:-1] < rng.random(len(dates))).sum(axis=0)
     df = parameters.nu + np.sum(~np.isnan(returns), axis=1)

@@ -42,7 +42,7 @@ DEFAULTS = {
 }
 
 
-def complete(name: str, value: Any, assets: int, columns: Sequence[str]) -> Any:
+def complete(name: str, value: Any, assets: int, columns: Sequence[str], default: Any) -> Any:
     """A moment has one distribution for all assets, or a mapping from asset to one, with `*` for the others."""
     if name == "structure":
         if isinstance(value, Distribution) or not lies_between(value, 0):
@@ -55,7 +55,7 @@ def complete(name: str, value: Any, assets: int, columns: Sequence[str]) -> Any:
             f"the prior {name!r} names {several(unknown)}, not among the assets ({several(columns)}); "
             f"use their names, and {OTHERS!r} for all others"
         )
-    return {key: _checked(name, part, [()]) for key, part in {OTHERS: DEFAULTS[name].value, **value}.items()}
+    return {key: _checked(name, part, [()]) for key, part in {OTHERS: default, **value}.items()}
 
 
 def _checked(name: str, value: Any, shapes: list[tuple[int, ...]]) -> Distribution:

@@ -6,7 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from zoo.annual import mean_scale, sd_scale
-from zoo.mixture.parameters import Gradient, Parameters
+from zoo.mixture.dynamics import DynamicsPrior
+from zoo.mixture.parameters import Gradient, Parameters, bounded
 from zoo.mixture.priors import MomentPrior
 
 MOMENTS = ("mean", "sd")
@@ -16,7 +17,10 @@ _MARGIN = 0.005
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """All that estimation needs, as arrays. `priors` are on the means and on the sds, or absent."""
+    """All that estimation needs, as arrays. `priors` are on the means and on the sds, or absent.
+
+    With a `dynamics_prior`, scales persist, and the portfolio with the weights `market` has its own.
+    """
 
     returns: np.ndarray
     factors: int
@@ -25,13 +29,19 @@ class Problem:
     noise_floor: np.ndarray
     periods_per_year: float
     priors: tuple[MomentPrior, ...] = ()
+    dynamics_prior: DynamicsPrior | None = None
+    market: Any = None
 
     @classmethod
     def of(cls, spec: Any) -> Self:
         """That of a `FactorMixture`, without any edits to its model."""
         inputs, shape = spec.inputs, (spec.factors, spec.components, spec.degrees_of_freedom)
         priors = tuple(MomentPrior(spec.priors[name], list(inputs.returns)) for name in MOMENTS)
-        return cls(inputs.values, *shape, inputs.noise_floor, inputs.periods_per_year, priors)
+        market = inputs.sample.vectors[:, 0] / inputs.sample.sd
+        dynamics = DynamicsPrior(spec.priors) if spec.persistent else None
+        return cls(
+            inputs.values, *shape, inputs.noise_floor, inputs.periods_per_year, priors, dynamics, market
+        )
 
     def moments(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
         """Each asset's mean and standard deviation, in annualised percent."""
@@ -44,14 +54,25 @@ class Problem:
         of_variance = of_sd * sd_scale(year) / (2 * np.sqrt(parameters.variance()))
         return parameters.moment_gradient(of_mean * mean_scale(year), of_variance)
 
-    def log_kernel(self, parameters: Parameters, stiffness: float = 0.0) -> tuple[float, Gradient]:
-        """The model's log density, less its structural priors, and the gradient.
+    def log_kernel(
+        self, parameters: Parameters, stiffness: float = 0.0
+    ) -> tuple[float, Gradient, np.ndarray]:
+        """The model's log density, less its structural priors, and the gradient: the dynamics' apart.
 
         An optimiser cannot see past a zero density, so a bounded prior runs on as a wall of this `stiffness`.
         """
-        value, gradient = parameters.log_likelihood(self.returns)
+        if self.dynamics_prior and parameters.persists:
+            filtered, (log_prior, of_prior) = (
+                parameters.filtered(self.returns),
+                self.dynamics_prior(parameters.dynamics),
+            )
+            *of_arrays, of_values = filtered.gradient()
+            value, gradient = float(filtered.log_density.sum()) + log_prior, Gradient(*of_arrays)
+            of_dynamics = of_values * bounded(parameters.dynamics)[1] + of_prior
+        else:
+            (value, gradient), of_dynamics = parameters.log_likelihood(self.returns), np.zeros(0)
         if not self.priors:
-            return value, gradient
+            return value, gradient, of_dynamics
         slopes = []
         for prior, moment in zip(self.priors, self.moments(parameters), strict=True):
             lowest, highest = prior.support
@@ -61,7 +82,7 @@ class Problem:
             beyond = moment - inside
             value += float(np.sum(log_density + slope * beyond - stiffness * beyond**2 / 2))
             slopes.append(slope - stiffness * beyond)
-        return value, Gradient(*map(np.add, gradient, self.moment_gradient(parameters, *slopes)))
+        return value, Gradient(*map(np.add, gradient, self.moment_gradient(parameters, *slopes))), of_dynamics
 
     def outside_priors(self, parameters: Parameters) -> np.ndarray:
         """Which assets have a mean or standard deviation that their prior rules out."""

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from zoo import data, portfolio
+from zoo import portfolio
 from zoo.annual import mean_scale, sd_scale
 from zoo.core import stack
 from zoo.core.checks import Check
@@ -21,16 +21,16 @@ from zoo.core.reporting import Reportable
 from zoo.core.result import INTERVAL, Result
 from zoo.core.sampling import whole_number
 from zoo.errors import ZooError, ZooWarning
-from zoo.mixture import checks, narrative, plots, predictive, sections, verdict
+from zoo.mixture import checks, forecasts, narrative, plots, predictive, sections, states, verdict
 from zoo.mixture.allocation import Allocation
 from zoo.mixture.estimate import Estimate
 from zoo.mixture.layout import Layout
+from zoo.mixture.parameters import DYNAMICS, bounded
 from zoo.mixture.problem import MOMENTS
 from zoo.mixture.settings import refuse_views
 from zoo.mixture.study import SensitivityStudy
 from zoo.mixture.variants import BASELINE, Variants, fit_variants
 from zoo.report import Section
-from zoo.words import several
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,8 @@ class FactorMixtureResult(Result[Any]):
     """The draws `idata` of a `spec` fitted with `settings`. Estimates average the modes, or a chain's draws.
 
     Moments, scenarios and portfolios are those of the predictive distribution, which adds the doubt about the
-    parameters. Without `average_modes`, all are at the highest mode, as in the paper.
+    parameters. Without `average_modes`, all are at the highest mode, as in the paper. If scales persist, they
+    are for the period after the last, given the latest returns.
 
     Means and standard deviations are annualised percent. A single period's return is a decimal, like the data.
     """
@@ -53,11 +54,16 @@ class FactorMixtureResult(Result[Any]):
     _analysis_types: ClassVar[Mapping[str, type[Reportable]]] = {"variants": SensitivityStudy}
 
     def summary(self) -> pd.DataFrame:
-        """Each asset's mean and sd, with 90% intervals where there are draws, beside the sample's."""
+        """Each asset's mean and sd, with 90% intervals where there are draws, beside the sample's.
+
+        If scales persist, `sd` is the long-run one and `next_sd` is next period's.
+        """
         table, returns = self._as_moments(*self._estimate.moments).summary(), self.spec.returns
         for name in MOMENTS if self._estimate.has_draws else ():
             lower, upper = self._posterior[name].quantile(INTERVAL, ["chain", "draw"]).to_numpy()
             table[f"{name}_lower"], table[f"{name}_upper"] = lower, upper
+        if self.spec.persistent:
+            table["next_sd"] = self.moments().summary()["sd"]
         year = self.spec.periods_per_year
         return table.assign(
             sample_mean=mean_scale(year) * returns.mean(),
@@ -77,31 +83,77 @@ class FactorMixtureResult(Result[Any]):
         drawn = self.scenarios(scenarios, seed=seed).returns if scenarios else None
         return self._as_moments(*self._estimate.predictive_moments, drawn)
 
+    def forecast(self, horizon: int = 1, *, after: Any = None, risk_free: Any = None) -> pd.DataFrame:
+        """Each asset's excess return in each of the next `horizon` periods: `mean`, `sd`, and a decimal 90% interval.
+
+        They follow the fit's last date, or the later returns `after`, which are read with any `risk_free` as in
+        `log_score`. Those move the scales, and no other parameter.
+        """
+        history = self.spec.inputs.values
+        if after is not None:
+            history, _ = forecasts.joined(self.spec, forecasts.read(self.spec, after, risk_free))
+        return forecasts.table(self._estimate, history, whole_number("horizon", horizon, 1), self._assets)
+
+    def moment_path(self, returns: Any, *, risk_free: Any = None) -> list[portfolio.Moments]:
+        """For each date of `returns`, the moments that were forecast the period before, for `zoo.portfolio`.
+
+        They are read with any `risk_free` as in `log_score`.
+        """
+        history, rows = forecasts.joined(self.spec, forecasts.read(self.spec, returns, risk_free))
+        if not self.spec.persistent:
+            return [self.moments()] * len(rows)
+        outlook = states.Outlook(self._estimate.predictive, history, len(history) + 1 - rows[0])
+        return [self._as_moments(*self._estimate.moments_on(outlook, row)) for row in rows - rows[0]]
+
+    def scales(self) -> pd.DataFrame:
+        """By date, given all the returns: the variance of the `market` and of the `rest`, over its long-run level."""
+        self._need_persistence("scales")
+        return pd.DataFrame(self._estimate.scales, self.spec.returns.index.rename("date"), ["rest", "market"])
+
+    def dynamics(self) -> pd.DataFrame:
+        """How the scales move: each parameter's `estimate`, with a 90% interval where there are draws."""
+        self._need_persistence("dynamics")
+        values = self._estimate.draws() if self._estimate.chained else self._estimate.modes
+        estimate = np.mean([bounded(value.dynamics)[0] for value in values], axis=0)
+        table = pd.DataFrame({"estimate": estimate}, pd.Index(DYNAMICS, name="parameter"))
+        if self._estimate.has_draws:
+            table[["lower", "upper"]] = [np.quantile(self._posterior[name], INTERVAL) for name in DYNAMICS]
+        return table
+
     def moment_draws(self, draws: int = 200) -> list[portfolio.Moments]:
         """The moments in about `draws` posterior draws, for `zoo.portfolio.weight_intervals`."""
         if not self._estimate.has_draws:
             raise ZooError(
                 "this fit is a single point, so it has no draws of the moments; fit with sampler normal or nuts"
             )
-        return [self._as_moments(draw.mean(), draw.covariance()) for draw in self._estimate.draws(draws)]
+        upcoming = states.Outlook(self._estimate.draws(draws), self.spec.inputs.values).averaged()
+        return [self._as_moments(draw.mean(), draw.covariance()) for draw in upcoming]
 
     def scenarios(
         self, count: int = 20_000, *, limits: tuple[float, float] = (-1.0, 2.0), seed: int | None = 0
     ) -> Scenarios:
         """`count` draws of next period's returns from `seed`, among those in which every asset is within `limits`."""
         count, rng = whole_number("count", count, 1), np.random.default_rng(seed)
-        rows, mass_cut_off = predictive.truncated_draws(self._estimate.predictive, count, limits, rng)
+        rows, mass_cut_off = predictive.truncated_draws(self._estimate.outlook.parts(), count, limits, rng)
         return Scenarios(pd.DataFrame(rows, columns=self._assets).rename_axis("scenario"), mass_cut_off)
 
     def percentiles(self, levels: Sequence[float] = (0.01, 0.05, 0.2, 0.8, 0.95, 0.99)) -> pd.DataFrame:
-        """Quantiles of one period's return, by asset and at these `levels`, in the `model` and in the `sample`."""
+        """Quantiles of one period's return, by asset and at these `levels`, in the `model` and in the `sample`.
+
+        If scales persist, the model's are next period's, and `long_run` has those to compare with the sample's.
+        """
         if not (len(levels) and all(0 < level < 1 for level in levels)):
             raise ZooError(f"levels must lie between 0 and 1, such as 0.05; got {levels}")
-        marginals = predictive.marginals(self._estimate.predictive)
+
+        def of(parts: Sequence[Any]) -> np.ndarray:
+            return np.ravel(list(map(predictive.marginals(parts).quantile, levels)), order="F")
+
         columns = {
-            "model": np.ravel([marginals.quantile(level) for level in levels], order="F"),
+            "model": of(self._estimate.outlook.parts()),
             "sample": np.nanquantile(self.spec.inputs.values, levels, axis=0).T.ravel(),
         }
+        if self.spec.persistent:
+            columns["long_run"] = of(states.in_the_long_run(self._estimate.predictive))
         return pd.DataFrame(
             columns, pd.MultiIndex.from_product([self._assets, levels], names=["asset", "level"])
         )
@@ -131,22 +183,16 @@ class FactorMixtureResult(Result[Any]):
             predictive.completed(parameters, self.spec.inputs.values, rng), returns.index, returns.columns
         )
 
-    def log_score(self, returns: Any) -> pd.Series:
-        """The log density of each date of other decimal excess `returns`. An absent asset counts as missing."""
-        returns = data.as_returns(returns, name="returns")
-        if unknown := [name for name in returns if name not in self._assets]:
-            raise ZooError(
-                f"the model does not hold {several(unknown)}; give excess returns of its own assets"
-            )
-        found = data.periods_per_year(returns.index) if len(returns) > 2 else None
-        if found and not 0.5 < found / self.spec.periods_per_year < 2:
-            raise ZooError(
-                f"these returns come {found:g} times a year, unlike the model's; give the same frequency"
-            )
-        values = np.array(returns.reindex(columns=self._assets), dtype=float, order="C")
-        return pd.Series(
-            predictive.log_density(self._estimate.predictive, values), returns.index, name="log_score"
-        )
+    def log_score(self, returns: Any, *, risk_free: Any = None) -> pd.Series:
+        """The log density of each date of other decimal excess `returns`. An absent asset counts as missing.
+
+        They lose any `risk_free` rate that is given, or is among their columns. If scales persist, each date is
+        scored given the earlier ones, here and in the fit. The other parameters stay as fitted.
+        """
+        returns = forecasts.read(self.spec, returns, risk_free)
+        history, rows = forecasts.joined(self.spec, returns)
+        scores = predictive.log_density(self._estimate.predictive, history)[rows]
+        return pd.Series(scores, returns.index, name="log_score")
 
     def study_sensitivity(
         self,
@@ -214,7 +260,10 @@ class FactorMixtureResult(Result[Any]):
         """The paper's figure 2."""
         allocation = self._allocation
         return plots.frontiers(
-            allocation.frontiers, self.summary(), allocation.portfolios.get("tangency"), allocation.classes
+            allocation.frontiers,
+            allocation.moments.summary() if self.spec.persistent else self.summary(),
+            allocation.portfolios.get("tangency"),
+            allocation.classes,
         )
 
     def plot_shrinkage(self) -> Figure:
@@ -238,7 +287,18 @@ class FactorMixtureResult(Result[Any]):
 
     def plot_predictive_check(self) -> Figure:
         """The model's percentiles against the sample's."""
-        return plots.tails(self.percentiles())
+        table = self.percentiles()
+        return plots.tails(table.assign(model=table.get("long_run", table["model"])))
+
+    def plot_scales(self) -> Figure:
+        """The volatility of the market and of the rest on each date, over its long-run level."""
+        return plots.scales(self.scales())
+
+    def _need_persistence(self, what: str) -> None:
+        if not self.spec.persistent:
+            raise ZooError(
+                f"this model's dates are independent, so it has no {what}; fit with persistent=True"
+            )
 
     @property
     def _assets(self) -> pd.Index:
@@ -288,6 +348,8 @@ class FactorMixtureResult(Result[Any]):
             "components": self.component_probabilities().reset_index(),
             "missing": self.missing_returns().reset_index(),
         }
+        if self.spec.persistent:
+            tables |= {"scales": self.scales().reset_index(), "dynamics": self.dynamics().reset_index()}
         if allocation.holdable:
             tables["holding"] = self.holding().reset_index()
         if allocation.classes and allocation.portfolios:
@@ -297,7 +359,8 @@ class FactorMixtureResult(Result[Any]):
         return tables
 
     def _findings(self) -> list[str]:
-        return narrative.findings(self.spec.inputs, self._estimate, self._allocation, self.summary())
+        said = narrative.findings(self.spec.inputs, self._estimate, self._allocation, self.summary())
+        return said + narrative.of_scales(self._estimate, self.dynamics()) if self.spec.persistent else said
 
     def _monitored(self) -> xr.Dataset:
         """With the correlations, through each asset's with the sum of all the standardised assets."""
@@ -306,7 +369,9 @@ class FactorMixtureResult(Result[Any]):
             sd, covariance = np.sqrt(draw.variance()), draw.covariance()
             with_basket = covariance @ (1 / sd) / sd
             rows.append(with_basket / np.sqrt(with_basket.sum()))
-        quantities = self.key_quantities()
+        quantities = self.key_quantities().assign(
+            {n: self._posterior[n] for n in self._estimate.layout.dynamics}
+        )
         basket = quantities["sd"].dims, np.reshape(rows, quantities["sd"].shape)
         return quantities.assign(basket_correlation=basket) if len(self._assets) > 1 else quantities
 
@@ -335,6 +400,8 @@ class FactorMixtureResult(Result[Any]):
                 self.plot_predictive_check(), self.plot_components() if self.spec.components > 1 else None
             ),
         ]
+        if self.spec.persistent:
+            found.append(sections.scales(self.plot_scales(), self.dynamics()))
         if estimate.sizes is not None:
             found.append(sections.sizes(estimate.sizes))
         return "What should I hold?", found + [sections.NOT_STUDIED] * (not self.sensitivity_study)
@@ -342,12 +409,12 @@ class FactorMixtureResult(Result[Any]):
     def _headline(self) -> dict[str, Any]:
         tangency, name = self._allocation.portfolios.get("tangency"), self._allocation.holdable
         held = self._allocation.portfolios.get(name or "")
-        at_mode = self._estimate.mode.condition(self.spec.inputs.values).log_density.sum()
+        at_mode = self._estimate.mode.log_densities(self.spec.inputs.values).sum()
         return {
             "holding": held and {"portfolio": name, "mean": held.mean, "sd": held.sd, "sharpe": held.sharpe},
             **{
                 name: self.spec.options[name]
-                for name in ("preset", "factors", "components", "degrees_of_freedom")
+                for name in ("preset", "factors", "components", "degrees_of_freedom", "persistent")
             },
             "assets": len(self._assets),
             "parameters": self.spec.parameter_count,

@@ -1,7 +1,7 @@
 """Markov chains on the PyMC model, started and scaled by the normal approximation."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,13 @@ from scipy import linalg
 
 from custom_steps import RandomWalkMetropolis
 from zoo.core.sampling import Chain
+from zoo.mixture import dynamics
+from zoo.mixture.approximation import moved, slow_root
 from zoo.mixture.information import Tangent, information
 from zoo.mixture.layout import Layout
 from zoo.mixture.mode import Mode
-from zoo.mixture.normalisation import FREE_DIMS, Point
-from zoo.mixture.parameters import Parameters
+from zoo.mixture.normalisation import FREE_DIMS, FREE_DYNAMICS, Point
+from zoo.mixture.parameters import DYNAMICS, Parameters
 from zoo.mixture.searches import FEW_SEARCHES, search
 
 # Weakly identified directions would run every trajectory to PyMC's limit of 1,023 steps. The moments need few.
@@ -46,6 +48,10 @@ def plan_launches(
 
 def _around(layout: Layout, mode: Parameters, chains: int, rng: np.random.Generator) -> list[Launch]:
     problem, normalisation = layout.problem, layout.normalisation
+    if mode.persists:
+        return _with_dynamics(
+            layout, mode, _around(layout, replace(mode, dynamics=np.zeros(0)), chains, rng), rng
+        )
     at_mode = normalisation.point(mode)
     exact, shapes = DictToArrayBijection.map(at_mode)
 
@@ -72,6 +78,26 @@ def _around(layout: Layout, mode: Parameters, chains: int, rng: np.random.Genera
     return [Launch(start, covariance) for start in starts]
 
 
+def _with_dynamics(
+    layout: Layout, mode: Parameters, launches: list[Launch], rng: np.random.Generator
+) -> list[Launch]:
+    """Those for independent dates, with the doubt about the long-run levels and the dynamics."""
+    problem, root = layout.problem, slow_root(layout.problem, mode)
+    inside = layout.normalisation.parameters(launches[0].start)
+
+    def flat(step: np.ndarray) -> np.ndarray:
+        return DictToArrayBijection.map(layout.normalisation.point(moved(problem, inside, mode, step))).data
+
+    slopes = np.array([flat(1e-4 * step) - flat(-1e-4 * step) for step in root.T]) / 2e-4
+    size = len(mode.dynamics)
+    covariance = linalg.block_diag(launches[0].covariance, 1e-6 * np.eye(size)) + slopes.T @ slopes
+    starts = mode.dynamics + rng.standard_normal((len(launches), len(root))) @ root[-size:].T
+    return [
+        Launch(launch.start | dict(zip(FREE_DYNAMICS, map(np.array, start), strict=True)), covariance)
+        for launch, start in zip(launches, starts, strict=True)
+    ]
+
+
 def prior_start(layout: Layout, chain: Chain) -> Point:
     """The centre of the structural priors, or a mode if the moment priors rule that out."""
     problem, normalisation = layout.problem, layout.normalisation
@@ -79,6 +105,8 @@ def prior_start(layout: Layout, chain: Chain) -> Point:
         name: np.full([len(layout.coords[dim]) for dim in FREE_DIMS[name]], mean)
         for name, (mean, _) in normalisation.priors.items()
     }
+    if problem.dynamics_prior:
+        start |= zip(FREE_DYNAMICS, map(np.array, dynamics.START), strict=True)
     if not problem.outside_priors(normalisation.parameters(start)).any():
         return start
     found = search(problem, FEW_SEARCHES | {"seed": chain.generator(1)}, average=False)
@@ -96,6 +124,7 @@ def split_options(options: Mapping[str, Any], *, views: bool) -> tuple[dict[str,
 def steps(model: pm.Model, settings: Mapping[str, Any]) -> list[Any]:
     """Both read the whole of `model`'s density, and so its views. Variables added to it are left to PyMC."""
     own, launch = [model[name] for name in FREE_DIMS], settings["launch"]
+    own += [model[name] for name, free in zip(DYNAMICS, FREE_DYNAMICS, strict=True) if free in launch.start]
     if settings["sampler"] == "metropolis":
         return [RandomWalkMetropolis(own, launch.covariance, proposals=settings["proposals"], model=model)]
     if settings["tuning"] is None:

@@ -19,6 +19,14 @@ def holding(figure: Figure, intervals: bool) -> Section:
     return Section("What to hold", Picture(figure, caption + lines))
 
 
+def scales(figure: Figure, dynamics: pd.DataFrame) -> Section:
+    caption = "Volatility over its long-run level. The market is the returns' first principal component."
+    table = Table(
+        dynamics.reset_index().replace({"_": " "}, regex=True), "How the log scales move.", digits=2
+    )
+    return Section("Risk through time", Picture(figure, caption), table)
+
+
 def sizes(table: pd.DataFrame) -> Section:
     caption = "The log score a date left out. A step up in size had to gain two standard errors."
     return Section("The model's size", Table(table, caption, digits=3))

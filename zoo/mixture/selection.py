@@ -64,5 +64,9 @@ def score_table(candidates: Sequence[Mapping[str, Any]], scores: np.ndarray, **c
 
 def _score(task: tuple[Problem, np.ndarray], seed: int, average: bool) -> tuple[np.ndarray, bool]:
     problem, held = task
+    if problem.dynamics_prior:  # The dates left out stay as gaps, and each is scored given all before it.
+        training = replace(problem, returns=np.where(held[:, None], np.nan, problem.returns))
+        found = search(training, FEW_SEARCHES | {"seed": seed}, average)
+        return predictive.log_density(found.estimate, problem.returns)[held], found.best.converged
     found = search(replace(problem, returns=problem.returns[~held]), FEW_SEARCHES | {"seed": seed}, average)
     return predictive.log_density(found.estimate, problem.returns[held]), found.best.converged

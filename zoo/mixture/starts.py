@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from zoo.mixture import dynamics
 from zoo.mixture.correlation import principal_components
 from zoo.mixture.mode import Mode, climb
 from zoo.mixture.parameters import Parameters
@@ -34,6 +35,8 @@ def starting_values(
 ) -> list[Parameters]:
     """One for each run of EM, likeliest first."""
     normal = _one_normal_component(problem, iterations)
+    if problem.dynamics_prior:
+        normal = replace(normal, dynamics=dynamics.START, market=problem.market)
     if problem.components == 1:
         return [replace(normal, nu=problem.nu)]
     given = normal.condition(problem.returns)
@@ -43,7 +46,7 @@ def starting_values(
     doubt = given.factor_scale[given.pattern[informed], 0].mean(axis=0)
     fits = [_normal_mixture(scores, problem.components, rng) for _ in range(em_starts)]
     return [
-        Parameters(weights, means, covariances + doubt, normal.loadings, normal.noise, problem.nu)
+        replace(normal, weights=weights, factor_mean=means, factor_scale=covariances + doubt, nu=problem.nu)
         for _, weights, means, covariances in sorted(fits, key=lambda fit: -fit[0])
     ]
 

@@ -11,8 +11,8 @@ import xarray as xr
 
 from zoo.core.parallel import map_tasks
 from zoo.errors import ZooError, ZooWarning
-from zoo.mixture import predictive
-from zoo.mixture.parameters import Parameters
+from zoo.mixture import predictive, states
+from zoo.mixture.parameters import DYNAMICS, Parameters
 from zoo.mixture.priors import exponential_prior, normal_prior
 from zoo.mixture.problem import Problem
 from zoo.mixture.searches import search
@@ -20,7 +20,8 @@ from zoo.mixture.searches import search
 Variants = Mapping[str, Mapping[str, Any]]
 
 BASELINE, TIGHT_SD, OTHER_START = "baseline", "tight_sd", "other_start"
-_CHANGES = "factors", "components", "degrees_of_freedom", "noise_floor", "average_modes", "mean", "sd", "seed"
+_OPTIONS = "factors", "components", "degrees_of_freedom", "noise_floor", "average_modes", "persistent"
+_CHANGES = *_OPTIONS, "mean", "sd", *DYNAMICS, "seed"
 
 
 def of_the_paper(spec: Any) -> dict[str, dict[str, Any]]:
@@ -75,7 +76,8 @@ def _fit_variant(spec: Any, settings: Mapping[str, Any], changes: Mapping[str, A
             spec = spec.with_options(
                 **{name: value for name, value in changes.items() if name in spec.options}
             )
-        spec = spec.with_priors(**{name: value for name, value in changes.items() if name in spec.priors})
+        priors = {name: value for name, value in changes.items() if name in (*spec.priors, *DYNAMICS)}
+        spec = spec.with_priors(**priors)
         seeded = {**settings, "seed": changes.get("seed", settings["seed"])}
         found = search(Problem.of(spec), seeded, spec.options["average_modes"])
     except (ZooError, np.linalg.LinAlgError) as error:
@@ -84,8 +86,9 @@ def _fit_variant(spec: Any, settings: Mapping[str, Any], changes: Mapping[str, A
 
 
 def _described(spec: Any, estimate: Sequence[Parameters], converged: bool) -> xr.Dataset:
-    marginals, returns = predictive.marginals(estimate), spec.returns
-    mean, covariance = predictive.mean_and_covariance(estimate)
+    returns, values = spec.returns, spec.inputs.values
+    marginals = predictive.marginals(states.in_the_long_run(estimate))
+    mean, covariance = predictive.mean_and_covariance(states.Outlook(estimate, values).averaged())
     tails = [marginals.tail(returns.min().to_numpy()), marginals.tail(returns.max().to_numpy(), side=1)]
     variables = {
         "mean": (("asset",), mean),

@@ -32,7 +32,8 @@ def holds_cash(design: np.ndarray) -> bool:
 class Holdings:
     """One regression, with no break, on the styles and all that is held constant.
 
-    `whole` is that regression. `rest` is the fund without its constant holdings, whose styles sum to `rest.total`.
+    `whole` is that regression, and `all_weights` its estimate.
+    `rest` is the fund without its constant holdings, whose styles sum to `rest.total`.
     """
 
     def __init__(self, sample: Sample, form: str, cash: bool) -> None:
@@ -43,7 +44,9 @@ class Holdings:
         design = np.column_stack([sample.design, sample.held, np.zeros((len(sample), int(cash)))])
         self.whole = WholeSample(replace(sample, styles=(*sample.styles, *names), design=design), form)
         self.bounded = np.arange(design.shape[1]) < size
-        weights = self.whole.bound(self.whole.unbounded[..., None], self.bounded)[0, 0, :, 0]
+        self.all_weights = weights = self.whole.bound(self.whole.unbounded[..., None], self.bounded)[
+            0, 0, :, 0
+        ]
         self.weights = pd.Series(weights[size:], pd.Index(names, name="holding", dtype=str), name="weight")
         total = 1.0 if form == "weak" else 1 - weights[size:].sum()
         self.rest = replace(

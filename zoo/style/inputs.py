@@ -37,13 +37,13 @@ class StyleData:
         periods_per_year: float | None = None,
     ) -> None:
         self.notes: list[str] = []
-        styles, self.controls = _with_controls(styles, controls)
+        styles, self.controls = with_controls(styles, controls)
         self.funds = as_returns(funds, name="funds", notes=self.notes)
         self.styles = as_returns(styles, name="styles", notes=self.notes)
         self.risk_free = rate_table(risk_free, self.funds, self.styles)
         self.excess = bool(excess) or marks.EXCESS in self.funds.attrs
         # Weights that sum to one compare like with like, so the styles lose the rate as well.
-        matched = match_returns(
+        self.matched = matched = match_returns(
             self.funds,
             self.styles,
             roles=Roles(regressors="styles", cash_is_held=True),
@@ -143,6 +143,9 @@ class Inputs:
         longest, self.periods_per_year = max(self.samples.values(), key=len), data.periods_per_year
         self.styles, self.controls = list(longest.styles), list(longest.controls)
         self.styles_hold_cash = holds_cash(np.column_stack([longest.design, longest.held]))
+        self.matched, last = data.matched, max(one.dates[-1] for one in self.samples.values())
+        # The calendar, up to the last return that is fitted.
+        self.dates = data.matched.funds.loc[:last].index
         self.lengths = np.array([len(one) for one in self.samples.values()])
         self.fund_of = np.repeat(np.arange(len(self.lengths)), self.lengths)
 
@@ -151,7 +154,7 @@ class Inputs:
         return np.concatenate([getattr(sample, part) for sample in self.samples.values()])
 
 
-def _with_controls(styles: Any, controls: Any) -> tuple[Any, tuple[str, ...]]:
+def with_controls(styles: Any, controls: Any) -> tuple[Any, tuple[str, ...]]:
     """The styles and controls as one table, and the controls' names. They are returns, or names of styles."""
     if controls is None or (isinstance(controls, list | tuple) and not controls):
         return styles, ()

@@ -6,11 +6,13 @@ from typing import Any, ClassVar
 
 import pymc as pm
 
+from zoo.core.contest import Contest
 from zoo.core.priors import Distribution
 from zoo.core.sampling import Chain, whole_number
 from zoo.core.specification import Specification
 from zoo.data.gate import TotalReturns, plain_choices
 from zoo.style import graph, sampler
+from zoo.style.contest import StyleContest
 from zoo.style.inputs import Inputs, StyleData
 from zoo.style.priors import CASH, CONTROLS, DEFAULTS, check_scalar, concentration, count_prior
 from zoo.style.results import StyleResult
@@ -104,6 +106,9 @@ class StyleRegression(Specification[StyleResult]):
             "balanced_mixes": {"weights": 3.0},
             "normal_errors": {"degrees_of_freedom": float("inf")},
         }
+
+    def contest(self) -> Contest:
+        return StyleContest(type(self), self.inputs.matched, self.options, self.chosen_priors)
 
     def _complete_prior(self, name: str, value: Any) -> Any:
         if name == "weights":

@@ -51,7 +51,7 @@ def count_prior(prior: Any, inputs: Inputs, options: Mapping[str, Any]) -> tuple
     """Funds x numbers of breaks; and for each fund, whether `max_breaks` rules out any more."""
     room = np.maximum(inputs.lengths // options["min_length"] - 1, 0)
     most = min(options["max_breaks"], room.max())
-    possible = _count_probabilities(prior, most + 1)
+    possible = count_probabilities(prior, most + 1)
     possible = possible * (np.arange(most + 2) <= room[:, None])
     kept = possible[:, :-1]
     if not kept.any(axis=1).all():
@@ -83,7 +83,7 @@ def concentration(prior: Any, styles: Sequence[str]) -> np.ndarray:
     return np.array(values, dtype=float)
 
 
-def _count_probabilities(prior: Any, most: int) -> np.ndarray:
+def count_probabilities(prior: Any, most: int) -> np.ndarray:
     """The prior probability of 0, 1, ..., `most` breaks, before any cut-off."""
     counts = np.arange(most + 1)
     if is_number(prior) and prior >= 0 and float(prior).is_integer():

@@ -10,17 +10,20 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from zoo.annual import mean_scale, sd_scale
+from zoo.core import calendar
 from zoo.core.checks import Check
 from zoo.core.result import INTERVAL, Result
 from zoo.errors import ZooError, ZooWarning
 from zoo.report import Section
-from zoo.style import narrative, plots, sections
+from zoo.style import forecasts, narrative, plots, sections
 from zoo.style.checks import model_checks
 from zoo.style.classical.search import StyleBreaks, find_style_breaks
 from zoo.style.holdings import CASH
 from zoo.style.inputs import pick_fund
+from zoo.style.later import later_samples
 from zoo.style.posterior import FundDraws
-from zoo.style.priors import count_prior
+from zoo.style.priors import concentration, count_prior, count_probabilities
+from zoo.style.samples import Sample
 
 if TYPE_CHECKING:
     from zoo.style.model import StyleRegression  # noqa: F401
@@ -92,6 +95,34 @@ class StyleResult(Result["StyleRegression"]):
         posterior = self._thinned(_CHECK_DRAWS)
         parts = {name: self._draws(name, posterior).predictive_checks() for name in self._chosen(fund)}
         return pd.concat(parts, names=["fund"]).reset_index()
+
+    def forecast(
+        self, styles: Any, fund: str | None = None, *, controls: Any = None, risk_free: Any = None
+    ) -> pd.DataFrame:
+        """A `fund`'s decimal return on each date of `styles` after the fit's, less the rate if the fit's were.
+
+        `mix` is what its holdings are expected to return, `mean` adds the selection return, and `lower` and `upper`
+        hold 90%. All allow for a break since the fit, whose chance is `change_probability`. Give `styles`, `controls`
+        and `risk_free` in the form that the model was given them.
+        """
+        later = later_samples(self.spec, None, styles, controls, risk_free)
+        parts = {name: self._predictive(later[name]).table() for name in self._chosen(fund)}
+        return pd.concat(parts, names=["fund", "date"]).reset_index()
+
+    def log_score(
+        self, funds: Any, styles: Any, *, controls: Any = None, risk_free: Any = None
+    ) -> pd.DataFrame:
+        """By fund and date: the `log_score` of each later return of `funds` under `forecast`, and its gap to the mix.
+
+        That `error` is a decimal. No later return informs another's forecast. `styles`, `controls` and `risk_free`
+        are as in `forecast`.
+        """
+        parts = {}
+        for name, later in later_samples(self.spec, funds, styles, controls, risk_free).items():
+            predictive = self._predictive(later)
+            columns = {"log_score": predictive.log_density(), "error": later.returns - predictive.mix}
+            parts[name] = pd.DataFrame(columns, later.dates)
+        return pd.concat(parts, names=["fund", "date"]).reset_index()
 
     def add_tests(self, tests: StyleBreaks) -> None:
         """Show `tests`, from `find_style_breaks` on the same data, beside the posterior. The same as `attach`.
@@ -217,6 +248,24 @@ class StyleResult(Result["StyleRegression"]):
             pooled("cash"),
             pooled("controls", len(sample.controls)),
         )
+
+    def _predictive(self, later: Sample) -> forecasts.Predictive:
+        draws, spec = self._draws(later.fund), self.spec
+        known, periods = spec.inputs.dates, len(draws.sample)
+        idle = len(known) - 1 - known.get_loc(draws.sample.dates[-1])
+        ahead = idle + calendar.periods_after(known, later.dates)
+        lasting = forecasts.survival(self._later_counts, periods, spec.options["min_length"], ahead[-1])
+        lasting = lasting[np.ix_((draws.ends < periods).sum(axis=1), ahead - 1)]
+        return forecasts.Predictive(
+            draws, later, lasting, concentration(spec.priors["weights"], later.styles)
+        )
+
+    @cached_property
+    def _later_counts(self) -> np.ndarray:
+        """The prior of each number of breaks, up to one more than any draw can have."""
+        most = self._posterior.sizes["regime"]
+        allowed = np.arange(most + 1) <= self.spec.options["max_breaks"]
+        return count_probabilities(self.spec.priors["breaks"], most) * allowed
 
     @cached_property
     def _count_prior(self) -> tuple[np.ndarray, np.ndarray]:
