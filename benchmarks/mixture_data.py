@@ -15,7 +15,7 @@ _QUINTILES = ["Lo 20", "Qnt 2", "Qnt 3", "Qnt 4", "Hi 20"]
 _SORTS = {"size": "ME", "value": "BE-ME", "Beta": "BETA", "OP": "OP", "inv": "INV"}
 # Options and sampler. The normal approximation of each six-component mode takes seconds, and leaves the means alone.
 CASES: dict[str, tuple[dict[str, Any], str]] = {
-    "Default": ({}, "normal"),
+    "Chosen size": ({"persistent": False}, "normal"),
     "The paper's size, modes averaged": ({"preset": "paper", "average_modes": True}, "mode"),
     "The paper's recipe": ({"preset": "paper"}, "mode"),
 }

@@ -21,7 +21,7 @@ def clustered(returns):
 
 
 def failures(returns, factors=2):
-    spec = zoo.FactorMixture(returns, factors=factors, components=1)
+    spec = zoo.FactorMixture(returns, factors=factors, components=1, persistent=False)
     return spec.fit(sampler="mode", seed=1, progressbar=False).model_checks().query("not passed")["advice"]
 
 

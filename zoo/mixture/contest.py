@@ -14,6 +14,7 @@ from zoo.core.contest import Contest, Fold, Frames
 from zoo.core.priors import Distribution
 from zoo.core.scores import MODEL, Measure
 from zoo.core.supports import is_number
+from zoo.data import marks
 from zoo.errors import ZooError
 from zoo.mixture import rivals, trading
 from zoo.mixture.priors import OTHERS
@@ -54,7 +55,9 @@ class MixtureContest(Contest):
     ) -> None:
         if not (is_number(cost) and 0 <= cost < 100):
             raise ZooError(f"cost is a percent of the amount traded, such as 0.1; got {cost!r}")
-        self.frames, self.periods_per_year = {"returns": returns}, periods_per_year
+        self.frames, self.periods_per_year = {"returns": returns.copy()}, periods_per_year
+        # Or a few wild dates, on their own, would look like percents.
+        marks.mark(self.frames["returns"], marks.STATED, returns.columns)
         self._build, self._options, self._priors, self._bounds, self._cost = (
             build,
             options,

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from scipy import special, stats
+from scipy import interpolate, special, stats
 
 from zoo.core.priors import Distribution, Slot
 from zoo.core.supports import lies_between
 from zoo.errors import ZooError
 from zoo.mixture.inputs import Inputs
-from zoo.mixture.parameters import DYNAMICS, SHARES, bounded, unbounded
-from zoo.mixture.priors import DEFAULTS, OTHERS, MomentPrior
+from zoo.mixture.parameters import DYNAMICS, SHARES, unbounded
+from zoo.mixture.priors import DEFAULTS
 
 # A floor that binds can be dodged, by a high long-run level and scales that stay low. So the default is far lower.
 FLOOR_SHARE = 0.03
@@ -107,9 +107,22 @@ class DynamicsPrior:
     """The log density of `Parameters.dynamics`, which are unbounded, and its slope."""
 
     def __init__(self, priors: Mapping[str, Any]) -> None:
-        self._prior = MomentPrior({OTHERS: None} | {name: priors[name] for name in DYNAMICS}, DYNAMICS)
+        self._curves = [_curve(priors[name], place < SHARES) for place, name in enumerate(DYNAMICS)]
 
     def __call__(self, dynamics: np.ndarray) -> tuple[float, np.ndarray]:
-        values, stretch = bounded(dynamics)
-        (log_density, slope), is_share = self._prior(values), np.arange(len(values)) < SHARES
-        return float(np.sum(log_density + np.log(stretch))), slope * stretch + 1 - 2 * values * is_share
+        pairs = list(zip(self._curves, dynamics, strict=True))
+        return float(sum(curve(at) for curve, at in pairs)), np.array([curve(at, 1) for curve, at in pairs])
+
+
+@functools.cache
+def _curve(prior: Distribution, share: bool) -> interpolate.CubicSpline:
+    """Through a fine grid, since a call of PyMC's uncompiled density costs as much as the likelihood."""
+    grid = np.arange(-15, 15 if share else 3, 0.01)
+    values = special.expit(grid) if share else np.exp(grid)
+    with np.errstate(all="ignore"):
+        heights = pm.logp(prior.dist(), values).eval(mode="FAST_COMPILE") + np.log(
+            values * (1 - share * values)
+        )
+    return interpolate.CubicSpline(
+        grid[np.isfinite(heights)], heights[np.isfinite(heights)], extrapolate=False
+    )

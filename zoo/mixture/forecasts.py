@@ -49,18 +49,11 @@ def _less_rate(spec: Any, returns: pd.DataFrame, risk_free: Any) -> pd.DataFrame
         joined = pd.concat([earlier.reindex(columns=returns.columns), returns])
     total = options["total_returns"]
     total = {name: own for name, own in total.items() if name in joined} if isinstance(total, dict) else total
+    reading = {"risk_free": rate, "total_returns": total, "excess": options["excess"] and risk_free is None}
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", ZooWarning
-        )  # Of the fit's dates. A gap in the later ones is refused below.
-        reading = {
-            "risk_free": rate,
-            "total_returns": total,
-            "excess": options["excess"] and risk_free is None,
-        }
-        matched = match_returns(joined, roles=Roles("assets"), notes=[], **reading).funds.reindex(
-            returns.index
-        )
+        warnings.simplefilter("ignore", ZooWarning)  # They were given at the fit.
+        matched = match_returns(joined, roles=Roles("assets"), notes=[], **reading).funds
+    matched = matched.reindex(returns.index)
     if len(lost := returns.index[(matched.isna() & returns[matched.columns].notna()).any(axis=1)]):
         raise ZooError(f"there is no risk-free rate for {several(lost, 3)}; give one as risk_free")
     return matched

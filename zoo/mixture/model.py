@@ -138,7 +138,7 @@ class FactorMixture(Specification[FactorMixtureResult]):
         if (
             recorded is None
         ):  # Format 1 does not say. A size that the paper's rule gives is taken to be from it.
-            ruled = size.check(None, None, "paper", spec.inputs, [])
+            ruled = size.of_the_paper(spec.inputs)
             recorded = [
                 n for n, number in zip(size.Size._fields, ruled, strict=True) if spec._options[n] == number
             ]

@@ -53,6 +53,11 @@ def check(
     return factors, components
 
 
+def of_the_paper(inputs: Inputs) -> Size:
+    factors = min(inputs.sample.factors_needed(), max(1, inputs.dates // _DATES_A_FACTOR))
+    return Size(factors, _most_components(factors, inputs.dates))
+
+
 def choose(
     inputs: Inputs, nu: float, factors: int | None, components: int | None, spread: Spread, notes: list[str]
 ) -> tuple[Size, pd.DataFrame | None]:

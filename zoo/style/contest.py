@@ -11,6 +11,7 @@ import xarray as xr
 from zoo.annual import sd_scale
 from zoo.core.contest import Contest, Fold, Frames
 from zoo.core.scores import MODEL, Measure
+from zoo.data import marks
 from zoo.data.gate import Matched
 from zoo.errors import ZooError
 from zoo.style.rivals import sharpe_forecast
@@ -31,7 +32,9 @@ class StyleContest(Contest):
     ) -> None:
         used = matched.funds.notna().any(axis=1) & matched.regressors.notna().all(axis=1)
         span = slice(*used.index[used][[0, -1]])
-        self.frames = {"funds": matched.funds.loc[span], "styles": matched.regressors.loc[span]}
+        self.frames = {"funds": matched.funds.loc[span].copy(), "styles": matched.regressors.loc[span].copy()}
+        for frame in self.frames.values():  # Or a few wild dates, on their own, would look like percents.
+            marks.mark(frame, marks.STATED, frame.columns)
         self.periods_per_year = year = matched.periods_per_year
         # The rate is already off.
         reading = {"excess": True, "total_returns": None, "risk_free": False, "periods_per_year": year}

@@ -175,7 +175,7 @@ class Filter:
     def _add_market(
         self, of_arrays: list[np.ndarray], of_shock: np.ndarray, of_explained: np.ndarray
     ) -> None:
-        """With `b` the market's covariances and `S` a row's matrix, these two are `b' S^-1 (x - mean)` and `b' S^-1 b`."""
+        """With `b` the market's covariances and `S` a row's matrix, they are `b' S^-1 (x - mean)` and `b' S^-1 b`."""
         (_, means, scales, loadings, noise, _), given, market = self._mixture, self._given, self._market
         _, of_means, of_scales, of_loadings, of_noise = of_arrays
         for i, sd in enumerate(self._sd):
