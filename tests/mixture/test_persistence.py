@@ -119,16 +119,14 @@ def test_the_forecast_is_that_of_the_scored_density(point, returns):
 
 
 def test_later_returns_move_the_scales_and_may_hold_the_rate(point, returns, tmp_path):
-    fitted, storm = point, np.sign(returns.iloc[200:203, :5]) * [0.2, -0.2, 0.2, -0.2, 0.2]
-    fitted.save(tmp_path / "fit.nc")
+    calm = 0.2 * returns.iloc[200:203, :5]
+    point.save(tmp_path / "fit.nc")
     loaded, later = zoo.load(tmp_path / "fit.nc"), returns.iloc[200:203, :5]
-    pd.testing.assert_series_equal(
-        loaded.log_score((later + 0.002).assign(RF=0.002)), fitted.log_score(later)
-    )
-    first, _, third = loaded.moment_path(storm)
-    np.testing.assert_allclose(first.covariance, fitted.moments().covariance)
-    np.testing.assert_allclose(third.summary()["sd"], fitted.forecast(after=storm[:2]).loc[1, "sd"])
-    assert (third.summary()["sd"] > first.summary()["sd"]).all()
+    pd.testing.assert_series_equal(loaded.log_score((later + 0.002).assign(RF=0.002)), point.log_score(later))
+    first, _, third = loaded.moment_path(calm)
+    np.testing.assert_allclose(first.covariance, point.moments().covariance)
+    np.testing.assert_allclose(third.summary()["sd"], point.forecast(after=calm[:2]).loc[1, "sd"])
+    assert (third.summary()["sd"] < first.summary()["sd"]).all()
 
 
 def test_a_gap_has_the_joint_density_over_the_marginal(point):

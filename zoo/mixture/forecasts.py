@@ -49,7 +49,11 @@ def _less_rate(spec: Any, returns: pd.DataFrame, risk_free: Any) -> pd.DataFrame
         joined = pd.concat([earlier.reindex(columns=returns.columns), returns])
     total = options["total_returns"]
     total = {name: own for name, own in total.items() if name in joined} if isinstance(total, dict) else total
-    reading = {"risk_free": rate, "total_returns": total, "excess": options["excess"] and risk_free is None}
+    reading: dict[str, Any] = {
+        "risk_free": rate,
+        "total_returns": total,
+        "excess": options["excess"] and risk_free is None,
+    }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ZooWarning)  # They were given at the fit.
         matched = match_returns(joined, roles=Roles("assets"), notes=[], **reading).funds
@@ -82,7 +86,8 @@ def joined(spec: Any, later: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
 
 def table(estimate: Estimate, history: np.ndarray, horizon: int, assets: pd.Index) -> pd.DataFrame:
     year, unseen = estimate.layout.problem.periods_per_year, np.full((horizon - 1, len(assets)), np.nan)
-    outlook, parts = Outlook(estimate.predictive, np.vstack([history, unseen]), horizon), {}
+    outlook = Outlook(estimate.predictive, np.vstack([history, unseen]), horizon)
+    parts: dict[int, pd.DataFrame] = {}
     for step in range(1, horizon + 1):
         if step > 1 and not estimate.mode.persists:
             parts[step] = parts[1]

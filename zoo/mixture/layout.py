@@ -1,6 +1,7 @@
 """Parameters to and from the groups of an ArviZ object."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -86,17 +87,12 @@ class Layout:
         """Each draw in a group, chain by chain. The mode's group has one."""
         arrays = [group[name].transpose(..., *dims).to_numpy() for name, dims in DIMS.items()]
         dynamics = [group[name].to_numpy() for name in self.dynamics]
-        return [
-            Parameters(
-                *[
-                    *(array[place] for array in arrays),
-                    self.problem.nu,
-                    unbounded(np.array([own[place] for own in dynamics])),
-                    self.problem.market,
-                ]
-            )
-            for place in np.ndindex(arrays[0].shape[:-1])
-        ]
+        found = []
+        for place in np.ndindex(arrays[0].shape[:-1]):
+            fixed: list[Any] = [*(array[place] for array in arrays), self.problem.nu]
+            free = unbounded(np.array([own[place] for own in dynamics]))
+            found.append(replace(Parameters(*fixed), dynamics=free, market=self.problem.market))
+        return found
 
     def _by_draw(self, group: xr.Dataset, dims: tuple[str, ...], values: np.ndarray) -> xr.Dataset:
         values = values.reshape(group.sizes["chain"], -1, *values.shape[1:])

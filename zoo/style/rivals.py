@@ -18,7 +18,7 @@ def sharpe_forecast(past: Sample, later: Sample, cash: bool) -> tuple[np.ndarray
     holdings = Holdings(past.centred(), "strong", cash)
     weights = holdings.all_weights[: len(past.styles) + len(past.controls)]
     before, mix = (np.column_stack([sample.design, sample.held]) @ weights for sample in (past, later))
-    errors, estimated = past.returns - before, np.count_nonzero(np.abs(holdings.all_weights) > 1e-9)
+    errors, estimated = past.returns - before, int(np.sum(np.abs(holdings.all_weights) > 1e-9))
     scales = errors.std() * np.sqrt(1 - 2 / _DEGREES)
     best = stats.t.logpdf(errors[:, None], _DEGREES, errors.mean(), scales).sum(axis=0).argmax()
     widening = np.sqrt((len(past) + estimated) / max(len(past) - estimated, 1))
