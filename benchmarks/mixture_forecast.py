@@ -15,7 +15,7 @@ from benchmarks.mixture_data import us_portfolios
 
 # The first month forecast, and the months between fits.
 DESIGNS = {"us": ("2005-12", 36), "etf": ("2011-08", 36)}
-# With two components of 27 factors, the default's searches take over four minutes an origin.
+# With two components of 27 factors, the default's searches take minutes an origin.
 SHORTCUTS: dict[str, dict[str, int]] = {"us": {"searches": 3, "draws": 100, "chains": 2}, "etf": {}}
 
 

@@ -30,7 +30,7 @@ def main() -> None:
 
 def walk_forward() -> None:
     spec = zoo.StyleRegression(reference_file("funds/MagellanData.xlsx"), corner_portfolios())
-    found = zoo.backtest(spec, "1990-01", 24, seed=1, cores=1, progressbar=False)
+    found = zoo.backtest(spec, "1990-01", 36, chains=2, seed=1, cores=1, progressbar=False)
     print(found, *found.notes, found.summary().round(3).to_string(index=False), sep="\n")
 
 
