@@ -58,7 +58,7 @@ def unconverged(origins: pd.DataFrame) -> str | None:
 
 
 def _is_clear(gap: float, error: float, degrees: int) -> bool:
-    return bool(degrees and abs(gap) > stats.t.ppf(0.975, degrees) * error)
+    return bool(degrees and error > 0 and abs(gap) > stats.t.ppf(0.975, degrees) * error)
 
 
 def _with_error(value: float, error: float, form: str = " ({})") -> str:
