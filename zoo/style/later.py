@@ -9,6 +9,7 @@ import pandas as pd
 
 from zoo.core import calendar
 from zoo.data import as_returns
+from zoo.data.cash import NO_RATE
 from zoo.data.gate import rate_table
 from zoo.data.periods import frequency_of, period_ends, period_numbers
 from zoo.errors import ZooError, ZooWarning
@@ -94,8 +95,8 @@ def _rate(fitted: pd.DataFrame | None, given: Any, *tables: pd.DataFrame) -> pd.
         if given is not None:
             raise ZooError("the fit was given no risk_free; leave it out, and give the same columns as then")
         return None
-    if given is not None:
-        return rate_table(given, *tables)
+    if given is not None or NO_RATE in fitted:
+        return rate_table(False if given is None else given, *tables)
     found = [table[fitted.columns] for table in tables if set(fitted) <= set(table)]
     return next((table for table in found if table.notna().any(axis=None)), fitted)
 
