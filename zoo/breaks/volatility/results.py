@@ -35,8 +35,8 @@ _CHECK_DRAWS = 20
 class VolatilityRegimesResult(Forecasting, Result["VolatilityRegimes"]):
     """Means and volatilities are annualised percent. Intervals spread a level over the values nearest to it."""
 
-    # They restate how many regimes there are, and how far those stray.
-    _loosely_monitored = ("break_rate", "break_size", "reversion", "usual_volatility")
+    # They restate how many regimes there are: many small breaks do what a few large ones do.
+    _loosely_monitored = ("break_rate", "break_size")
 
     def summary(self) -> pd.DataFrame:
         """For each series, the volatility of its last return, with a 90% interval."""

@@ -82,7 +82,7 @@ class FundContest(Contest):
         design = np.column_stack(
             [np.ones(len(whole.ahead)), scale * whole.lagged(whole.regressors[0].columns)]
         )
-        complete, funds = ~np.isnan(design).any(axis=1), whole.funds.columns
+        complete, funds = np.asarray(~np.isnan(design).any(axis=1)), whole.funds.columns
         returns, design = np.where(complete[:, None], scale * whole.funds, np.nan), np.nan_to_num(design)
         window = slice(max(stop - round(rivals.YEARS * self.periods_per_year), 0), stop)
         able = funds.isin(forecaster.funds) & rivals.can_be_fitted(returns[window], design[window])
