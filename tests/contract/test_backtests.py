@@ -1,11 +1,14 @@
 """What a user may expect of any model's backtest."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import zoo
 from tests.contract.models import CASES, SAVED
+from zoo.breaks.priors import defaults
 from zoo.cli import run
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::zoo.ZooWarning")]
@@ -49,3 +52,18 @@ def test_the_command_tests_a_fit_of_the_first_release(name, tmp_path):
     )
     assert (scores["gap_se"]["log_score"].drop("model") > 0).all()
     assert "Would it have worked?" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_saved_fits_default_priors_are_not_taken_for_chosen_ones(name):
+    """Or their scales, which come from the whole sample, would reach every origin."""
+    assert zoo.load(SAVED / f"{name}.nc").spec.chosen_priors == {}
+
+
+def test_a_saved_fit_keeps_only_the_default_that_has_changed(monkeypatch):
+    def later_defaults(series):
+        slots = defaults(series)
+        return slots | {"variance_shape": replace(slots["variance_shape"], value=7.0)}
+
+    monkeypatch.setattr("zoo.breaks.model.defaults", later_defaults)
+    assert zoo.load(SAVED / "breaks.nc").spec.chosen_priors == {"variance_shape": 2.0}

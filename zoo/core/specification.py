@@ -110,11 +110,11 @@ class Specification(ABC, Generic[ResultType]):
         priors = description["priors"]
         with exclusive, warnings.catch_warnings():
             warnings.simplefilter("ignore", ZooWarning)  # They were given at the fit, and are in the notes.
-            chosen = build(priors={name: priors[name] for name in description["chosen_priors"]})
+            chosen = {name: priors[name] for name in description["chosen_priors"]}
+            today = build(priors=chosen)
             # If a default has changed since, the fit keeps its own.
-            spec: Specification[Any] = (
-                chosen if to_plain(dict(chosen.priors)) == priors else build(priors=priors)
-            )
+            changed = {name: own for name, own in priors.items() if own != to_plain(today.priors.get(name))}
+            spec: Specification[Any] = build(priors=chosen | changed) if changed else today
         spec.notes = description["notes"]
         spec._edits_to_repeat = tuple(description["settings"].get("edits", ()))
         return spec  # type: ignore[return-value]
