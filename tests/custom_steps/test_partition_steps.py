@@ -154,9 +154,9 @@ def test_a_likelihood_of_another_form_is_refused():
 def test_a_term_that_a_step_would_ignore_is_refused():
     with build() as other:
         pm.Potential("penalty", -other["means"].sum() - other["rate"])
-        with pytest.raises(ValueError, match="nothing else"):
+        with pytest.raises(ValueError, match="penalty depends on it too"):
             MeanPartitionStep([other["mean_ends"], other["means"]])
-        with pytest.raises(ValueError, match="nowhere else"):
+        with pytest.raises(ValueError, match="penalty depends on it too"):
             BreakRateStep([other["rate"]])
         with pytest.raises(ValueError, match="does not belong"):
             VariancePartitionStep([other["mean_ends"], other["variances"]])
