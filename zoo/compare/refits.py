@@ -6,14 +6,13 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from zoo.compare.cache import Cache
 from zoo.compare.results import Sensitivity, unconverged
 from zoo.compare.variants import BASELINE, Grid, Variants, apply, collect
 from zoo.core.cache import remembered_seed
 from zoo.core.parallel import map_tasks
 from zoo.core.result import Result
+from zoo.core.sampling import derived_seed
 from zoo.core.specification import Specification
 from zoo.errors import ConvergenceWarning, ZooError, ZooWarning
 from zoo.words import count, several
@@ -111,7 +110,7 @@ def _seed_of(name: str, seed: int) -> int:
     """Independent draws for each variant, as the Monte Carlo error of a shift assumes."""
     if name == BASELINE:
         return seed
-    return int(np.random.SeedSequence([seed, zlib.crc32(name.encode())]).generate_state(1)[0] >> 1)
+    return derived_seed(seed, zlib.crc32(name.encode()))
 
 
 def _fit(order: _Order) -> Result[Any] | str:

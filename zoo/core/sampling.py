@@ -43,6 +43,11 @@ def resolve_seed(seed: int | None) -> int:
     return whole_number("seed", seed, 0)
 
 
+def derived_seed(seed: int, key: int) -> int:
+    """The seed of one fit among several, whose draws are independent of the others'."""
+    return int(np.random.SeedSequence([seed, key]).generate_state(1)[0] >> 1)
+
+
 def whole_number(name: str, value: Any, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise ZooError(f"{name} must be a whole number, {least} or more; got {value!r}")

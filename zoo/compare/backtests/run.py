@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -18,7 +17,7 @@ from zoo.core import calendar
 from zoo.core.cache import file_name, remembered_seed
 from zoo.core.contest import Contest, Fold
 from zoo.core.result import Result
-from zoo.core.sampling import whole_number
+from zoo.core.sampling import derived_seed, whole_number
 from zoo.core.specification import Specification
 from zoo.core.walk import Origin, origins, walk
 from zoo.errors import ConvergenceWarning, ZooError, ZooWarning
@@ -114,8 +113,7 @@ class _Plan:
         later = {name: frame[(frame.index > today) & (frame.index <= last)] for name, frame in frames.items()}
         forecast = next(iter(frames))
         past[forecast] = past[forecast].iloc[origin.start :]
-        seed = int(np.random.SeedSequence([self.seed, origin.stop]).generate_state(1)[0] >> 1)
-        return Fold(past, later, origin.end - origin.stop, seed)
+        return Fold(past, later, origin.end - origin.stop, derived_seed(self.seed, origin.stop))
 
     def file_name(self, origin: Origin, described: list[Any]) -> str:
         fold = self.fold(origin)
