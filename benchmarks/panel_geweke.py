@@ -111,6 +111,9 @@ def describe_errors(point: Point, data: Any) -> dict[str, float]:
             "log volatility's steps": np.abs(np.diff(path)).mean(),
             "log volatility by variance": np.tanh(path.mean()) * np.tanh(variance - 1.4),
         }
+    if "log_volatility" in point and "common_factors" in point:
+        found["date effect by volatility"] = np.tanh(effect - effect.mean()) ** 2 @ np.tanh(path)
+        found["its mean by volatility"] = np.tanh(effect.mean()) ** 2 * np.tanh(path.mean())
     if "tail_class" in point:
         found |= {
             "tail class": parts.tail_class.mean(),

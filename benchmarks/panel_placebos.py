@@ -98,13 +98,17 @@ def breaks(panel: str, preset: str, seed: int) -> dict[str, float]:
 
 
 def crash_panel(kind: str, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Sixty funds with no alpha that lose 6% in 4% of months: each in its own, all together, or by chance amounts."""
+    """Sixty funds with no alpha that lose 6% in 4% of months: each in its own, all together, or by chance amounts.
+
+    `turbulent` crashes come together, and triple the funds' own volatility.
+    """
     rng, dates = np.random.default_rng(seed), pd.period_range("2001-01", periods=120, freq="M")
     market = pd.DataFrame({"market": rng.normal(0.005, 0.045, len(dates))}, dates)
-    losses = 0.06 * (rng.random((len(dates), 1 if kind == "together" else 60)) < 0.04)
+    losses = 0.06 * (rng.random((len(dates), 1 if kind in ("together", "turbulent") else 60)) < 0.04)
     if kind == "exponential":
         losses *= rng.exponential(size=losses.shape)
-    errors = rng.normal(0, 0.015, (len(dates), 60)) - losses + 0.06 * 0.04
+    volatility = np.where((kind == "turbulent") & (losses > 0), 0.045, 0.015)
+    errors = rng.normal(0, volatility, (len(dates), 60)) - losses + 0.06 * 0.04
     return pd.DataFrame(market.to_numpy() + errors, dates).add_prefix("fund_"), market
 
 
@@ -140,7 +144,7 @@ STUDIES: dict[str, tuple[Callable[..., dict[str, float]], list[Any], int]] = {
     "null": (null, [*PANELS], 40),
     "alphas": (alphas, [*product(PANELS, [3.0, 6.0])], 20),
     "breaks": (breaks, [*PANELS], 10),
-    "crashes": (crashes, ["own", "together", "exponential"], 12),
+    "crashes": (crashes, ["own", "together", "turbulent", "exponential"], 12),
 }
 
 if __name__ == "__main__":

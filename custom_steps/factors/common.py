@@ -12,9 +12,9 @@ from custom_steps.core.base import PointReader
 from custom_steps.core.graph import parameters, require, require_plain
 from custom_steps.core.sweeps import InPlaceStep
 from custom_steps.core.workspace import Workspace
-from custom_steps.factors.distributions import CommonFactors
+from custom_steps.factors.distributions import CommonFactors, standardised
+from custom_steps.factors.prior import FactorPrior, NormalRows
 from custom_steps.kernels.factors import common_factors
-from custom_steps.regimes.errors import own
 from custom_steps.regimes.hierarchy import Hierarchy
 from custom_steps.regimes.views import PanelView
 
@@ -24,12 +24,8 @@ class _FactorStep(InPlaceStep):
         self.view = PanelView(model, regression, type(self).__name__)
         factors = self.view.errors.claim(model, "factors", type(self).__name__)
         require(factors, CommonFactors, type(self).__name__)
-        self._factor_prior = PointReader(model, parameters(factors)[:2])
+        self._prior = FactorPrior(model, factors)
         return factors
-
-    def _draw_precision(self, point: Workspace, factors: np.ndarray) -> np.ndarray:
-        """The model integrates the factors' covariance out. Drawn for a moment, it makes them normal."""
-        return common_factors.draw_precision(self.rng, own(factors), *map(float, self._factor_prior(point)))
 
 
 class CommonFactorStep(_FactorStep):
@@ -56,16 +52,9 @@ class CommonFactorStep(_FactorStep):
         grams, targets = common_factors.normal_equations(
             errors.dates, len(parts.factors), errors.series, loadings, *data
         )
-        precision = self._draw_precision(point, parts.factors)
-        factors = whole = common_factors.draw_normals(self.rng, grams + precision, targets)
-        if size := (basis := parts.factor_basis).shape[1]:
-            factors = _made_orthogonal(factors, np.linalg.inv(grams + precision), basis)
-            # The data never see the rest, which keeps its prior.
-            unseen = common_factors.draw_normals(
-                self.rng, np.array([precision] * size), np.zeros((size, len(precision)))
-            )
-            whole = factors + basis @ unseen
-        point[self.vars[0].name] = whole
+        prior, basis = self._prior.draw(self.rng, point, parts.factors), parts.factor_basis
+        factors = _draw_seen(self.rng, grams, targets, prior, basis, basis @ (basis.T @ parts.factors))
+        point[self.vars[0].name] = factors + _draw_unseen(self.rng, factors, prior, basis)
         if self._loading_prior:
             fixed, (mean, sd) = parts.fixed_loadings.shape[1], self._loading_prior(point)
             grams, targets = common_factors.normal_equations(
@@ -81,13 +70,43 @@ class CommonFactorStep(_FactorStep):
         return {}
 
 
-def _made_orthogonal(draws: np.ndarray, covariances: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    """Independent normal rows, conditioned on `basis.T @ draws == 0`."""
-    (dates, size), k = basis.shape, draws.shape[1]
-    pairs = (basis[:, :, None] * basis[:, None, :]).reshape(dates, -1)
+def _draw_seen(
+    rng: np.random.Generator,
+    grams: np.ndarray,
+    targets: np.ndarray,
+    prior: NormalRows,
+    basis: np.ndarray,
+    unseen: np.ndarray,
+) -> np.ndarray:
+    """The factors' part that is orthogonal to `basis`, given the rest. `grams` and `targets` are the data's."""
+    (dates, k), weights = targets.shape, 1 / prior.variances[:, None]
+    precisions = grams + weights[:, None] * prior.precision
+    draws = common_factors.draw_normals(
+        rng, precisions, targets + weights * ((prior.centre - unseen) @ prior.precision)
+    )
+    # Independent rows, then conditioned on some of their sums: those along the basis, and a noisy one of their mean.
+    sums, of_level = (
+        np.column_stack([basis, np.full(dates, 1 / dates)]),
+        prior.precision / prior.level_variance,
+    )
+    gaps, size, covariances = sums.T @ draws, sums.shape[1], common_factors.inverses(precisions)
+    gaps[-1] += unseen.mean(axis=0) + common_factors.draw_normals(rng, of_level[None], np.zeros((1, k)))[0]
+    pairs = (sums[:, :, None] * sums[:, None, :]).reshape(dates, -1)
     spread = (pairs.T @ covariances.reshape(dates, -1)).reshape(size, size, k, k).transpose(0, 2, 1, 3)
-    pull = np.linalg.solve(spread.reshape(size * k, -1), (basis.T @ draws).ravel()).reshape(size, k)
-    return draws - np.einsum("tab,tb->ta", covariances, basis @ pull)
+    spread[-1, :, -1] += common_factors.inverses(of_level[None])[0]
+    pull = np.linalg.solve(spread.reshape(size * k, -1), gaps.ravel()).reshape(size, k)
+    return draws - np.einsum("tab,tb->ta", covariances, sums @ pull)
+
+
+def _draw_unseen(
+    rng: np.random.Generator, seen: np.ndarray, prior: NormalRows, basis: np.ndarray
+) -> np.ndarray:
+    """The part along `basis`, of which only the prior knows."""
+    along, rest = np.split(standardised(np.hstack([basis, seen]), prior.variances), [basis.shape[1]], axis=1)
+    precision, target = np.kron(along.T @ along, prior.precision), -along.T @ rest @ prior.precision
+    return basis @ common_factors.draw_normals(rng, precision[None], target.reshape(1, -1)).reshape(
+        target.shape
+    )
 
 
 class FactorShiftStep(_FactorStep):
@@ -118,13 +137,15 @@ class FactorShiftStep(_FactorStep):
     def update(self, point: Workspace) -> dict[str, Any]:
         errors, regimes = self.view.errors, self.view.path.regimes(point)
         factors, loadings = errors.parts(point).factors, errors.loadings(point)
-        inverse = self._draw_precision(point, factors)
+        prior = self._prior.draw(self.rng, point, factors)
         by_regime = loadings[errors.series[regimes.starts[:-1]]]
         misfit, weights = self._unusual_errors(point)
         for mixture, usual, gaps in zip(self._mixtures, self._usual.T, self._gaps.T, strict=True):
             slopes = gaps[:, None] * loadings[errors.series[self._unusual]]
-            precision = (usual @ usual) * inverse + (slopes.T * weights) @ slopes
-            target = -inverse @ (usual @ factors) - (weights * misfit) @ slopes
+            both = standardised(np.column_stack([usual, factors]), prior.variances)
+            products = both[:, 0] @ both
+            precision = products[0] * prior.precision + (slopes.T * weights) @ slopes
+            target = -prior.precision @ products[1:] - (weights * misfit) @ slopes
             values, atoms = mixture.values(point, regimes.slots), mixture.atoms(point)
             base = mixture.base(point)[:2] if mixture.learnt else (0.0, math.inf)
             labels = mixture.labels(point, regimes.slots)

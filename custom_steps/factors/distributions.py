@@ -9,43 +9,69 @@ from pymc.distributions.distribution import Continuous
 
 from custom_steps.core.distribution import WholeVariable, floats, integers
 from custom_steps.kernels.factors import common_factors
+from custom_steps.kernels.factors.date_volatility import LOWEST_LOG_VOLATILITY
+
+
+def date_variances(log_volatility: Any, xp: Any = np) -> Any:
+    """`xp` is NumPy or `pytensor.tensor`."""
+    return xp.exp(2 * xp.maximum(log_volatility, LOWEST_LOG_VOLATILITY))
+
+
+def standardised(rows: Any, variances: Any, xp: Any = np) -> Any:
+    """The linear map that takes `CommonFactors` with these date `variances` to those with none."""
+    weights = 1 / variances
+    level = rows.mean(axis=0) / xp.sqrt(variances.mean() * weights.mean())
+    return (rows - weights @ rows / weights.sum() + level) * xp.sqrt(weights)[:, None]
 
 
 class _CommonFactorsRV(WholeVariable):
-    name, signature, dtype = "common_factors", "(),(),(),()->(t,k)", "float64"
+    name, signature, dtype = "common_factors", "(),(),(),(),(t)->(t,k)", "float64"
 
     @staticmethod
     def draw(rng: np.random.Generator, *parameters: Any) -> np.ndarray:
-        scale, degrees, dates, size = parameters
+        scale, degrees, dates, size, log_volatility = parameters
         precision = common_factors.draw_precision(rng, np.empty((0, size)), float(scale), float(degrees))
-        return np.linalg.solve(np.linalg.cholesky(precision).T, rng.standard_normal((size, dates))).T.copy()
+        normals = np.linalg.solve(np.linalg.cholesky(precision).T, rng.standard_normal((size, dates + 1))).T
+        variances = date_variances(log_volatility)
+        rows = np.sqrt(variances)[:, None] * normals[1:]
+        return np.ascontiguousarray(rows - rows.mean(axis=0) + np.sqrt(variances.mean() / dates) * normals[0])
 
     @staticmethod
     def extent(*parameters: Any) -> list[Any]:
-        return list(parameters[2:])
+        return list(parameters[2:4])
 
 
 class CommonFactors(Continuous):
     """`dates` rows of `size` normal factors with mean zero, and one covariance that is integrated out.
 
     The covariance is inverse Wishart, such that each variance is `InverseGamma(degrees / 2, degrees * scale**2 / 2)`.
+
+    Each date's row is scaled by `exp(log_volatility)`, or by 0.2 if that is more. The rows' mean keeps its variance,
+    but is independent of their departures from it. Otherwise turbulent dates would say little about a level that the
+    factors trade against, and losses that come with turbulence would be left out of it.
     """
 
     rv_op = _CommonFactorsRV()
 
     @classmethod
-    def dist(cls, scale: Any, degrees: Any, dates: int, size: int, **options: Any) -> Any:
-        return super().dist([*floats(scale, degrees), *integers(dates, size)], **options)
+    def dist(
+        cls, scale: Any, degrees: Any, dates: int, size: int, log_volatility: Any = None, **options: Any
+    ) -> Any:
+        path = np.zeros(dates) if log_volatility is None else log_volatility
+        return super().dist([*floats(scale, degrees), *integers(dates, size), *floats(path)], **options)
 
-    def support_point(rv: Any, shape: Any, scale: Any, degrees: Any, dates: Any, size: Any) -> Any:
+    def support_point(rv: Any, shape: Any, scale: Any, degrees: Any, dates: Any, size: Any, path: Any) -> Any:
         return pt.zeros([dates, size])
 
-    def logp(value: Any, scale: Any, degrees: Any, dates: Any, size: Any) -> Any:
+    def logp(value: Any, scale: Any, degrees: Any, dates: Any, size: Any, log_volatility: Any) -> Any:
         squares, halves = degrees * scale**2, (degrees + pt.arange(size)) / 2
-        root = pt.linalg.cholesky(pt.eye(size) + value.T @ value / squares)
+        variances = date_variances(log_volatility, pt)
+        rows = standardised(value, variances, pt)
+        root = pt.linalg.cholesky(pt.eye(size) + rows.T @ rows / squares)
         density = pt.sum(pt.gammaln(halves + dates / 2) - pt.gammaln(halves))
         density -= dates * size / 2 * pt.log(np.pi * squares)
         density -= (degrees + size - 1 + dates) * pt.log(pt.diagonal(root)).sum()
+        density -= size / 2 * (pt.log(variances).sum() + pt.log(variances.mean() * (1 / variances).mean()))
         return check_parameters(density, scale > 0, degrees > 0, msg="scale and degrees > 0")
 
 

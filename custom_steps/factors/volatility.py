@@ -8,11 +8,12 @@ import pymc as pm
 from pytensor.graph.basic import Constant
 
 from custom_steps.core.base import PointReader
-from custom_steps.core.graph import parameters, refuse_other_dependents, require
+from custom_steps.core.graph import is_a, parameters, parents, refuse_other_dependents, require
 from custom_steps.core.scalar import Scalar
 from custom_steps.core.sweeps import InPlaceStep
 from custom_steps.core.workspace import Workspace
-from custom_steps.factors.distributions import LogVolatility
+from custom_steps.factors.distributions import CommonFactors, LogVolatility
+from custom_steps.factors.prior import FactorPrior
 from custom_steps.kernels.core.slices import slice_step
 from custom_steps.kernels.factors import date_volatility
 from custom_steps.regimes.hierarchy import Hierarchy
@@ -22,7 +23,8 @@ from custom_steps.regimes.views import PanelView
 class DateVolatilityStep(InPlaceStep):
     """Updates the `LogVolatility` of a panel `regression`, with its persistence and spread under any priors.
 
-    It also raises the whole path while it lowers every regime's variance, which the data cannot tell apart.
+    The regression's `CommonFactors` may have the same path. The step also raises the whole path while it lowers
+    every regime's variance and the factors' covariance, which the data cannot tell apart.
     """
 
     name = "date_volatility"
@@ -30,7 +32,11 @@ class DateVolatilityStep(InPlaceStep):
     def __init__(self, regression: Any, *, model: pm.Model | None = None, rng: Any = None) -> None:
         model, me = pm.modelcontext(model), "DateVolatilityStep"
         self.view = PanelView(model, regression, me)
-        path = self.view.errors.claim(model, "log_volatility", me)
+        factors, path = self.view.errors.variables.factors, self.view.errors.variables.log_volatility
+        scaled = is_a(factors, CommonFactors) and parameters(factors)[-1] is path
+        scaled = scaled and path not in parents(model, parameters(factors)[:-1])
+        self._factors = FactorPrior(model, factors) if scaled else None
+        self.view.errors.claim(model, "log_volatility", me, *[factors] * scaled)
         require(path, LogVolatility, me)
         *given, dates = parameters(path)
         self._given = PointReader(model, given)
@@ -40,7 +46,8 @@ class DateVolatilityStep(InPlaceStep):
         learnt = [part.variable for part in (self._persistence, self._spread) if part]
         for variable in learnt:
             refuse_other_dependents(model, variable, [path], me)
-        self._counts = np.bincount(self.view.errors.dates, minlength=int(dates.data)).astype(float)
+        self._counts = np.bincount(self.view.errors.dates, minlength=int(dates.data) + 1).astype(float)
+        self._counts += int(parameters(factors)[3].data) if scaled else 0
         self._variances = Hierarchy(model, regression, me).mixtures[-1]
         super().__init__([path, *learnt], integrates_out=[self._variances], model=model, rng=rng)
 
@@ -49,9 +56,21 @@ class DateVolatilityStep(InPlaceStep):
         parts = errors.parts(point)
         squares = self.view.squared_errors(point) * parts.student_weights
         squares, path = np.bincount(errors.dates, squares, len(self._counts)), parts.log_volatility.copy()
+        wishart = 0.0, 0.0
+        if self._factors:
+            prior, (scale, degrees) = (
+                self._factors.draw(self.rng, point, parts.factors),
+                self._factors.wishart(point),
+            )
+            rows, size = (
+                np.vstack([parts.factors - prior.centre, parts.factors.sum(axis=0)]),
+                len(prior.centre),
+            )
+            squares += ((rows @ prior.precision) * rows).sum(axis=1)
+            wishart = size * (degrees + size - 1), degrees * scale**2 * np.trace(prior.precision) / 2
         date_volatility.draw_path(self.rng, path, self._counts, squares, *self._read(point))
         path = self._update_hyperparameters(point, path, squares)
-        point[self.vars[0].name] = self._trade_with_variances(point, path, squares)
+        point[self.vars[0].name] = self._trade_with_variances(point, path, squares, wishart)
         return {}
 
     def _read(self, point: Workspace) -> tuple[float, float]:
@@ -80,7 +99,9 @@ class DateVolatilityStep(InPlaceStep):
             path = standard * self._read(point)[1]
         return path
 
-    def _trade_with_variances(self, point: Workspace, path: np.ndarray, squares: np.ndarray) -> np.ndarray:
+    def _trade_with_variances(
+        self, point: Workspace, path: np.ndarray, squares: np.ndarray, wishart: tuple[float, float]
+    ) -> np.ndarray:
         mixture, slots = self._variances, self._variances.units(point)
         values, atoms, labels = (
             mixture.values(point, slots),
@@ -89,6 +110,7 @@ class DateVolatilityStep(InPlaceStep):
         )
         (shape, rate, degrees), used = mixture.base(point), np.flatnonzero(np.bincount(labels))
         # The log prior of what is lowered by `rise` is `power * rise - mass * exp(sign * rise)`.
+        # `wishart` is the power and the mass of the factors' covariance.
         if mixture.learnt:
             power, mass, sign = -2 * shape * len(used), rate * np.exp(atoms[used, 0]).sum(), -2
         else:
@@ -103,8 +125,9 @@ class DateVolatilityStep(InPlaceStep):
             fit = date_volatility.log_likelihood(path + rise, self._counts, squares * math.exp(2 * rise))
             prior = (
                 _log_prior(_sums(path + rise), len(path), *given)
-                + power * rise
+                + (power + wishart[0]) * rise
                 - mass * math.exp(sign * rise)
+                - wishart[1] * math.exp(2 * rise)
             )
             return prior + fit + observations * rise
 

@@ -10,7 +10,7 @@ from pymc.distributions.distribution import Continuous, Discrete
 
 from custom_steps.core.distribution import Regression, WholeVariable, fixed, floats, integers
 from custom_steps.core.graph import is_a, parameters
-from custom_steps.kernels.factors.date_volatility import LOWEST_LOG_VOLATILITY
+from custom_steps.factors.distributions import date_variances
 from custom_steps.regimes.distributions import RegimeRegressionRV, regression_inputs
 
 
@@ -102,7 +102,7 @@ class ErrorParts(NamedTuple):
         return (loadings[self.series] * self.residual_factors()[self.dates]).sum(axis=1)
 
     def date_multiple(self, xp: Any = np) -> Any:
-        return xp.exp(2 * xp.maximum(self.log_volatility, LOWEST_LOG_VOLATILITY))[self.dates]
+        return date_variances(self.log_volatility, xp)[self.dates]
 
     def moments(self, xp: Any = np) -> tuple[Any, Any]:
         """Each error's mean, and the multiple of its regime's variance."""

@@ -83,10 +83,11 @@ def test_a_slide_matches_the_dense_gaussian_of_the_shift_and_the_cluster_means(s
 
 
 def test_date_volatilities_match_quadrature_down_to_their_floor():
-    rng, counts, squares = np.random.default_rng(0), np.array([3.0, 2.0]), np.array([9.0, 1e-4])
+    rng, counts, squares = np.random.default_rng(0), np.array([3.0, 2.0, 2.0]), np.array([9.0, 1e-4, 20.0])
     grid = np.stack(np.meshgrid(*[np.linspace(-7, 5, 401)] * 2), axis=-1).reshape(-1, 2)
     sd = np.exp(grid).clip(0.2)
     density = stats.multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]]).logpdf(grid)
+    sd = np.column_stack([sd, np.hypot(*sd.T)])
     density += (-counts * np.log(sd) - squares / 2 / sd**2).sum(axis=1)
     path, draws = np.zeros(2), []
     for _ in range(20_000):
@@ -94,6 +95,18 @@ def test_date_volatilities_match_quadrature_down_to_their_floor():
         draws.append(path.copy())
     expected = np.average(with_products(grid), axis=0, weights=np.exp(density))
     assert errors_from(expected, with_products(draws)).max() < LIMIT
+
+
+def test_a_factor_with_date_volatility_is_a_dense_student_t():
+    logs, values = np.array([0.8, -0.5, -3.0, 0.1]), np.array([2.0, -0.5, 0.3, 1.0])
+    variances, centring = np.exp(logs).clip(0.2) ** 2, np.eye(4) - 1 / 4
+    shape = 0.7**2 * (centring @ np.diag(variances) @ centring + variances.mean() / 4)
+    factor, rng = cs.CommonFactors.dist(0.7, 9, 4, 1, logs), np.random.default_rng(0)
+    density = pm.logp(factor, values[:, None]).eval(mode="FAST_COMPILE")
+    assert density == pytest.approx(stats.multivariate_t(None, shape, 9).logpdf(values))
+    draws = np.array([factor.owner.op.draw(rng, 0.7, 9, 4, 1, logs)[:, 0] for _ in range(5000)])
+    products = (draws[:, :, None] * draws[:, None]).reshape(len(draws), -1)
+    assert errors_from(shape.ravel() * 9 / 7, products).max() < LIMIT
 
 
 def test_tail_classes_match_enumeration():

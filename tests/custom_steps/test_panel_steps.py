@@ -68,9 +68,9 @@ def student_weights(rate=0.5):
     return [cs.StudentWeightStep(returns)], [nudge("weights", 2, 0.3), nudge("excess_log__")]
 
 
-def with_factors(scale, **options):
+def with_factors(scale, logs=(0.9, -0.8, 0.4, -0.3), **options):
     factors, loadings = (
-        cs.CommonFactors("factors", scale, 6, 4, 2),
+        cs.CommonFactors("factors", scale, 6, 4, 2, logs),
         pm.Normal("loadings", 0.5, 1, shape=(2, 1)),
     )
     return regression(factors=factors, fixed_loadings=np.ones((2, 1)), loadings=loadings, **options)
@@ -96,7 +96,7 @@ def date_volatility(rate=5.0):
     path = cs.LogVolatility("logs", pm.Beta("persistence", 3, 2), pm.Gamma("spread", 3, rate), 4)
     proposals = [nudge("logs", 2, 0.4), nudge("persistence_logodds__"), nudge("spread_log__", (), 0.4)]
     trade = moves(("logs", 0.2), ("variance_log__", -0.4))
-    return [cs.DateVolatilityStep(regression(log_volatility=path))], [*proposals, trade]
+    return [cs.DateVolatilityStep(with_factors(1.0, path, log_volatility=path))], [*proposals, trade]
 
 
 def weighted_regimes():

@@ -59,11 +59,15 @@ def simulated(result, fund, rng):
             for draw, factors in enumerate(errors.values["common_factors"].astype(float)):
                 parts = errors.parts(draw, slice(None), rng)
                 loadings = np.append(parts.fixed_loadings[fund], parts.loadings[fund])
-                covariance = stats.invwishart(3 + len(factors), 24 * np.eye(2) + factors.T @ factors)
+                variances, centring = np.exp(parts.log_volatility).clip(0.2) ** 2, np.eye(41) - 1 / 41
+                rows = centring @ np.diag(variances) @ centring + variances.mean() / 41
+                squares = factors.T @ np.linalg.solve(rows, factors)
+                covariance = stats.invwishart(3 + len(factors), 24 * np.eye(2) + squares)
                 roots = np.linalg.cholesky(covariance.rvs(PATHS // 8, rng)).repeat(8, axis=0)
                 fitted = np.linalg.lstsq(data.centred_factors, factors)[0]
                 centred = row[1:] - data.design[data.spans[0], 1:].mean(axis=0)
-                common = (roots @ rng.standard_normal((PATHS, 2, 1)))[..., 0] - centred @ fitted
+                common = (roots @ rng.standard_normal((PATHS, 2, 1)))[..., 0]
+                common = common * np.exp(log_volatility[draw, :, None]).clip(0.2) - centred @ fitted
                 mean[draw] += common @ loadings
         if "skew" in errors.values:
             level = rng.choice(LEVELS, sd.shape, p=[0.7, 0.2, 0.08, 0.02])

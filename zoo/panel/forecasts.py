@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from custom_steps.kernels.factors.date_volatility import LOWEST_LOG_VOLATILITY
+from custom_steps.factors.distributions import date_variances
 from zoo.annual import mean_scale
 from zoo.core.funds.later import Later
 from zoo.core.funds.predictive import (
@@ -68,7 +68,7 @@ class PanelForecaster(Forecaster):
             yield NormalMixture.of(
                 np.stack([lasts, 1 - lasts], axis=1)[:, :, None] * shares,
                 np.stack([old_mean - luck, new_mean - luck], axis=1)[:, :, None] + leans,
-                dated * (noise[:, None] * levels) + (common + doubt),
+                dated * (noise[:, None] * levels + common) + doubt,
                 (lasts * old_mean + (1 - lasts) * centre - luck).mean(axis=1),
             )
 
@@ -105,14 +105,14 @@ class PanelForecaster(Forecaster):
         )
         kept, now = persistence ** ahead[:, None], self._errors.values["log_volatility"][self._draw, -1]
         logs = kept * now + spread * np.sqrt(1 - kept**2) * self._shock
-        return np.exp(2 * logs.clip(LOWEST_LOG_VOLATILITY))
+        return date_variances(logs)
 
     def _common_covariances(self, rng: np.random.Generator) -> np.ndarray:
         """Under their inverse Wishart prior the next common factors are Student-t: normal, given a chi-square."""
         if not self._fit.parts.factors:
             return np.zeros((len(self._draw), 0, 0))
         prior = self._fit.priors["common_factors"].parameters
-        factors = self._errors.values["common_factors"][self._draw].astype(float)
+        factors = np.array([self._errors.standard_factors(draw) for draw in self._draw])
         squares = prior["degrees"] * prior["volatility"] ** 2 * self.periods_per_year
         chi_square = special.chdtri(prior["degrees"] + factors.shape[1], stratified(rng, len(factors)))
         return (squares * np.eye(factors.shape[2]) + factors.mT @ factors) / chi_square[:, None, None]

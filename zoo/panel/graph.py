@@ -63,12 +63,15 @@ def _errors(model: pm.Model, data: Observations, priors: Mapping[str, Any], part
     """What the robust preset adds to the paper's model, as keywords of `PanelRegression`."""
     errors: dict[str, Any] = {}
     model.add_coord("period", length=data.periods)
+    if parts.common_volatility:
+        process = _scalar("volatility_persistence", priors), _scalar("volatility_spread", priors)
+        errors["log_volatility"] = cs.LogVolatility("log_volatility", *process, data.periods, dims="period")
     if parts.factors:
         model.add_coord("common_factor", length=parts.factors)
         given, dims = priors["common_factors"].parameters, ("period", "common_factor")
         wishart = given["volatility"] * np.sqrt(data.periods_per_year), given["degrees"]
         errors["factors"] = cs.CommonFactors(
-            "common_factors", *wishart, data.periods, parts.factors, dims=dims
+            "common_factors", *wishart, data.periods, parts.factors, errors.get("log_volatility"), dims=dims
         )
         if data.factors:
             errors["orthogonal_to"] = data.centred_factors
@@ -79,9 +82,6 @@ def _errors(model: pm.Model, data: Observations, priors: Mapping[str, Any], part
         errors["loadings"] = pm.Normal(
             "loadings", 0.0, exposures(data)[:, None], dims=("fund", "residual_factor")
         )
-    if parts.common_volatility:
-        process = _scalar("volatility_persistence", priors), _scalar("volatility_spread", priors)
-        errors["log_volatility"] = cs.LogVolatility("log_volatility", *process, data.periods, dims="period")
     if parts.errors == "student":
         excess, size = _scalar("excess_degrees", priors), len(data.response)
         errors["student_weights"] = cs.StudentWeights("student_weights", excess, size, dims="observation")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from custom_steps.kernels.factors.date_volatility import LOWEST_LOG_VOLATILITY
+from custom_steps.factors.distributions import date_variances, standardised
 from custom_steps.regimes.panel import ErrorParts, normal_errors
 from zoo.core.sampling import Groups
 from zoo.panel.comovement import exposures
@@ -79,6 +79,11 @@ class StoredErrors:
         fixed = np.tile(self._fixed_loadings[fund], (self.size, 1))
         return np.hstack([fixed, self.values["loadings"][:, fund]]) if "loadings" in self.values else fixed
 
+    def standard_factors(self, draw: int) -> np.ndarray:
+        """Date by common factor, with the dates' volatility taken out."""
+        parts = self._without_tails(draw, slice(0))
+        return standardised(parts.factors, date_variances(parts.log_volatility))
+
     @cached_property
     def slopes(self) -> np.ndarray:
         """Draw by observed factor by common factor: the latter's regression on the former, in this sample."""
@@ -95,7 +100,7 @@ class StoredErrors:
         if "log_volatility" in values:
             lived = np.zeros((data.periods, len(data.funds)), np.float32)
             lived[data.date, data.fund] = 1 / data.lengths[data.fund]
-            multiple *= np.exp(2 * values["log_volatility"].clip(LOWEST_LOG_VOLATILITY)) @ lived
+            multiple *= date_variances(values["log_volatility"]) @ lived
         if "excess_degrees" in values:
             multiple *= 1 + 2 / values["excess_degrees"][:, None]
         if "skew" in values:

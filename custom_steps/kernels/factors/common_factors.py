@@ -20,6 +20,14 @@ def _cholesky(matrix: np.ndarray) -> None:
 
 
 @borrowing
+def _solve_lower(root: np.ndarray, vector: np.ndarray) -> None:
+    for a in range(len(vector)):
+        for b in range(a):
+            vector[a] -= root[a, b] * vector[b]
+        vector[a] /= root[a, a]
+
+
+@borrowing
 def _solve_upper(root: np.ndarray, vector: np.ndarray) -> None:
     for a in range(len(vector) - 1, -1, -1):
         for b in range(a + 1, len(vector)):
@@ -31,10 +39,7 @@ def _solve_upper(root: np.ndarray, vector: np.ndarray) -> None:
 def _draw_normal(rng: np.random.Generator, precision: np.ndarray, vector: np.ndarray) -> None:
     """`vector` comes in as the precision times the mean, and leaves as a draw. `precision` is overwritten."""
     _cholesky(precision)
-    for a in range(len(vector)):
-        for b in range(a):
-            vector[a] -= precision[a, b] * vector[b]
-        vector[a] /= precision[a, a]
+    _solve_lower(precision, vector)
     for a in range(len(vector)):
         vector[a] += rng.standard_normal()
     _solve_upper(precision, vector)
@@ -47,6 +52,20 @@ def draw_normals(rng: np.random.Generator, precisions: np.ndarray, targets: np.n
     for row in range(len(drawn)):
         _draw_normal(rng, precisions[row].copy(), drawn[row])
     return drawn
+
+
+@kernel
+def inverses(precisions: np.ndarray) -> np.ndarray:
+    """Of matrices too small for LAPACK to be quick."""
+    found = np.zeros(precisions.shape)
+    for row in range(len(found)):
+        root = precisions[row].copy()
+        _cholesky(root)
+        for a in range(len(root)):
+            found[row, a, a] = 1.0
+            _solve_lower(root, found[row, a])
+            _solve_upper(root, found[row, a])
+    return found
 
 
 @kernel
