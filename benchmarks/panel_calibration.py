@@ -32,7 +32,7 @@ DRAWS, BINS = 19, 10
 DESIGNS = {
     "short": ([12, 8, 6], DirichletProcess(order=10), 25),
     "long": ([120, 60, 24], Fixed(a=2, b=40), 10),
-    "frequent-break": ([120, 60, 24], DirichletProcess(order=10), 200),
+    "frequent-break": ([120, 60, 24], DirichletProcess(order=10), 10),
 }
 
 

@@ -48,6 +48,13 @@ def draw_break_probabilities(
     return drawn.clip(families.SMALLEST_PROBABILITY, 1 - families.SMALLEST_PROBABILITY)
 
 
+def redraw_break_probabilities(
+    rng: np.random.Generator, point: Workspace, path: PathView, mixture: Mixture
+) -> None:
+    atoms = mixture.atoms(point)[mixture.labels(point, ...)]
+    mixture.write(point, ..., values=draw_break_probabilities(rng, atoms, *path.transitions(point)))
+
+
 class BreakProbabilityStep(InPlaceStep):
     """Draws the `ClusteredBeta` break probabilities of a regime `path`. It is exact at the last slot too."""
 
@@ -64,8 +71,5 @@ class BreakProbabilityStep(InPlaceStep):
         super().__init__([chance], writes=self.mixture.written, model=model, rng=rng)
 
     def update(self, point: Workspace) -> dict[str, Any]:
-        atoms = self.mixture.atoms(point)[self.mixture.labels(point, ...)]
-        self.mixture.write(
-            point, ..., values=draw_break_probabilities(self.rng, atoms, *self.path.transitions(point))
-        )
+        redraw_break_probabilities(self.rng, point, self.path, self.mixture)
         return {}

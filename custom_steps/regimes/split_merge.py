@@ -1,19 +1,25 @@
 """The step that adds and removes breaks anywhere in a series."""
 
+import contextlib
 from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
 from pytensor.graph.basic import Constant
 
-from custom_steps.core.graph import parameters, refuse_other_dependents, require
+from custom_steps.core.graph import dependents, is_a, parameters, refuse_other_dependents, require
 from custom_steps.core.sweeps import InPlaceStep
 from custom_steps.core.workspace import Workspace
+from custom_steps.dirichlet.clustered import ClusteredBeta
+from custom_steps.dirichlet.mixture import Mixture
 from custom_steps.kernels.regimes import break_hints, regime_regression, regime_splits
 from custom_steps.regimes.blocks import Blocks
+from custom_steps.regimes.conjugate import redraw_break_probabilities
 from custom_steps.regimes.distributions import RegimePath, RegimeRegression
 from custom_steps.regimes.hierarchy import Clusters, Hierarchy
 from custom_steps.regimes.views import offsets, runs
+
+_MOVES_A_VARIANCE, _MOST_MOVES_AN_OBSERVATION = 2, 10
 
 
 class SplitMergeStep(InPlaceStep):
@@ -21,6 +27,9 @@ class SplitMergeStep(InPlaceStep):
 
     FFBS alone can add a break only at the end of a series, unless every later regime happens to suit its
     neighbour's parameters. Each series gets one move, and one more for every `spacing` observations.
+
+    `ClusteredBeta` break probabilities are integrated out too, and drawn afresh, since they would hold the number of
+    regimes where it is. A series then gets more moves where its cluster leaves that number in much doubt.
     """
 
     name = "split_merge"
@@ -49,13 +58,19 @@ class SplitMergeStep(InPlaceStep):
                 raise ValueError(f"SplitMergeStep needs {variable} to have random labels, or one cluster")
         self.moves = (1 + lengths // spacing).astype(np.int64) * (lengths > 1)
         self.blocks = Blocks(self.hierarchy.path.first_observation, threads)
-        super().__init__([path], integrates_out=self.hierarchy.mixtures, model=model, rng=rng)
+        chance, self.chances = parameters(path)[0], None
+        if is_a(chance, ClusteredBeta) and chance in model.free_RVs and dependents(model, chance) == [path]:
+            with contextlib.suppress(ValueError):  # Under any other hierarchy they are taken as given.
+                self.chances = Mixture(model, chance)
+        writes = [model.rvs_to_values[chance].name] if self.chances else []
+        super().__init__([path], writes=writes, integrates_out=self.hierarchy.mixtures, model=model, rng=rng)
 
     def update(self, point: Workspace) -> dict[str, Any]:
         hierarchy, path = self.hierarchy, self.hierarchy.path
         regimes, sums = path.regimes(point), hierarchy.running_sums(point)
         clusters, p = hierarchy.clusters(point, regimes.slots), len(hierarchy.columns)
-        first = offsets(np.minimum(regimes.counts + 2 * self.moves, path.lengths) + 1)
+        moves, break_priors = self._moves_and_break_priors(point)
+        first = offsets(np.minimum(regimes.counts + 2 * moves, path.lengths) + 1)
         starts, labels, values = point.derive("split_merge", [self], self._buffers)
         rows, counts = runs(first[:-1], regimes.counts), regimes.counts.copy()
         starts[rows] = regimes.starts[:-1] - path.first_observation[regimes.series]
@@ -63,7 +78,7 @@ class SplitMergeStep(InPlaceStep):
         values[rows] = np.column_stack([*hierarchy.read(point, regimes.slots), np.full(len(rows), np.nan)])
         response = hierarchy.response(point)
         guides = point.derive(("guides", hierarchy.name), [response], lambda: self._guides(response))
-        series = self.moves, sums, *guides, path.first_observation, path.break_probability(point)
+        series = moves, sums, *guides, path.first_observation, break_priors
         accepted = self.blocks.run(
             regime_splits.split_and_merge,
             self.rng,
@@ -75,11 +90,28 @@ class SplitMergeStep(InPlaceStep):
         rows = runs(first[:-1], counts)
         slots = path.write(point, counts, starts[rows]).slots
         labels, values = labels.take(rows, axis=0), values.take(rows, axis=0)
-        point.forget(self.writes)  # Every slot is now written below, or integrated out.
+        # Every slot is now written below, or integrated out.
+        point.forget(name for mixture in hierarchy.mixtures for name in mixture.written)
         hierarchy.write(point, slots, values[:, :p], values[:, p])
         for mixture, used, column in zip(hierarchy.mixtures, clusters.rows, labels.T, strict=True):
             mixture.write(point, slots, labels=used[column])
+        if self.chances:
+            redraw_break_probabilities(self.rng, point, path, self.chances)
         return {"splits_and_merges": sum(accepted)}
+
+    def _moves_and_break_priors(self, point: Workspace) -> tuple[np.ndarray, np.ndarray]:
+        """Neither depends on anything that the moves change."""
+        if not self.chances:
+            q = self.hierarchy.path.break_probability(point)
+            return self.moves, np.column_stack([q, 1 - q, np.zeros_like(q)])
+        (j, k), trials = (
+            self.chances.atoms(point)[self.chances.labels(point, ...)].T,
+            self.hierarchy.path.lengths - 1,
+        )
+        # The count walks at random, so it needs moves in proportion to its beta-binomial variance.
+        variance = trials * j * (k - j + 1) * (k + 1 + trials) / ((k + 1) ** 2 * (k + 2))
+        moves = np.minimum(_MOVES_A_VARIANCE * variance, _MOST_MOVES_AN_OBSERVATION * trials).astype(np.int64)
+        return np.maximum(moves, self.moves), np.column_stack([j, k - j + 1, np.ones_like(j)])
 
     def _buffers(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         rows, p = (self.hierarchy.path.lengths + 1).sum(), len(self.hierarchy.columns)

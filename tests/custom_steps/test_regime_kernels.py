@@ -5,7 +5,7 @@ from itertools import combinations, pairwise, product
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.special import gammaln, logsumexp
+from scipy.special import betaln, gammaln, logsumexp
 
 from custom_steps.kernels.regimes import break_hints, regime_paths, regime_regression, regime_splits
 from tests.custom_steps.chain_checks import LIMIT, errors_from, frequency_errors
@@ -110,7 +110,7 @@ def test_regime_parameters_have_the_moments_that_quadrature_gives():
     assert errors_from(exact, draws).max() < LIMIT
 
 
-def split_merge_errors(assumed_chance, hints=(1, 1, 1, 1, 1)):
+def split_merge_errors(assumed_chance, hints=(1, 1, 1, 1, 1), beta=None):
     """Breaks, and the first regime's alpha cluster. A second series, which stays put, holds every cluster open."""
     length, chance, problem, rng = 6, 0.3, Regression(6, 2), np.random.default_rng(3)
     shares = np.array([[0.6, 0.3], [0.2, 0.75], [0.5, 0.4]])
@@ -130,13 +130,16 @@ def split_merge_errors(assumed_chance, hints=(1, 1, 1, 1, 1)):
     for path, cluster in product(every_path(length, range(1, length + 1)), (0, 1)):
         ends = *path[1:], length
         prior = (len(path) - 1) * np.log(chance / (1 - chance))
+        if beta:
+            prior = betaln(beta[0] + len(path) - 1, beta[1] + length - len(path))
         weights[path, cluster] = prior + opening[ends[0], cluster] + sum(later[s] for s in pairwise(ends))
 
     first, counts, starts = np.array([0, 7, 14]), np.array([1, 2]), np.zeros(14, int)
     labels, values = np.zeros((14, 3), int), np.tile([0.0, 0.0, 1.0, np.nan], (14, 1))
     starts[8], labels[8], running = 3, 1, np.tile(np.cumsum([0.0, *hints]), 2)
     series = np.array([30, 0]), np.tile(problem.sums, (2, 1)), running, np.ones(2), np.array([0, 6, 12])
-    fixed = *series, np.full(2, assumed_chance), problem.priors, shares, first
+    break_prior = (*beta, 1.0) if beta else (assumed_chance, 1 - assumed_chance, 0.0)
+    fixed = *series, np.array([break_prior] * 2), problem.priors, shares, first
     visited = []
     for _ in range(30_000):
         regime_splits.split_and_merge(rng, 0, 2, *fixed, counts, starts, labels, values)
@@ -144,9 +147,9 @@ def split_merge_errors(assumed_chance, hints=(1, 1, 1, 1, 1)):
     return frequency_errors(weights, visited)
 
 
-@pytest.mark.parametrize("hints", [(1, 1, 1, 1, 1), (0.3, 4, 1, 0.2, 2)])
-def test_splits_and_merges_visit_every_path_as_often_as_enumeration_says(hints):
-    assert split_merge_errors(0.3, hints).max() < LIMIT
+@pytest.mark.parametrize(("hints", "beta"), [((1, 1, 1, 1, 1), (1, 2)), ((0.3, 4, 1, 0.2, 2), None)])
+def test_splits_and_merges_visit_every_path_as_often_as_enumeration_says(hints, beta):
+    assert split_merge_errors(0.3, hints, beta).max() < LIMIT
 
 
 def test_the_hints_find_both_ends_of_a_calm_spell():

@@ -91,6 +91,11 @@ def split_merge(chance=0.3):
     return [cs.SplitMergeStep(regression(chance)[1], spacing=0.5)], BREAKS + PARAMETERS
 
 
+def split_merge_with_its_chance(k=3):
+    returns = regression(cs.ClusteredBeta("chance", np.array([[2, k]]), [0, 0]))[1]
+    return [cs.SplitMergeStep(returns, spacing=0.5)], [*BREAKS, nudge("chance_logodds__", 0)]
+
+
 def regime_parameters(mean=0.5):
     return [cs.RegimeParameterStep(regression(mean=mean)[1])], [*PARAMETERS, nudge("alpha", 2)]
 
@@ -167,6 +172,7 @@ def flow_errors(build, *changed, draws=1000):
         ffbs,
         ffbs_with_any_likelihood,
         split_merge,
+        split_merge_with_its_chance,
         regime_parameters,
         break_probability,
         crp_normal,

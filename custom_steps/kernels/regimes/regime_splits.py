@@ -102,6 +102,12 @@ def _cut_chance(hints: np.ndarray, left: int, cut: int, right: int) -> float:
 
 
 @inlined
+def _break_odds(prior: np.ndarray, breaks: int, length: int) -> float:
+    """Of a path with one break more, against one with `breaks`."""
+    return (prior[0] + prior[2] * breaks) / (prior[1] + prior[2] * (length - 2 - breaks))
+
+
+@inlined
 def _label_odds(heir: np.ndarray, labels: np.ndarray, shares: np.ndarray, totals: np.ndarray) -> float:
     """Prior over proposal, for the labels of a piece that does not inherit."""
     odds = 1.0
@@ -158,7 +164,7 @@ def _update_series(
     sums: np.ndarray,
     hints: np.ndarray,
     typical: float,
-    break_odds: float,
+    break_prior: np.ndarray,
     priors: np.ndarray,
     shares: np.ndarray,
     totals: np.ndarray,
@@ -201,10 +207,13 @@ def _update_series(
         edges[new] = starts[r + old]
 
         # The odds of the split against the merge, apart from the regimes' weights.
-        odds = break_odds / _cut_chance(hints, 0, cut, length) / (count + max(new - old, 0) - 1)
+        fewer = count - old  # breaks
+        odds = _break_odds(break_prior, fewer, length) / _cut_chance(hints, 0, cut, length)
+        odds /= fewer + pieces - 1
         if pieces == 3:
             geometric = _EPISODE_ENDS * (1 - _EPISODE_ENDS) ** (gap - 1)
-            odds *= 2 * break_odds / (geometric + _cut_chance(hints, cut, cut + gap, edges[new]))
+            odds *= 2 * _break_odds(break_prior, fewer + 1, length)
+            odds /= geometric + _cut_chance(hints, cut, cut + gap, edges[new])
         inherited = labels[r if splits else r + heir]
         for piece in range(pieces):
             if piece != heir:
@@ -267,7 +276,7 @@ def split_and_merge(
     hints: np.ndarray,
     typical_variances: np.ndarray,
     first_observation: np.ndarray,
-    break_probability: np.ndarray,
+    break_priors: np.ndarray,
     priors: np.ndarray,
     shares: np.ndarray,
     first: np.ndarray,
@@ -278,7 +287,8 @@ def split_and_merge(
 ) -> int:
     """Update series `begin:end` in place, and return the number of moves accepted.
 
-    Series i has its regimes from row `first[i]`, with room for one more row than it can come to have.
+    Series i has its regimes from row `first[i]`, with room for one more row than it can come to have. Its row of
+    `break_priors` is (q, 1 - q, 0) for a known break probability, or (a, b, 1) for a Beta that is integrated out.
     """
     p = labels.shape[1] - 1
     members, totals = np.zeros(shares.shape, np.int64), np.zeros(p + 1)
@@ -294,14 +304,14 @@ def split_and_merge(
     )
     gram, factors, accepted = np.empty(sums.shape[1]), np.empty((3, p + 2, p)), 0
     for i in range(begin, end):
-        rows, q = slice(first[i], first[i + 1]), break_probability[i]
+        rows = slice(first[i], first[i + 1])
         counts[i], more = _update_series(
             rng,
             moves[i],
             sums[first_observation[i] + i : first_observation[i + 1] + i + 1],
             hints[first_observation[i] : first_observation[i + 1]],
             typical_variances[i],
-            q / (1 - q),
+            break_priors[i],
             priors,
             shares,
             totals,
