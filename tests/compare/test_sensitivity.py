@@ -26,6 +26,8 @@ def normal(mu, sigma=1):
 
 
 class ExactMean(Mean):
+    _first_draws = 1000
+
     def _sample_chain(self, chain):
         prior, noise = self.priors["mean"].parameters, self.options["noise"]
         precision = prior["sigma"] ** -2 + len(self.returns) / noise**2

@@ -54,3 +54,20 @@ def test_a_file_of_another_fit_or_chain_is_not_resumed(finished, folder, source,
     shutil.copy(finished / source, folder / target)
     with pytest.raises(zoo.ZooError, match=f"{target}: was written by another fit"):
         panel(1).fit(checkpoint=folder, resume=True, **SIZES)
+
+
+def test_a_run_to_convergence_resumes_after_the_clock_to_the_draws_of_an_unbroken_one(tmp_path, monkeypatch):
+    monkeypatch.setattr(zoo.ChangePointPanel, "_first_draws", 12)
+    monkeypatch.setattr(zoo.ChangePointPanel, "_usual_draws", lambda _: 12)
+    spec, run = panel(1), SIZES | {"draws": None, "tune": 2}
+    whole = spec.fit(**run)
+    assert whole.settings["draws"] > 40
+    assert whole.settings["discarded"] > 0
+    assert spec.fit(**run, checkpoint=tmp_path, max_minutes=1e-9).settings["stopped"] == "clock"
+    with ThreadPoolExecutor(1) as pool:
+        resumed = spec.fit(checkpoint=tmp_path, resume=True, executor=pool, progressbar=False)
+    assert resumed.settings == whole.settings
+    for group in ("posterior", "regimes", "errors", "sample_stats", "paths"):
+        assert resumed.idata[group].equals(whole.idata[group])
+    with pytest.warns(zoo.ConvergenceWarning, match="1 of 1 placebo stopped before"):
+        whole.placebo(1, progressbar=False)

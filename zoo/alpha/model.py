@@ -131,6 +131,7 @@ class BayesianAlpha(AlphaSpecification[AlphaResult]):
         draws: int | None = None,
         tune: int | None = None,
         chains: int | None = None,
+        max_minutes: float | None = None,
         seed: int | None = None,
         cores: int | None = None,
         executor: Executor | None = None,
@@ -140,18 +141,22 @@ class BayesianAlpha(AlphaSpecification[AlphaResult]):
     ) -> AlphaResult:
         """`sampler` is "exact", for independent draws, or "nuts": the default under a view or with no closed form.
 
-        See `Specification.fit` for `draws`, `tune`, `chains`, `seed`, `cores`, `executor`, `progressbar` and `options`.
+        See `Specification.fit` for `draws`, `tune`, `chains`, `max_minutes`, `seed`, `cores`, `executor`,
+        `progressbar` and `options`.
         """
         sampler = sampler or ("nuts" if self.edits.views or non_conjugate(self.priors) else "exact")
         if sampler not in ("exact", "nuts"):
             raise ZooError(f"there is no sampler {sampler!r}; choose from exact, nuts")
         if sampler == "exact":
             self._require_closed_form()
-            if draws is None and self.inputs.prior.mean.size > _MANY_COEFFICIENTS:
-                draws = 250
+            if draws is None:
+                draws = 250 if self.inputs.prior.mean.size > _MANY_COEFFICIENTS else self._default_draws
+            max_minutes = None  # There is no chain to stop.
             cores = 1 if cores is None else cores  # Starting a process costs more than the draws.
         options |= {"seed": seed, "cores": cores, "executor": executor, "progressbar": progressbar}
-        return super().fit(draws=draws, tune=tune, chains=chains, sampler=sampler, **options)
+        return super().fit(
+            draws=draws, tune=tune, chains=chains, max_minutes=max_minutes, sampler=sampler, **options
+        )
 
     def default_variants(self) -> dict[str, dict[str, Any]]:
         return {
@@ -219,20 +224,22 @@ class TimeVaryingAlpha(AlphaSpecification[TimeVaryingAlphaResult]):
         draws: int | None = None,
         tune: int | None = None,
         chains: int | None = None,
+        max_minutes: float | None = None,
         seed: int | None = None,
         cores: int | None = None,
         executor: Executor | None = None,
         progressbar: bool = True,
         **options: Any,
     ) -> TimeVaryingAlphaResult:
-        """Sample the posterior: by default 800 `draws` after a `tune` of 50, or of 500 if `model` has a view.
+        """Sample the posterior: by default after a `tune` of 50, or of 500 if `model` has a view.
 
-        See `Specification.fit` for `chains`, `seed`, `cores`, `executor`, `progressbar` and `options`.
+        See `Specification.fit` for `draws`, `chains`, `max_minutes`, `seed`, `cores`, `executor`, `progressbar`
+        and `options`.
         """
         if tune is None and self.edits.views:
             tune = _TUNE_FOR_NUTS
         options |= {"seed": seed, "cores": cores, "executor": executor, "progressbar": progressbar}
-        return super().fit(draws=draws, tune=tune, chains=chains, **options)
+        return super().fit(draws=draws, tune=tune, chains=chains, max_minutes=max_minutes, **options)
 
     def with_priors(self, **priors: Any) -> Self:
         """A new specification with these `priors` swapped, by name. Edits to `model` carry over."""

@@ -13,7 +13,7 @@ from zoo.cli.run import Run, shared_options
 from zoo.errors import ConvergenceWarning, ZooError, naming
 
 Model = Annotated[str, typer.Argument(metavar="MODEL", help=f"One of {', '.join(MODELS)}.")]
-_FITTING = ("draws", "tune", "chains", "cores", "scheduler", "priors")
+_FITTING = ("draws", "max_minutes", "tune", "chains", "cores", "scheduler", "priors")
 
 
 @shared_options(without=READING)

@@ -92,12 +92,13 @@ def command(
     folder = run.out / "checkpoint"
     result = spec.fit(sampler=sampler, sweeps=sweeps, checkpoint=folder, resume=resume, **run.sampling)
     asked = result.settings["chains"], result.settings["draws"]
-    whole = result.idata.posterior["total_regimes"].shape == asked
+    stopped = result.settings.get("stopped")
+    whole = result.idata.posterior["total_regimes"].shape == asked and stopped != "interrupted"
     if placebo and whole:
         result.write(run.out)  # The placebos take longer than the fit, which must outlive a Ctrl-C.
         result.placebo(placebo, **run.parallel)
     run.finish(result)
-    if whole:
+    if whole and stopped != "clock":
         checkpoint.remove(folder, result.settings["seed"])
     else:
         run.say("To finish this fit, give the same command with --resume.")

@@ -52,7 +52,12 @@ class Run:
     )
     quiet: Annotated[bool, _option("Output", "Print only warnings and errors.", None, "--quiet")] = False
     seed: Annotated[int | None, _option("Sampling", "Seed; without it one is drawn and saved.", "N")] = None
-    draws: Annotated[int | None, _option("Sampling", "Draws kept from each chain.", "N")] = None
+    draws: Annotated[
+        int | None, _option("Sampling", "Draws kept from each chain (default: until it converges).", "N")
+    ] = None
+    max_minutes: Annotated[
+        float | None, _option("Sampling", "Stop each fit's chains after this long, converged or not.", "M")
+    ] = None
     tune: Annotated[int | None, _option("Sampling", "Draws discarded at each chain's start.", "N")] = None
     chains: Annotated[int | None, _option("Sampling", "Number of chains.", "N")] = None
     cores: Annotated[int | None, _option("Sampling", "Cores to use (default: all).", "N")] = None
@@ -133,7 +138,12 @@ class Run:
     @property
     def sampling(self) -> dict[str, Any]:
         """Keywords for `fit`."""
-        sizes = {"draws": self.draws, "tune": self.tune, "chains": self.chains}
+        sizes = {
+            "draws": self.draws,
+            "tune": self.tune,
+            "chains": self.chains,
+            "max_minutes": self.max_minutes,
+        }
         return {**sizes, "seed": self.seed, **self.parallel}
 
     def finish(self, result: Any) -> None:

@@ -103,7 +103,9 @@ def inherited(result: Result[Any], options: dict[str, Any]) -> dict[str, Any]:
     saved = result.settings
     if any(options.get(name, saved.get(name)) != saved.get(name) for name in ("method", "sampler")):
         return {"seed": saved["seed"]}
-    return result.spec.refit_options(saved)
+    # Each of these takes the place of the other.
+    replaced = {"draws", "max_minutes"} if options.keys() & {"draws", "max_minutes"} else set()
+    return {name: value for name, value in result.spec.refit_options(saved).items() if name not in replaced}
 
 
 def _seed_of(name: str, seed: int) -> int:

@@ -21,12 +21,15 @@ _BEYOND_CHANCE = 0.01
 class Diagnostics:
     """`table` has each quantity's `rhat`, bulk `ess` and `ess_tail`, NaN if it never varies, and its `rule`.
 
-    The `verdict` says in words whether the fit has `converged`, and what to do if not.
+    The `verdict` says in words whether the fit has `converged`, and what to do if not. `shortfall` is about
+    how many times as many draws the rules need, and a fit is not `curable` if it has a fault that they would leave.
     """
 
     table: pd.DataFrame
     converged: bool
     verdict: str
+    shortfall: float = 1.0
+    curable: bool = True
 
     @property
     def max_rhat(self) -> float:
@@ -79,6 +82,17 @@ class _Rule:
                 f"{self.where.format('or')} (worst: {low.idxmin()}, {int(low.min())})"
             )
         return faults
+
+    def shortfall(self, table: pd.DataFrame) -> float:
+        """For one variable. Effective draws grow, and R-hat squared less 1 shrinks, in step with the draws."""
+        ess, excess = np.sort(self.effective(table).dropna()), -np.sort(1 - table["rhat"].dropna() ** 2)
+        needs = [0.0]
+        for place, least, rhat in [
+            (0, self.least_ess, self.most_rhat),
+            (int(self.excused * len(table)), self.ess, RHAT_LIMIT),
+        ]:
+            needs += [*least / ess[place : place + 1], *excess[place : place + 1] / (rhat**2 - 1)]
+        return float(max(needs))
 
     def met(self, table: pd.DataFrame) -> str:
         ess = self.effective(table)
@@ -145,7 +159,8 @@ def diagnose(
             )
         met.insert(1, f"{exceeded}, no more than chance explains")
 
-    faults = [*problems, *_not_finite(draws), *slow]
+    lasting = [*problems, *_not_finite(draws)]
+    faults = [*lasting, *slow]
     if divergences:
         faults.append(f"NUTS diverged {divergences} time{'s' * (divergences > 1)} (raise target_accept)")
     if faults:
@@ -156,7 +171,8 @@ def diagnose(
         verdict = f"Converged: {'; '.join(met) or f'all {len(table)} quantities are the same in every draw'}."
     if draws.sizes["chain"] == 1:
         verdict += " With one chain, R-hat compares its two halves and cannot see a mode that it never found."
-    return Diagnostics(table, not faults, verdict)
+    shortfall = max(1.1 if slow else 0, *(rules[name].shortfall(own) for name, own in tables.items()))
+    return Diagnostics(table, not faults, verdict, shortfall, not (lasting or divergences))
 
 
 def _not_finite(draws: xr.Dataset) -> list[str]:

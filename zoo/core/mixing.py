@@ -1,19 +1,18 @@
 """How well chains mixed: R-hat and effective sample sizes, and what chance alone does to R-hat."""
 
-import warnings
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from zoo.core import stack
-from zoo.core.tasks import exclusive
+from zoo.core import estimators
+from zoo.core.parallel import map_in_threads
 
 FEWEST_DRAWS = 8
 _SAMPLED_QUANTITIES = 200
 _BATCHES_A_CHAIN = 8
+# Few enough to stay in the processor's cache.
+_NUMBERS_IN_A_BLOCK = 50_000
 # Centring a half-chain removes its slowest wave, and so flatters its effective sample size.
 _CENTRING_DISCOUNT = 0.85
 
@@ -53,18 +52,28 @@ def chance_of_exceeding(draws: xr.Dataset, rhat: float, *, found: int) -> tuple[
 
 
 def _mixing(labels: list[str], values: np.ndarray, tails: bool) -> pd.DataFrame:
-    measures = {"rhat": stack.rhat, "ess": stack.ess} | ({"ess_tail": stack.tail_ess} if tails else {})
-    table = pd.DataFrame(np.nan, index=pd.Index(labels, name="quantity"), columns=list(measures))
-    varies, values = _varying(values)
-    if values.shape[1] < FEWEST_DRAWS or not varies.any():
-        return table
-    if len(values) == 1:
-        values = _halves(values)
-    stuck = (values == values[:, :1]).all(axis=(0, 1))
-    for name, measure in measures.items():
-        if_stuck = np.inf if name == "rhat" else len(values)
-        table.loc[varies, name] = np.where(stuck, if_stuck, _apply(measure, values))
-    return table
+    names = ["rhat", "ess", *["ess_tail"] * tails]
+    found = np.full((len(labels), len(names)), np.nan)
+
+    def measure(block: slice) -> None:
+        varies, own = _varying(values[:, :, block])
+        if not varies.any():
+            return
+        own = _by_quantity(_halves(own) if len(own) == 1 else own)
+        with np.errstate(all="ignore"):
+            measures = np.column_stack(
+                [*estimators.rhat_and_bulk_ess(own), *([estimators.tail_ess(own)] if tails else [])]
+            )
+        measures[(own == own[..., :1]).all(axis=(1, 2))] = [
+            np.inf,
+            *[own.shape[1]] * (len(names) - 1),
+        ]  # Stuck.
+        found[block][varies] = measures
+
+    if values.shape[1] >= FEWEST_DRAWS:
+        width = max(_NUMBERS_IN_A_BLOCK // (values.shape[0] * values.shape[1]), 1)
+        map_in_threads(measure, [slice(first, first + width) for first in range(0, len(labels), width)])
+    return pd.DataFrame(found, pd.Index(labels, name="quantity"), names)
 
 
 def _varying(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -74,10 +83,8 @@ def _varying(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return varies, values[:, :, varies]
 
 
-def _apply(measure: Callable[[xr.Dataset], xr.Dataset], values: np.ndarray) -> np.ndarray:
-    with exclusive, warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore", RuntimeWarning)
-        return measure(xr.Dataset({"value": (("chain", "draw", "quantity"), values)}))["value"].to_numpy()
+def _by_quantity(values: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(np.moveaxis(values, 2, 0))
 
 
 def _halves(values: np.ndarray) -> np.ndarray:
@@ -93,7 +100,8 @@ def _chance_below(values: np.ndarray, rhat: float) -> np.ndarray:
     halves = _halves(values if len(values) > 1 else _halves(values))
     count, length = halves.shape[:2]
     centred = (halves - halves.mean(axis=1, keepdims=True)).reshape(count // 2, 2 * length, -1)
-    effective = _CENTRING_DISCOUNT * _apply(stack.mean_ess, centred) / count
+    with np.errstate(all="ignore"):
+        effective = _CENTRING_DISCOUNT * estimators.mean_ess(_by_quantity(centred)) / count
     return stats.chi2.cdf((rhat**2 - 1 + 1 / length) * effective * (count - 1), count - 1)
 
 

@@ -8,25 +8,38 @@ import tempfile
 import threading
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from zoo.core import cluster, machine, tasks
+from zoo.core.progress import showing
 from zoo.core.tasks import Channel, Item, Outcome, report_progress
 from zoo.errors import ZooError
 
 __all__ = ["available_cores", "map_tasks", "report_progress"]
 
+WORKER_DIED = (
+    "a worker process died; if memory ran out use fewer cores, and with a pool of your own put a "
+    "script's work under `if __name__ == '__main__':`"
+)
+
 
 def available_cores() -> int:
     return 1 if tasks.is_running() else machine.cores()
+
+
+def workers_for(size: int, cores: int | None) -> int:
+    """How many processes of our own would share that many tasks."""
+    if cores is not None and cores < 1:
+        raise ZooError(f"cores must be at least 1; got {cores}")
+    if tasks.is_running() or multiprocessing.current_process().daemon:
+        return 1
+    return min(size, available_cores() if cores is None else cores)
 
 
 def map_tasks(
@@ -36,25 +49,20 @@ def map_tasks(
     executor: Executor | None = None,
     cores: int | None = None,
     progress: str | None = None,
-    keep_partial: bool = False,
-    mp_context: Any = None,
     on_done: Callable[[int, Outcome], None] | None = None,
 ) -> list[Outcome]:
     """`[function(item) for item in items]`, in parallel, with a progress bar labelled `progress`.
 
     Each task gets one BLAS thread, so results do not depend on where it ran; give each its own seed.
-    With `keep_partial`, Ctrl-C asks the tasks to stop (see `report_progress`) and returns what they
-    hand back; those that had not begun are left out. `on_done(index, outcome)` is called here as each one ends.
+    Ctrl-C stops the tasks (see `report_progress`). `on_done(index, outcome)` is called here as each one ends.
     """
-    if cores is not None and cores < 1:
-        raise ZooError(f"cores must be at least 1; got {cores}")
+    workers = workers_for(len(items), cores)
     if tasks.is_running():
         return _map_nested(function, items, on_done)
-    workers = min(len(items), available_cores() if cores is None else cores)
-    if executor is None and (workers <= 1 or multiprocessing.current_process().daemon):
-        return _map_here(function, items, progress, keep_partial, on_done)
+    if executor is None and workers <= 1:
+        return _map_here(function, items, progress, on_done)
     packed, orders = cloudpickle.dumps(function), [cloudpickle.dumps(item) for item in items]
-    context, count_workers = machine.worker_context(mp_context), cluster.watch(executor)
+    context, count_workers = machine.worker_context(), cluster.watch(executor)
     channel = Channel(len(items), context)
     with contextlib.ExitStack() as stack:
         if executor is None:
@@ -71,44 +79,40 @@ def map_tasks(
             ]
         for future in futures:
             stack.callback(future.cancel)
-        try:
-            with _bar(progress, channel) as refresh:
-                _wait(futures, channel, [refresh, count_workers], on_done)
-        except KeyboardInterrupt:
-            if not keep_partial or executor is not None:
-                raise
-            channel.stop.value = 1
-            wait(futures)
-            futures = [future for future in futures if future.exception() is None]
+        with showing(progress, channel) as bar:
+            _wait(futures, channel, [bar.refresh, count_workers], on_done)
         try:
             return [cloudpickle.loads(future.result()) for future in futures]
         except BrokenProcessPool:
-            raise ZooError(
-                "a worker process died; if memory ran out use fewer cores, and with a pool of your own put a "
-                "script's work under `if __name__ == '__main__':`"
-            ) from None
+            raise ZooError(WORKER_DIED) from None
+
+
+def map_in_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+    """For NumPy and kernels, which let other threads run, on arrays too large to send to a process."""
+    if (workers := min(len(items), available_cores())) <= 1:
+        return [function(item) for item in items]
+    with ThreadPoolExecutor(workers) as pool:
+        return list(pool.map(function, items))
 
 
 def _map_here(
     function: Callable[[Item], Outcome],
     items: Sequence[Item],
     progress: str | None,
-    keep_partial: bool,
     on_done: Callable[[int, Outcome], None] | None,
 ) -> list[Outcome]:
     channel = Channel(len(items), multiprocessing)
     outcomes = []
-    with _bar(progress, channel) as channel.on_progress, _interrupt_as_flag(channel, keep_partial):
+    with showing(progress, channel) as bar, interrupt_as_flag(channel, gentle=False):
+        channel.on_progress = bar.refresh
         for index, item in enumerate(items):
-            if channel.stop.value:
-                break
             outcomes.append(tasks.run(function, item, index, channel))
-            if channel.stop.value and not keep_partial:
+            if channel.stop.value:
                 raise KeyboardInterrupt  # `pm.sample` swallows it, and the task's work is then not whole.
             if on_done:
                 on_done(index, outcomes[-1])
             channel.done[index] = 1
-            channel.on_progress()
+            bar.refresh()
     return outcomes
 
 
@@ -161,7 +165,7 @@ def _stopping_if_left() -> Iterator[bytes]:
 
 
 @contextlib.contextmanager
-def _interrupt_as_flag(channel: Channel, gentle: bool) -> Iterator[None]:
+def interrupt_as_flag(channel: Channel, gentle: bool) -> Iterator[None]:
     """If `gentle`, a task finishes its current draw on the first Ctrl-C. A second one stops it at once."""
     if threading.current_thread() is not threading.main_thread():
         yield
@@ -177,14 +181,3 @@ def _interrupt_as_flag(channel: Channel, gentle: bool) -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, previous)
-
-
-@contextlib.contextmanager
-def _bar(label: str | None, channel: Channel) -> Iterator[Callable[[], None]]:
-    if label is None:
-        yield lambda: None
-        return
-    columns = TextColumn(label, markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=Console(stderr=True)) as bar:
-        task = bar.add_task(label, total=len(channel.done))
-        yield lambda: bar.update(task, completed=sum(channel.done))

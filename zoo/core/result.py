@@ -3,6 +3,7 @@
 import warnings
 from abc import abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
@@ -13,7 +14,7 @@ import pymc as pm
 import xarray as xr
 
 import zoo
-from zoo.core import checks, stack, storage
+from zoo.core import checks, stack, stopping, storage
 from zoo.core.diagnostics import Diagnostics, diagnose
 from zoo.core.reporting import Addendum, Reportable
 from zoo.core.sampling import quiet_pymc, whole_number
@@ -224,13 +225,15 @@ class Result(Reportable, Generic[Spec]):
     def _diagnostics(self) -> Diagnostics:
         stats = stack.groups_of(self.idata).get("sample_stats", {})
         divergences = int(stats["diverging"].sum()) if "diverging" in stats else 0
-        return diagnose(
+        by_clock = self.settings.get("stopped") == "clock"
+        found = diagnose(
             self._monitored(),
             divergences=divergences,
             problems=[*self._problems(), *_stuck_under_a_view(stats)],
             loose=self._loosely_monitored,
-            advice=self._advice(),
+            advice="sample for longer" if by_clock else self._advice(),
         )
+        return replace(found, verdict=f"{found.verdict} {stopping.in_words(self.settings)}".rstrip())
 
     def _summary_json(self) -> dict[str, Any]:
         diagnostics = self.diagnostics()

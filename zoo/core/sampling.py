@@ -2,7 +2,9 @@
 
 import contextlib
 import logging
+import math
 import numbers
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -11,18 +13,43 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pymc.backends.base import MultiTrace
+from pymc.backends.ndarray import NDArray
 from pymc.initial_point import make_initial_point_fn
+from pymc.sampling.parallel import Draw
+from pymc.util import drop_warning_stat
 
+from custom_steps.core.callers import argument_of
 from zoo.core import stack
+from zoo.core.mixing import FEWEST_DRAWS
 from zoo.core.tasks import exclusive, report_progress
 from zoo.errors import ZooError, ZooWarning
 
 Groups = dict[str, xr.Dataset]
+_TRACE_PARTS = ("model", "vars", "fn", "var_shapes", "var_dtypes")
+
+
+@dataclass
+class Pause:
+    """A chain between rounds: the `step` that `pm.sample` put together and tuned, and the `point` that it reached.
+
+    `trace` has what is needed to record more draws, and `own` is for a model that records them itself.
+    """
+
+    step: Any = None
+    point: Any = None
+    iterations: int = 0
+    trace: dict[str, Any] = field(default_factory=dict)
+    own: Any = None
 
 
 @dataclass(frozen=True)
 class Chain:
-    """One chain's orders. `options` go to `pm.sample`; `settings` are the model's own, such as a sampler."""
+    """One chain's orders. `options` go to `pm.sample`; `settings` are the model's own, such as a sampler.
+
+    A chain that may be asked for more has a `pause`, and `draws` is then this round's. It stops early once
+    `time.monotonic()` passes the `deadline`.
+    """
 
     number: int
     seed: int
@@ -31,6 +58,12 @@ class Chain:
     threads: int = 1
     settings: dict[str, Any] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
+    pause: Pause | None = None
+    deadline: float = math.inf
+
+    @property
+    def has_begun(self) -> bool:
+        return self.pause is not None and self.pause.step is not None
 
     def generator(self, *purpose: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(self.number, *purpose)))
@@ -83,21 +116,23 @@ def sample_chain(
     on_draw: Callable[[Any], None] | None = None,
 ) -> Groups:
     """One chain through `pm.sample`. Variables without a step get PyMC's choice. Empty if stopped early."""
+    if chain.has_begun:
+        return go_on(chain, on_draw)
     options = {"step": list(steps) or None, "var_names": var_names, **chain.options}
     given = options.pop("initvals", None)
     given = given[chain.number] if isinstance(given, list | tuple) else given
-    their_callback = options.pop("callback", None)
+    options.pop("callback", None)
     latest = -1
 
     def callback(trace: Any, draw: Any) -> None:
         nonlocal latest
         latest = draw.draw_idx
-        if their_callback:
-            their_callback(trace=trace, draw=draw)
-        if on_draw:
-            on_draw(draw)
-        else:
-            report_progress((draw.draw_idx + 1) / (chain.tune + chain.draws))
+        if pause := chain.pause:
+            if pause.step is None:
+                pause.step = argument_of("_iter_sample", "step")
+                pause.trace = {name: getattr(trace, name) for name in _TRACE_PARTS}
+            pause.point, pause.iterations = draw.point, latest + 1
+        _after_draw(chain, trace, draw, on_draw, (latest + 1) / (chain.tune + chain.draws))
 
     external = options.setdefault("nuts_sampler", "pymc") != "pymc"
     try:
@@ -120,6 +155,48 @@ def sample_chain(
         raise
     groups = stack.groups_of(idata)
     return groups if "posterior" in groups else {}
+
+
+def go_on(chain: Chain, on_draw: Callable[[Any], None] | None = None) -> Groups:
+    """The next draws of a chain that has begun: those that `pm.sample` would have given had it not stopped.
+
+    A second `pm.sample` would compile its functions again, and start the steps' tuning afresh.
+    """
+    pause = chain.pause
+    assert pause is not None
+    trace = NDArray(**pause.trace)
+    trace.setup(chain.draws, 0, pause.step.stats_dtypes)
+    with quiet_pymc():
+        with contextlib.suppress(KeyboardInterrupt):
+            for done in range(1, chain.draws + 1):
+                pause.point, stats = pause.step.step(pause.point)
+                trace.record(pause.point, stats, in_warmup=False)
+                draw = Draw(0, False, pause.iterations, False, stats, pause.point)
+                pause.iterations += 1
+                _after_draw(chain, trace, draw, on_draw, done / chain.draws)
+        trace.close()
+        if on_draw or not len(trace):
+            return {}
+        keywords = {"model": trace.model, **(chain.options.get("idata_kwargs") or {}), "save_warmup": False}
+        idata = pm.to_inference_data(MultiTrace([trace]), **keywords)
+    return stack.groups_of(idata if chain.options.get("keep_warning_stat") else drop_warning_stat(idata))
+
+
+def can_go_on(options: dict[str, Any]) -> bool:
+    """Not if the user has brought a sampler or a trace, whose state is not ours to keep for each chain."""
+    return options.get("nuts_sampler", "pymc") == "pymc" and not {"step", "trace"} & set(options)
+
+
+def _after_draw(
+    chain: Chain, trace: Any, draw: Any, on_draw: Callable[[Any], None] | None, fraction: float
+) -> None:
+    if their_callback := chain.options.get("callback"):
+        their_callback(trace=trace, draw=draw)
+    if on_draw:
+        on_draw(draw)
+    report_progress(fraction)
+    if time.monotonic() > chain.deadline and draw.draw_idx + 1 >= chain.tune + FEWEST_DRAWS:
+        raise KeyboardInterrupt  # The one way to end `pm.sample` early.
 
 
 def common_length(lengths: Sequence[int], draws: int) -> tuple[int, list[int]]:

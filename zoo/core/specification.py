@@ -13,16 +13,18 @@ import pandas as pd
 import pymc as pm
 
 from custom_steps.core.views import steps_with_views
-from zoo.core import sampling, stack
+from zoo.core import rounds, sampling, stack, stretches
 from zoo.core.contest import Contest
+from zoo.core.diagnostics import Diagnostics
 from zoo.core.edits import Edits, Original
 from zoo.core.guard import guard
-from zoo.core.parallel import available_cores, map_tasks
+from zoo.core.parallel import available_cores
 from zoo.core.priors import PriorSet, Slot, from_plain, to_plain
-from zoo.core.sampling import Chain, Groups
+from zoo.core.sampling import Chain, Groups, Pause
+from zoo.core.stopping import Budget
 from zoo.core.tasks import exclusive
 from zoo.errors import ConvergenceWarning, ZooError, ZooWarning
-from zoo.words import count, several
+from zoo.words import several
 
 if TYPE_CHECKING:
     from zoo.core.result import Result
@@ -38,6 +40,9 @@ class Specification(ABC, Generic[ResultType]):
     """
 
     result_type: ClassVar[type["Result[Any]"]]
+    # Without `draws`, the verdict is first asked for at `_first_draws`. Few fits need more than `_default_draws`:
+    # it sets the budget, and is the length of a run that cannot go on.
+    _first_draws: ClassVar[int] = 250
     _default_draws: ClassVar[int] = 1000
     _default_tune: ClassVar[int] = 1000
     _default_chains: ClassVar[int] = 4
@@ -147,6 +152,7 @@ class Specification(ABC, Generic[ResultType]):
         draws: int | None = None,
         tune: int | None = None,
         chains: int | None = None,
+        max_minutes: float | None = None,
         seed: int | None = None,
         cores: int | None = None,
         executor: Executor | None = None,
@@ -155,13 +161,21 @@ class Specification(ABC, Generic[ResultType]):
     ) -> ResultType:
         """Sample the posterior: `chains` chains, each of `tune` discarded draws and then `draws` kept ones.
 
-        They run on `cores` processes, or on any `executor`, and the same `seed` gives the same draws on all.
-        `progressbar` shows how far they are. Other `options` go to `pm.sample`.
-        A fit that has not converged raises a `ConvergenceWarning`.
+        Without `draws` they go on until the verdict passes, within a budget of draws and memory, and for at most
+        `max_minutes`. They run on `cores` processes, or on any `executor`, and the same `seed` gives the same
+        draws on all, unless the clock ended the run. `progressbar` shows how far they are. Other `options` go to
+        `pm.sample`. A fit that has not converged raises a `ConvergenceWarning`.
         """
         self._check_edits()
         seed = sampling.resolve_seed(options.pop("random_seed", None) if seed is None else seed)
-        draws = sampling.whole_number("draws", self._default_draws if draws is None else draws, 1)
+        budget = Budget(self._usual_draws(), max_minutes)
+        open_ended = draws is None and sampling.can_go_on(options)
+        if max_minutes is not None and not open_ended:
+            fixed = "draws" if draws is not None else "a step, trace or nuts_sampler of your own"
+            raise ZooError(f"max_minutes limits a run that goes on until it converges; drop it, or {fixed}")
+        if draws is None:
+            draws = min(self._first_draws, budget.usual) if open_ended else budget.usual
+        draws = sampling.whole_number("draws", draws, 1)
         tune = sampling.whole_number("tune", self._default_tune if tune is None else tune, 0)
         chains = sampling.whole_number("chains", self._default_chains if chains is None else chains, 1)
         settings = {name: options.pop(name, default) for name, default in self._fit_settings.items()}
@@ -169,20 +183,23 @@ class Specification(ABC, Generic[ResultType]):
         self._check_sampling_options(options)
         threads = 1 if executor else max(1, (cores or available_cores()) // chains)
         orders = [Chain(number, seed, draws, tune, threads, settings, options) for number in range(chains)]
-        orders = self._prepare(orders)
-        sampled = map_tasks(
-            self._sample_chain,
-            orders,
-            executor=executor,
-            cores=cores,
-            progress=f"Sampling {count(chains, 'chain')}" if progressbar else None,
-            keep_partial=True,
-            mp_context=mp_context,
-        )
-        groups = self._join_chains([*sampled, *[{}] * (chains - len(sampled))], draws)
         record = {"seed": seed, "draws": draws, "tune": tune, "chains": chains, **settings}
         if "target_accept" in options:
             record["target_accept"] = options["target_accept"]
+        orders = self._prepare([replace(order, pause=Pause()) for order in orders] if open_ended else orders)
+        where: dict[str, Any] = {
+            "executor": executor,
+            "cores": cores,
+            "progressbar": progressbar,
+            "mp_context": mp_context,
+        }
+        if not open_ended:
+            sampled = rounds.sample_once(self._sample_chain, orders, **where)
+            return self._finish(self._join_chains(sampled.chains, draws), record)
+        judge = partial(self._judge, record)
+        sampled = rounds.sample_until_converged(self._sample_chain, orders, judge, budget, **where)
+        groups = self._join_chains(sampled.chains, sampled.asked)
+        record |= {"draws": groups["posterior"].sizes["draw"], **sampled.record, "passed": sampled.passed}
         return self._finish(groups, record)
 
     def sample_prior_predictive(self, draws: int = 200, *, seed: int | None = None) -> Any:
@@ -202,8 +219,9 @@ class Specification(ABC, Generic[ResultType]):
         return value
 
     def refit_options(self, settings: Mapping[str, Any]) -> dict[str, Any]:
-        """The keywords to `fit` that repeat a result's `settings`."""
-        names = ["seed", "draws", "tune", "chains", "target_accept", *self._fit_settings]
+        """The keywords to `fit` that repeat a result's `settings`. If it ran until it converged, so do they."""
+        length = "max_minutes" if "stopped" in settings else "draws"
+        names = ["seed", length, "tune", "chains", "target_accept", *self._fit_settings]
         return {name: settings[name] for name in names if settings.get(name) is not None}
 
     def contest(self) -> Contest:
@@ -218,7 +236,13 @@ class Specification(ABC, Generic[ResultType]):
         """Check the settings, and do once what all the chains need."""
         return chains
 
+    def _usual_draws(self) -> int:
+        return self._default_draws
+
     def _sample_chain(self, chain: Chain) -> Groups:
+        """One round's draws."""
+        if chain.has_begun:
+            return sampling.go_on(chain)
         steps, start = self._honouring_steps(chain), self._start(chain)
         kept = [name for name in self._draws_names() if name not in self._unkept()]
         return sampling.sample_chain(
@@ -264,11 +288,25 @@ class Specification(ABC, Generic[ResultType]):
     def _join_chains(self, chains: list[Groups], draws: int) -> Groups:
         return sampling.join_chains(chains, draws)
 
-    def _finish(self, groups: Groups, settings: dict[str, Any]) -> ResultType:
-        """Wrap draws as a result. `settings` are saved with it, so they must be plain data."""
+    def _groups_to_judge(self, chains: list[Any]) -> Groups:
+        """What the verdict reads of chains of one length, which must be left as they are."""
+        return self._join_chains(chains, stretches.length(chains[0]))
+
+    def _judge(self, settings: dict[str, Any], chains: list[Any]) -> Diagnostics:
+        settings = settings | {"draws": stretches.length(chains[0])}
+        return self._result(self._groups_to_judge(chains), settings).diagnostics()
+
+    def _result(self, groups: Groups, settings: dict[str, Any]) -> Any:
         if edits := self.edits.names():
             settings = settings | {"edits": edits, "viewed": list(self.edits.viewed)}
-        result: Any = self.result_type(self, stack.make_idata(groups), settings)
+        return self.result_type(self, stack.make_idata(groups), settings)
+
+    def _finish(self, groups: Groups, settings: dict[str, Any]) -> ResultType:
+        """Wrap draws as a result. `settings` are saved with it, so they must be plain data."""
+        passed = settings.pop("passed", None)
+        result = self._result(groups, settings)
+        if passed:  # The last round's verdict is on these very draws.
+            vars(result)["_diagnostics"] = passed
         if not (diagnostics := result.diagnostics()).converged:
             warnings.warn(diagnostics.verdict, ConvergenceWarning, stacklevel=3)
         return result
@@ -277,7 +315,8 @@ class Specification(ABC, Generic[ResultType]):
         # `pm.sample` passes unknown keywords to its steps, and with custom steps drops some unread.
         valid = {*inspect.signature(pm.sample).parameters, "target_accept", "nuts", "metropolis", "slice"}
         if unknown := [name for name in options if name not in valid - {"model", "return_inferencedata"}]:
-            own = ", ".join(["draws", "tune", "chains", "seed", "cores", "executor", *self._fit_settings])
+            shared = ["draws", "tune", "chains", "max_minutes", "seed", "cores", "executor"]
+            own = ", ".join([*shared, *self._fit_settings])
             raise ZooError(f"fit has no option {unknown[0]!r}; it takes {own} and the options of pm.sample")
 
     def _rebuild(self, options: Mapping[str, Any], priors: Mapping[str, Any]) -> Self:

@@ -82,18 +82,5 @@ def set_group(idata: Any, name: str, dataset: xr.Dataset) -> None:
         idata.extend(az.InferenceData(**{name: dataset}), join="right")
 
 
-def rhat(draws: xr.Dataset) -> xr.Dataset:
-    return az.rhat(draws)
-
-
-def ess(draws: xr.Dataset) -> xr.Dataset:
-    return az.ess(draws, method="bulk")
-
-
-def tail_ess(draws: xr.Dataset) -> xr.Dataset:
-    """The smaller of the effective sample sizes of the 5% and 95% quantiles."""
-    return az.ess(draws, method="tail", prob=(0.05, 0.95))
-
-
 def mean_ess(draws: xr.Dataset) -> xr.Dataset:
     return az.ess(draws, method="mean")

@@ -38,6 +38,7 @@ class Channel:
     def __init__(self, size: int, context: Any) -> None:
         self.done = context.RawArray("d", size)
         self.stop = context.RawValue("b", 0)
+        self.compiling = context.RawValue("b", 0)
         self.on_progress: Callable[[], None] | None = None
 
     def report(self, index: int | None, fraction: float) -> bool:

@@ -187,6 +187,7 @@ class FactorMixture(Specification[FactorMixtureResult]):
         draws: int | None = None,
         tune: int | None = None,
         chains: int | None = None,
+        max_minutes: float | None = None,
         seed: int | None = None,
         cores: int | None = None,
         executor: Executor | None = None,
@@ -207,7 +208,8 @@ class FactorMixture(Specification[FactorMixtureResult]):
 
         There are `searches` climbs, from the likeliest of `em_starts` runs of EM, each of up to `max_iterations`.
         By default they go on until their average is steady, or are four if the modes are not averaged. See
-        `Specification.fit` for `draws`, `tune`, `chains`, `seed`, `cores`, `executor`, `progressbar` and `options`.
+        `Specification.fit` for `draws`, `tune`, `chains`, `seed`, `cores`, `executor`, `progressbar` and `options`,
+        and for `max_minutes`, which limits only Markov chains.
         """
         options |= {"draws": draws, "tune": tune, "chains": chains, "seed": seed, "proposals": proposals}
         options |= {"cores": cores, "executor": executor, "progressbar": progressbar}
@@ -218,7 +220,7 @@ class FactorMixture(Specification[FactorMixtureResult]):
         ways.check(chosen, options, self.edits.views, self.priors["structure"])
         self._choose_size(spread := self._spread(options))
         if (chosen := ways.choose_sampler(chosen, self.parameter_count)) in ways.CHAIN_SAMPLERS:
-            return super().fit(sampler=chosen, **options)
+            return super().fit(sampler=chosen, max_minutes=max_minutes, **options)
         settings, layout = ways.settings_without_chains(chosen, options), self._layout
         found = search(layout.problem, settings, self._options["average_modes"], spread)
         drawn = [found.best.parameters]

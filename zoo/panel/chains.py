@@ -14,10 +14,9 @@ from custom_steps.core.sweeps import Sweeps
 from custom_steps.core.views import steps_with_views
 from zoo.core import sampling
 from zoo.core.edits import Edits
-from zoo.core.parallel import report_progress
 from zoo.panel.checkpoint import ChainFiles, Progress
 from zoo.panel.inputs import Observations
-from zoo.panel.recording import Draw, Recorder
+from zoo.panel.recording import Draw, Recorder, fund_alphas
 from zoo.panel.sampler import dispersed_start, sweep_steps
 
 
@@ -35,46 +34,81 @@ class _ResumableSweeps(Sweeps):
 def run_chain(
     model: pm.Model, data: Observations, priors: Mapping[str, Any], edits: Edits, chain: sampling.Chain
 ) -> list[Draw]:
-    settings, total = chain.settings, chain.tune + chain.draws
-    files = settings["checkpoint"] and ChainFiles(
-        Path(settings["checkpoint"]), chain.number, settings["checkpoint_seconds"], settings["checkpoint_key"]
-    )
-    progress = files.load() if files else None
-    done, draws = (progress.iterations, progress.draws) if progress else (0, [])
-    if done >= total:
-        return draws[: chain.draws]
-    views = [model[name] for name in edits.views]
-    record = Recorder(model, edits.names("free", "deterministic"), views)
+    """One round's draws."""
+    pause = chain.pause or sampling.Pause()
+    pause.own = pause.own or _Log(model, data, edits, chain)
+    log: _Log = pause.own
+    if (lacking := chain.draws - len(log.waiting)) > 0:
+        # The graphs that `pm.sample` needs run once on large arrays: compiling them would cost more than it saves.
+        with pytensor.config.change_flags(mode="FAST_COMPILE"), np.errstate(all="ignore"):
+            if chain.has_begun:
+                sampling.go_on(replace(chain, draws=lacking), log.add)
+            else:
+                _begin(model, data, priors, edits, replace(chain, draws=lacking), log)
+        log.save()
+    handed, log.waiting = log.waiting[: chain.draws], log.waiting[chain.draws :]
+    return handed
+
+
+class _Log:
+    """A chain's draws that are `waiting` to be handed over, and its checkpoint, where it may find some."""
+
+    def __init__(self, model: pm.Model, data: Observations, edits: Edits, chain: sampling.Chain) -> None:
+        settings, self._data, self._tune = chain.settings, data, chain.tune
+        self._files = settings["checkpoint"] and ChainFiles(
+            Path(settings["checkpoint"]),
+            chain.number,
+            settings["checkpoint_seconds"],
+            settings["checkpoint_key"],
+        )
+        self.progress, self.waiting = self._files.load() if self._files else (None, [])
+        self.iterations = self.progress.iterations if self.progress else 0
+        self.sweeps: Any = None
+        self._unsaved: list[Draw] = []
+        views = [model[name] for name in edits.views]
+        self._record = Recorder(model, edits.names("free", "deterministic"), views)
+
+    def add(self, draw: Any) -> None:
+        self.iterations += 1
+        if self.iterations > self._tune:
+            recorded = self._record(draw.point, draw.stats)
+            self.waiting.append(recorded | fund_alphas(recorded, self._data))
+            self._unsaved += self.waiting[-1:] if self._files else []
+        if self._files:
+            self.progress = Progress(self.iterations, draw.point, self.sweeps.rng.bit_generator.state)
+            if self._files.due:
+                self.save()
+
+    def save(self) -> None:
+        if self._files and self.progress:
+            self._files.save(self.progress, self._unsaved)
+            self._unsaved = []
+
+
+def _begin(
+    model: pm.Model,
+    data: Observations,
+    priors: Mapping[str, Any],
+    edits: Edits,
+    chain: sampling.Chain,
+    log: _Log,
+) -> None:
+    settings = chain.settings
 
     def sweeps(model: pm.Model) -> list[Any]:
         steps = sweep_steps(model, data, list(priors), settings["sampler"], chain.threads)
         return [_ResumableSweeps(steps, settings["sweeps"], redraw_unused=bool(edits.names()), model=model)]
 
-    def on_draw(draw: Any) -> None:
-        nonlocal progress
-        iterations = done + draw.draw_idx + 1
-        if iterations > chain.tune:
-            draws.append(record(draw.point, draw.stats))
-        if files:
-            progress = Progress(iterations, draw.point, steps[0].rng.bit_generator.state, draws.copy())
-            if files.due:
-                files.save(progress)
-        report_progress(iterations / total)
-
-    # The graphs that `pm.sample` needs run once on large arrays: compiling them would cost more than it saves.
-    with pytensor.config.change_flags(mode="FAST_COMPILE"), np.errstate(all="ignore"):
-        steps = steps_with_views(model, views, sweeps)
-        if progress:
-            steps[0].resume_from = progress
-        sampling.sample_chain(
-            model,
-            # Without views nothing is tuned, so a chain can begin anywhere in its run.
-            chain if views else replace(chain, tune=0, draws=total - done),
-            steps=steps,
-            start=dispersed_start(model, data, priors, chain.generator(1)),
-            var_names=["total_regimes"],
-            on_draw=on_draw,
-        )
-    if files and progress:
-        files.save(progress)
-    return draws
+    steps = steps_with_views(model, [model[name] for name in edits.views], sweeps)
+    log.sweeps = steps[0]
+    if log.progress:
+        steps[0].resume_from = log.progress
+    sampling.sample_chain(
+        model,
+        # Without views nothing is tuned, so a chain can begin anywhere in its run.
+        replace(chain, tune=max(chain.tune - log.iterations, 0)),
+        steps=steps,
+        start=dispersed_start(model, data, priors, chain.generator(1)),
+        var_names=["total_regimes"],
+        on_draw=log.add,
+    )

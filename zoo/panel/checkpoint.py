@@ -11,7 +11,7 @@ import json
 import time
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -38,7 +38,6 @@ class Progress:
     iterations: int
     point: Point
     generator: Mapping[str, Any]
-    draws: list[Draw]
 
 
 def digest(data: Observations) -> str:
@@ -121,37 +120,33 @@ class ChainFiles:
     def due(self) -> bool:
         return time.monotonic() - self._saved_at >= self._every
 
-    def save(self, progress: Progress) -> None:
-        if fresh := progress.draws[self._saved_draws :]:
-            numbered = enumerate(fresh, start=self._saved_draws)
-            self._write(
-                self._parts, {f"{n}:{name}": part for n, draw in numbered for name, part in draw.items()}
-            )
-            self._parts, self._saved_draws = self._parts + 1, len(progress.draws)
+    def save(self, progress: Progress, fresh: Sequence[Draw]) -> None:
+        """`fresh` are the draws since the last save."""
+        if fresh:
+            self._write(self._parts, _packed(fresh, self._saved_draws))
+            self._parts, self._saved_draws = self._parts + 1, self._saved_draws + len(fresh)
         notes = {"iterations": progress.iterations, "parts": self._parts, "generator": progress.generator}
         notes["draws"] = self._saved_draws
         self._write("state", {**progress.point, ":notes": np.array(json.dumps(notes))})
         self._saved_at = time.monotonic()
 
-    def load(self) -> Progress | None:
+    def load(self) -> tuple[Progress | None, list[Draw]]:
         if not self._path("state").exists():
-            return None
+            return None, []
         try:
             point = self._read("state")
             notes = json.loads(point.pop(":notes").item())
-            draws: dict[int, Draw] = {}
+            draws: list[Draw] = []
             for part in range(notes["parts"]):
-                for key, array in self._read(part).items():
-                    number, _, name = key.partition(":")
-                    draws.setdefault(int(number), {})[name] = array
-            if list(draws) != list(range(notes["draws"])):
+                draws += _unpacked(self._read(part), len(draws))
+            if len(draws) != notes["draws"]:
                 raise ValueError("its parts do not join up")
         except ZooError:
             raise
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise ZooError(f"{self._stem}: the checkpoint is damaged ({error}); run without resume") from None
         self._parts, self._saved_draws = notes["parts"], len(draws)
-        return Progress(notes["iterations"], point, notes["generator"], list(draws.values()))
+        return Progress(notes["iterations"], point, notes["generator"]), draws
 
     def _path(self, part: int | str) -> Path:
         return Path(f"{self._stem}-{part}.npz")
@@ -166,3 +161,23 @@ class ChainFiles:
         if str(found.pop(":key", "")) != self._key:
             raise ZooError(f"{self._path(part)}: was written by another fit or chain; run without resume")
         return found
+
+
+def _packed(draws: Sequence[Draw], first: int) -> dict[str, np.ndarray]:
+    """One long array a name, since a file's every entry takes time."""
+    arrays = {":first": np.array(first)}
+    for name in draws[0]:
+        arrays[f"values:{name}"] = np.concatenate([draw[name].ravel() for draw in draws])
+        arrays[f"shapes:{name}"] = np.array([draw[name].shape for draw in draws], dtype=np.int64)
+    return arrays
+
+
+def _unpacked(arrays: Mapping[str, np.ndarray], first: int) -> list[Draw]:
+    if arrays[":first"] != first:
+        raise ValueError("its parts do not join up")
+    columns = {}
+    for name in [key.partition(":")[2] for key in arrays if key.startswith("values:")]:
+        shapes = arrays[f"shapes:{name}"]
+        pieces = np.split(arrays[f"values:{name}"], shapes.prod(axis=1).cumsum()[:-1])
+        columns[name] = [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)]
+    return [dict(zip(columns, parts, strict=True)) for parts in zip(*columns.values(), strict=True)]

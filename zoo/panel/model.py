@@ -67,6 +67,7 @@ class ChangePointPanel(Specification[PanelResult]):
 
     result_type = PanelResult
     prior_groups = ("beta",)
+    _first_draws = 200
     _options_of_format_1: ClassVar[Mapping[str, Any]] = {"preset": "paper"}
     _fit_settings: ClassVar[Mapping[str, Any]] = dict.fromkeys(
         ["sampler", "sweeps", "checkpoint", "checkpoint_seconds", "resume"]
@@ -161,6 +162,7 @@ class ChangePointPanel(Specification[PanelResult]):
         draws: int | None = None,
         tune: int | None = None,
         chains: int | None = None,
+        max_minutes: float | None = None,
         seed: int | None = None,
         cores: int | None = None,
         executor: Executor | None = None,
@@ -190,16 +192,19 @@ class ChangePointPanel(Specification[PanelResult]):
             )
         if taken := [name for name in self.edits.names() if name in SUMMARIES]:
             raise ZooError(f"the panel's result has its own {taken[0]!r}; give that edit another name")
-        sizes = self._default_sizes()
+        sizes = self._default_sizes() | {"draws": None}
         if resume and checkpoint is not None:
             saved = checkpoints.read_description(Path(checkpoint))
             sizes = {name: saved.get(name) for name in ("draws", "tune", "sweeps", "chains", "seed")}
+            sizes |= {} if max_minutes is None else {"draws": None}
         asked = {"draws": draws, "tune": tune, "chains": chains, "seed": seed, "sweeps": sweeps, **options}
         given = sizes | {name: value for name, value in asked.items() if value is not None}
         folder = None if checkpoint is None else str(Path(checkpoint).absolute())
         given.update(sampler=sampler, checkpoint=folder, checkpoint_seconds=checkpoint_seconds, resume=resume)
         with checkpoints.locked(folder):
-            return super().fit(**given, cores=cores, executor=executor, progressbar=progressbar)
+            return super().fit(
+                **given, max_minutes=max_minutes, cores=cores, executor=executor, progressbar=progressbar
+            )
 
     def sample_prior_predictive(self, draws: int = 200, *, seed: int | None = None) -> Any:
         """`draws` sets of returns from the priors, in annualised percent. The paper's vague priors give wild values."""
@@ -234,6 +239,9 @@ class ChangePointPanel(Specification[PanelResult]):
             return sizes | {"tune": 60, "sweeps": min(sizes["sweeps"], 5)}
         return sizes
 
+    def _usual_draws(self) -> int:
+        return self._default_sizes()["draws"]
+
     def _complete_prior(self, name: str, value: Any) -> Any:
         return panel_priors.complete(name, value)
 
@@ -250,7 +258,8 @@ class ChangePointPanel(Specification[PanelResult]):
                 "options": to_plain(asdict(self._parts)),
                 "version": zoo.__version__,
                 **({"edits": self.edits.digest} if self.edits.digest else {}),
-                **{"seed": chain.seed, "draws": chain.draws, "tune": chain.tune, "chains": len(chains)},
+                **{"seed": chain.seed, "tune": chain.tune, "chains": len(chains)},
+                "draws": None if chain.pause else chain.draws,
                 **{name: settings[name] for name in ("sampler", "sweeps")},
             }
             folder = Path(settings["checkpoint"])
@@ -272,15 +281,20 @@ class ChangePointPanel(Specification[PanelResult]):
     def _added(self) -> list[str]:
         return self.edits.names("free", "deterministic")
 
-    def _join_chains(self, chains: list[Any], draws: int) -> Groups:
+    def _join_chains(self, chains: list[Any], draws: int, *, regimes: bool = True) -> Groups:
         length, kept = sampling.common_length([len(chain) for chain in chains], draws)
         chains = [chains[number][:length] for number in kept]
-        groups = as_groups(chains, self.inputs, self.priors)
+        groups = as_groups(chains, self.inputs, self.priors, regimes=regimes)
         for name in self._added():
             values = np.array([[draw[ADDED + name] for draw in chain] for chain in chains])
             groups["posterior"][name] = labelled(self.model, name, values)
-        return groups | {"paths": summarise_paths(groups, self.inputs, self.priors)}
+        return groups
+
+    def _groups_to_judge(self, chains: list[Any]) -> Groups:
+        return self._join_chains(
+            [[dict(draw) for draw in chain] for chain in chains], len(chains[0]), regimes=False
+        )
 
     def _finish(self, groups: Groups, settings: dict[str, Any]) -> PanelResult:
         kept = {name: settings[name] for name in settings if not name.startswith(("checkpoint", "resume"))}
-        return super()._finish(groups, kept)
+        return super()._finish(groups | {"paths": summarise_paths(groups, self.inputs, self.priors)}, kept)

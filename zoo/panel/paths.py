@@ -1,7 +1,6 @@
 """Each fund's posterior by date, from the stored regimes."""
 
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +10,7 @@ import xarray as xr
 from custom_steps.kernels.core.vector_math import kernel
 from custom_steps.regimes.views import runs
 from zoo.core import calendar
-from zoo.core.parallel import available_cores
+from zoo.core.parallel import map_in_threads
 from zoo.core.result import INTERVAL
 from zoo.core.sampling import Groups
 from zoo.panel.inputs import Observations
@@ -136,8 +135,7 @@ def summarise_paths(groups: Groups, data: Observations, priors: Mapping[str, Any
         breaks[fund, dates] = np.append(np.diff(changes)[1:], 0) / draws
 
     summarise(0)  # What the funds share is worked out once, before the threads start.
-    with ThreadPoolExecutor(available_cores()) as pool:
-        list(pool.map(summarise, range(1, shape[0])))
+    map_in_threads(summarise, range(1, shape[0]))
     by_date = ("fund", "date")
     named = zip([*_QUANTILES, "mean"], summaries, strict=True)
     variables = {name: ((*by_date, "parameter"), part) for name, part in named}

@@ -2,21 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from zoo.core import rounds
+from zoo.core.diagnostics import Diagnostics, diagnose
 from zoo.core.edits import Edits
 from zoo.core.reporting import Addendum, Reportable
-from zoo.core.sampling import Chain
+from zoo.core.sampling import Chain, Pause
+from zoo.core.stopping import Budget
 from zoo.panel import luck
 from zoo.panel.chains import run_chain
 from zoo.panel.graph import build_model
 from zoo.panel.inputs import Observations
 from zoo.panel.parts import Parts
-from zoo.panel.recording import as_groups
+from zoo.panel.recording import Draw, as_groups
 from zoo.report import Section, Table
 from zoo.words import count
 
@@ -45,15 +49,33 @@ def without_skill(data: Observations, rng: np.random.Generator) -> Observations:
 
 
 def fit_one(
-    real: Observations, priors: Mapping[str, Any], options: Mapping[str, Any], edits: Edits, chain: Chain
-) -> dict[str, float]:
-    """What one chain finds in a placebo of its own."""
+    real: Observations,
+    priors: Mapping[str, Any],
+    options: Mapping[str, Any],
+    edits: Edits,
+    budget: Budget | None,
+    chain: Chain,
+) -> tuple[dict[str, float], bool]:
+    """What one chain finds in a placebo of its own, and whether it stopped short.
+
+    With a `budget` it goes on until the alphas, which it is measured by, have converged.
+    """
     data = without_skill(real, chain.generator(2))
     edits.add_to(model := build_model(data, priors, Parts.of(options)))
-    draws = run_chain(model, data, priors, edits, chain)
-    if len(draws) < chain.draws:  # `pm.sample` swallows Ctrl-C.
+    sample = partial(run_chain, model, data, priors, edits)
+
+    def judge(chains: list[list[Draw]]) -> Diagnostics:
+        alphas = np.array([[draw["alpha_latest"] for draw in chains[0]]])
+        return diagnose(xr.Dataset({"alpha_latest": (("chain", "draw", "fund"), alphas)}))
+
+    if budget:
+        sampled = rounds.sample_until_converged(sample, [replace(chain, pause=Pause())], judge, budget)
+    else:
+        sampled = rounds.sample_once(sample, [chain])
+    if len(sampled.chains[0]) < sampled.asked:  # `pm.sample` swallows Ctrl-C.
         raise KeyboardInterrupt
-    return measure(as_groups([draws], data, priors)["posterior"], data, options["hurdle"])
+    posterior = as_groups(sampled.chains, data, priors, regimes=False)["posterior"]
+    return measure(posterior, data, options["hurdle"]), bool(budget and not sampled.passed)
 
 
 def measure(posterior: xr.Dataset, data: Observations, hurdle: float) -> dict[str, float]:

@@ -100,8 +100,13 @@ def labelled(model: pm.Model, name: str, values: np.ndarray) -> xr.DataArray:
     return xr.DataArray(values, labels, (*_BY_DRAW, *dims))
 
 
-def as_groups(chains: Sequence[list[Draw]], data: Observations, priors: Mapping[str, Any]) -> Groups:
-    """Chains of equal length, as ArviZ groups. The draws are emptied on the way, to spare memory."""
+def as_groups(
+    chains: Sequence[list[Draw]], data: Observations, priors: Mapping[str, Any], *, regimes: bool = True
+) -> Groups:
+    """Chains of equal length, as ArviZ groups. The draws are emptied on the way, to spare memory.
+
+    The verdict does without `regimes`, which is the largest.
+    """
     shape = len(chains), len(chains[0])
     draws = [draw for chain in chains for draw in chain]
     coords = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
@@ -112,8 +117,6 @@ def as_groups(chains: Sequence[list[Draw]], data: Observations, priors: Mapping[
     def joined(name: str) -> np.ndarray:
         return np.concatenate([draw.pop(name) for draw in draws])
 
-    for draw in draws:
-        draw |= _fund_alphas(draw, data)
     counts, clusters, concentration = stacked("regime_count"), stacked("clusters"), stacked("concentration")
     by_fund = (*_BY_DRAW, "fund")
     posterior = xr.Dataset(
@@ -154,26 +157,20 @@ def as_groups(chains: Sequence[list[Draw]], data: Observations, priors: Mapping[
         tables["break_cluster"] = by_fund, stacked("break_cluster")
         tables = tables.assign_coords(fund=data.funds.to_numpy())
     by_regime = ("regime", "parameter")
-    regimes = xr.Dataset(
-        {
-            "start": ("regime", joined("start")),
-            "value": (by_regime, joined("value")),
-            "cluster": (by_regime, joined("cluster")),
-        },
-        {"parameter": data.regime_parameters},
-    )
-    statistics = [name for name in draws[0] if not name.startswith(ADDED)]
+    dims_of = {"start": ("regime",), "value": by_regime, "cluster": by_regime}
+    stored = {name: (dims, joined(name)) for name, dims in dims_of.items() if regimes}
+    statistics = [name for name in draws[0] if not name.startswith(ADDED) and name not in dims_of]
     return {
         "posterior": posterior,
         "sample_stats": xr.Dataset({name: (_BY_DRAW, stacked(name)[..., 0]) for name in statistics}, coords),
-        "regimes": regimes,
+        **({"regimes": xr.Dataset(stored, {"parameter": data.regime_parameters})} if regimes else {}),
         "clusters": tables,
         "observed_data": xr.Dataset({"returns": ("observation", data.response)}),
         **({"errors": errors} if errors.data_vars else {}),
     }
 
 
-def _fund_alphas(draw: Draw, data: Observations) -> Draw:
+def fund_alphas(draw: Draw, data: Observations) -> Draw:
     ends, alpha = np.cumsum(draw["regime_count"]), draw["value"][:, 0]
     sizes = np.diff(draw["start"] + np.repeat(data.first[:-1], draw["regime_count"]), append=data.first[-1])
     average = np.add.reduceat(alpha * sizes, ends - draw["regime_count"]) / data.lengths

@@ -1,6 +1,7 @@
 """A fitted change-point panel."""
 
 import hashlib
+import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from functools import cached_property, partial
@@ -19,7 +20,8 @@ from zoo.core.parallel import map_tasks
 from zoo.core.reporting import Reportable
 from zoo.core.result import Result
 from zoo.core.sampling import Chain, whole_number
-from zoo.errors import ZooError
+from zoo.core.stopping import Budget
+from zoo.errors import ConvergenceWarning, ZooError
 from zoo.panel import luck, narrative, plots, sections, verdict
 from zoo.panel.checks import panel_checks
 from zoo.panel.completion import free_variables
@@ -82,8 +84,9 @@ class PanelResult(Result["ChangePointPanel"]):
     ) -> Placebo:
         """Fit `runs` copies of these funds that have no alpha, and see how often they show as much as this fit.
 
-        Each costs one of this fit's chains, and the `seed` is by default this fit's. `cores`, `executor` and
-        `progressbar` are as in `fit`. The outcome joins the findings, the report and the saved result.
+        Each costs one of this fit's chains. If those ran until they converged, it goes on until its alphas have.
+        The `seed` is by default this fit's. `cores`, `executor` and `progressbar` are as in `fit`. The outcome
+        joins the findings, the report and the saved result.
         """
         spec = self.spec
         settings: dict[str, Any] = {**self.settings, "checkpoint": None}
@@ -93,14 +96,19 @@ class PanelResult(Result["ChangePointPanel"]):
                 "and a saved file cannot hold them"
             )
         seed = settings["seed"] if seed is None else whole_number("seed", seed, 0)
-        sizes, order = (self._posterior.sizes["draw"], settings["tune"]), range(whole_number("runs", runs, 1))
-        found = map_tasks(
-            partial(fit_one, spec.inputs, spec.priors, spec.options, spec.edits),
+        sizes = self._posterior.sizes["draw"], settings["tune"] + settings.get("discarded", 0)
+        order = range(whole_number("runs", runs, 1))
+        outcomes = map_tasks(
+            partial(fit_one, spec.inputs, spec.priors, spec.options, spec.edits, Budget.of(settings)),
             [Chain(number, seed, *sizes, settings=settings) for number in order],
             executor=executor,
             cores=cores,
             progress=f"Fitting {count(runs, 'placebo')}" if progressbar else None,
         )
+        found = [measures for measures, _ in outcomes]
+        if short := sum(stopped for _, stopped in outcomes):
+            text = f"{short} of {count(runs, 'placebo')} stopped before converging, and may find too much."
+            warnings.warn(text, ConvergenceWarning, stacklevel=2)
         self.attach(placebo := self._placebo_of(pd.DataFrame(found, pd.Index(list(order), name="run"))))
         return placebo
 

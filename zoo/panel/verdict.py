@@ -9,6 +9,7 @@ from zoo.core.sampling import Groups
 from zoo.panel.graph import MOST_CLUSTERS
 from zoo.panel.posterior import Posterior
 from zoo.panel.priors import SCALARS
+from zoo.panel.stored_errors import StoredErrors
 
 # Counts, what restates them, and what describes the residuals. Alphas get the strict rule.
 LOOSE = (
@@ -24,7 +25,10 @@ def monitored(fit: Posterior) -> xr.Dataset:
     Latent factors and their loadings are not identified, but the variance that they add up to is. Nor is the
     skew: a wider tail class with less of it gives the same errors.
     """
-    populations, errors = {name: fit.population(name) for name in fit.mixtures}, fit.stored.errors
+    populations, errors = (
+        {name: fit.population(name) for name in fit.mixtures},
+        StoredErrors(fit.groups, fit.data, fit.priors),
+    )
     draws = fit.draws.drop_vars(["concentration", "skew_mean", "skew_spread"], errors="ignore")
     shape = draws["total_regimes"].shape
     if "common_factors" in errors.values:

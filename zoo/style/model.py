@@ -83,6 +83,7 @@ class StyleRegression(Specification[StyleResult]):
         draws: int | None = None,
         tune: int | None = None,
         chains: int | None = None,
+        max_minutes: float | None = None,
         seed: int | None = None,
         cores: int | None = None,
         executor: Executor | None = None,
@@ -92,11 +93,13 @@ class StyleRegression(Specification[StyleResult]):
     ) -> StyleResult:
         """Sample the posterior, with `sweeps` updates of the breaks and weights in each draw.
 
-        The default is 4 chains of 500 draws, after 300. For the other arguments, see `Specification.fit`.
+        The default is 4 chains, after a `tune` of 300. For the other arguments, see `Specification.fit`.
         """
         sweeps = whole_number("sweeps", sweeps, 1)
         run: dict[str, Any] = {"seed": seed, "cores": cores, "executor": executor, "progressbar": progressbar}
-        return super().fit(draws=draws, tune=tune, chains=chains, sweeps=sweeps, **run, **options)
+        return super().fit(
+            draws=draws, tune=tune, chains=chains, max_minutes=max_minutes, sweeps=sweeps, **run, **options
+        )
 
     def default_variants(self) -> dict[str, dict[str, Any]]:
         return {
