@@ -27,8 +27,7 @@ from zoo.report.figures import GREY, new_figure
 
 DRAWS, BINS = 19, 10
 # Lengths, the prior on the break probability, and sweeps a draw. A Dirichlet process makes that probability
-# uniform, so that regimes may last one observation. Their count then mixes in a number of sweeps that grows
-# with the length, and ranks need nearly independent draws: hence short histories, or many sweeps.
+# uniform, so that regimes may last one observation.
 DESIGNS = {
     "short": ([12, 8, 6], DirichletProcess(order=10), 25),
     "long": ([120, 60, 24], Fixed(a=2, b=40), 10),
@@ -48,7 +47,7 @@ def ranks(template: Any, sweeps: int, order: tuple[int, Point]) -> dict[str, flo
         spec = zoo.ChangePointPanel(
             returns, template.data["factors"], **template.options, priors=template.priors
         )
-        result = spec.fit(seed=seed, chains=1, draws=DRAWS, tune=6, sweeps=sweeps, progressbar=False)
+        result = spec.fit(seed=seed, chains=1, draws=DRAWS, tune=20, sweeps=sweeps, progressbar=False)
     posterior, middle = (
         groups_of(result.idata)["posterior"].isel(chain=0),
         result.path_draws("fund_0")[0, :, length // 2],
@@ -104,5 +103,5 @@ def calibrate(design: str, size: int) -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[2:] or ["short", "long"]:
+    for name in sys.argv[2:] or DESIGNS:
         calibrate(name, int(sys.argv[1]) if len(sys.argv) > 1 else 200)

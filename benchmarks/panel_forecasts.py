@@ -1,4 +1,4 @@
-"""Both presets beside the rivals, on the last six years of each real panel, with one short chain an origin.
+"""Both presets beside the rivals, on the last six years of each real panel, with a default fit an origin.
 
 `python -m benchmarks.panel_forecasts [CACHE]`
 """
@@ -15,7 +15,6 @@ from benchmarks.panel_real import PANELS
 from zoo.core.scores import MODEL, Measure
 
 YEARS = 6
-CHAIN = {"chains": 1, "tune": 50, "draws": 150, "sweeps": 4, "seed": 1, "cores": 1, "progressbar": False}
 
 
 def main(cache: str | None = None) -> None:
@@ -25,7 +24,7 @@ def main(cache: str | None = None) -> None:
         (funds, factors), scores = read(), {}
         for preset, method in {"robust": MODEL, "paper": "paper"}.items():
             spec = zoo.ChangePointPanel(funds, factors, preset=preset)
-            found = zoo.backtest(spec, funds.index[-12 * YEARS], 12, cache=cache, **CHAIN)
+            found = zoo.backtest(spec, funds.index[-12 * YEARS], 12, cache=cache, seed=1, progressbar=False)
             scores[method] = found.to_dataset()["log_score"].sel({"method": MODEL}, drop=True)
             converged = found.origins()["converged"].sum()
             print(

@@ -1,5 +1,6 @@
 """The steps for errors with fat tails."""
 
+import contextlib
 import math
 from functools import partial
 from typing import Any
@@ -13,6 +14,9 @@ from custom_steps.core.graph import parameters, refuse_other_dependents, require
 from custom_steps.core.scalar import Scalar
 from custom_steps.core.sweeps import InPlaceStep
 from custom_steps.core.workspace import Workspace
+from custom_steps.dirichlet.clustered import ClusteredNormal
+from custom_steps.dirichlet.mixture import Mixture
+from custom_steps.kernels.dirichlet.families import HIGHEST_LOG_VARIANCE
 from custom_steps.kernels.regimes import tail_classes
 from custom_steps.regimes.blocks import Blocks
 from custom_steps.regimes.errors import own
@@ -24,6 +28,8 @@ class TailClassStep(InPlaceStep):
     """Updates the tail classes of a panel `regression`, their `pm.Dirichlet` shares and its `pm.Normal` skews.
 
     If the skews' mean or standard deviation is one free number, that is updated too. It runs on `threads`.
+    The data fix the mean of the commonest class, in which skew trades against a series' intercepts. So if the first
+    regressor is a constant with a `ClusteredNormal` coefficient, they move together.
     """
 
     name = "tail_classes"
@@ -50,7 +56,17 @@ class TailClassStep(InPlaceStep):
         for scalar in self._learnt.values():
             refuse_other_dependents(model, scalar.variable, [skew], me)
         self.blocks = Blocks(errors.first, threads)
-        super().__init__([classes, weights, skew, *(given[j] for j in self._learnt)], model=model, rng=rng)
+        self._intercepts, first = None, self.view.variables[0]
+        if (self.view.columns[0] == 1).all() and np.array_equal(
+            errors.first, self.view.path.first_observation
+        ):
+            with contextlib.suppress(ValueError):
+                refuse_other_dependents(model, first, [regression], me)
+                require(first, ClusteredNormal, me)
+                self._intercepts = Mixture(model, first)
+        variables = [classes, weights, skew, *(given[j] for j in self._learnt)]
+        writes = [self.view.fields[0].name] if self._intercepts else []
+        super().__init__(variables, writes=writes, model=model, rng=rng)
 
     def update(self, point: Workspace) -> dict[str, Any]:
         view, errors = self.view, self.view.errors
@@ -65,17 +81,36 @@ class TailClassStep(InPlaceStep):
         classes, (concentrations, *skew_prior) = np.empty(len(residuals), np.int64), self._priors(point)
         priors = (
             np.broadcast_to(concentrations, weights.shape).astype(float, order="C"),
-            np.array([part * parts.skew_unit for part in skew_prior]),
+            np.array([*(part * parts.skew_unit for part in skew_prior), *self._shift_prior(point)]),
         )
         self.blocks.run(
             tail_classes.draw_classes, self.rng, *data, view.noise_floor, levels, weights, skews, classes
         )
-        self.blocks.run(tail_classes.draw_shapes, self.rng, *data, levels, classes, *priors, weights, skews)
+        shifts = np.empty(len(skews))
+        self.blocks.run(
+            tail_classes.draw_shapes, self.rng, *data, levels, classes, *priors, weights, skews, shifts
+        )
+        if mixture := self._intercepts:
+            regimes = view.path.regimes(point)
+            mixture.write(
+                point, regimes.slots, values=mixture.values(point, regimes.slots) + shifts[regimes.series]
+            )
         skews /= parts.skew_unit
         point.update(zip([value.name for value in self.vars], [classes, weights, skews], strict=False))
         for j, scalar in self._learnt.items():
             scalar.update(point, self.rng, partial(_normal_log_likelihood, skews, self._priors(point)[1:], j))
         return {}
+
+    def _shift_prior(self, point: Workspace) -> np.ndarray:
+        """What their clusters say of a number added to all of a series' intercepts: its mean and variance."""
+        if not (mixture := self._intercepts):
+            return np.zeros((2, len(self.view.errors.first) - 1))
+        regimes = self.view.path.regimes(point)
+        means, logs = mixture.atoms(point)[mixture.labels(point, regimes.slots)].T
+        precisions = np.exp(-np.minimum(logs, HIGHEST_LOG_VARIANCE))
+        pulls = precisions * (means - mixture.values(point, regimes.slots))
+        variances = 1 / np.bincount(regimes.series, precisions)
+        return np.array([variances * np.bincount(regimes.series, pulls), variances])
 
 
 def _normal_log_likelihood(values: np.ndarray, given: list[np.ndarray], j: int, trial: float) -> float:

@@ -117,27 +117,23 @@ def test_tail_classes_match_enumeration():
     assert errors_from(chances / chances.sum(), classes[:, None] == np.arange(3)).max() < LIMIT
 
 
-def test_shares_and_skew_match_quadrature():
+@pytest.mark.parametrize("doubt", [0.0, 0.6])
+def test_shares_skew_and_shift_match_quadrature(doubt):
     rng, levels, classes = np.random.default_rng(0), np.array([1.0, 9.0]), np.array([0, 0, 1, 0])
     errors, precisions = np.array([0.8, 1.1, -5.0, 0.4]), np.array([2.0, 1.0, 1.0, 3.0])
-    share, skew = (a.reshape(-1, 1) for a in np.meshgrid(np.linspace(0, 1, 501), np.linspace(-3, 3, 501)))
-    means = skew * (levels[classes] - 1 - 8 * share)
+    axes = np.linspace(0, 1, 101), np.linspace(-3, 3, 121), np.linspace(-5, 5, 51)
+    share, skew, score = (a.reshape(-1, 1) for a in np.meshgrid(*axes))
+    shift = (-0.3 + doubt * score) * (doubt > 0)
+    means = shift + skew * (levels[classes] - 1 - 8 * share)
     density = stats.norm.pdf(errors, means, np.sqrt(levels[classes] / precisions)).prod(axis=1)
-    density *= (stats.beta.pdf(share, 1 + 1, 3 + 3) * stats.norm.pdf(skew, 0.1, 0.5))[:, 0]
-    weights, skews, draws = np.array([[0.5, 0.5]]), np.zeros(1), []
-    given = (
-        np.array([0, 4]),
-        errors,
-        precisions,
-        levels,
-        classes,
-        np.array([[3.0, 1.0]]),
-        np.array([[0.1], [0.5]]),
-    )
+    density *= (stats.beta.pdf(share, 2, 6) * stats.norm.pdf(skew, 0.1, 0.5) * stats.norm.pdf(score))[:, 0]
+    weights, skews, shifts, draws = np.array([[0.5, 0.5]]), np.zeros(1), np.empty(1), []
+    priors = np.array([[3.0, 1.0]]), np.array([[0.1], [0.5], [-0.3 * (doubt > 0)], [doubt**2]])
+    given = np.array([0, 4]), errors, precisions, levels, classes, *priors
     for _ in range(20_000):
-        tail_classes.draw_shapes(rng, 0, 1, *given, weights, skews)
-        draws.append([weights[0, 1], skews[0]])
-    expected = np.average(with_products(np.hstack([share, skew])), axis=0, weights=density)
+        tail_classes.draw_shapes(rng, 0, 1, *given, weights, skews, shifts)
+        draws.append([weights[0, 1], skews[0] + shifts[0], skews[0]])
+    expected = np.average(with_products(np.hstack([share, skew + shift, skew])), axis=0, weights=density)
     assert errors_from(expected, with_products(draws)).max() < LIMIT
 
 

@@ -57,6 +57,7 @@ def tail_classes(mean=-0.2):
         nudge("classes", 2),
         nudge("skew", 1, 0.2),
         nudge("mean", (), 0.2),
+        moves(("alpha", np.repeat([0.4, 0], LENGTHS))),
         shares,
     ]
 

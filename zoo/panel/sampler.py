@@ -13,8 +13,8 @@ from zoo.panel.inputs import Observations
 
 SAMPLERS = ("collapsed", "paper")
 # Reversible jumps a sweep. Alpha gets the most: a regime's data say least about it, so its clusters blur.
-_CLUSTER_MOVES = {"alpha": 50, "variance": 4, "break_probability": 10}
-_CLUSTER_MOVES_OF_A_BETA = 30
+_CLUSTER_MOVES = {"alpha": 150, "variance": 12, "break_probability": 20}
+_CLUSTER_MOVES_OF_A_BETA = 80
 
 
 def paper_cap(lengths: np.ndarray) -> np.ndarray:

@@ -86,14 +86,24 @@ def draw_classes(
 
 @inlined
 def _skew_posterior(
-    sums: np.ndarray, levels: np.ndarray, middle: float, mean: float, sd: float
-) -> tuple[float, float, float]:
-    """The skew's mean and precision, and the log-likelihood with it integrated out, up to a constant."""
-    precision, target = 1 / sd**2, mean / sd**2
+    sums: np.ndarray, levels: np.ndarray, middle: float, mean: float, sd: float, shift: float, doubt: float
+) -> tuple[float, float, float, float]:
+    """The skew's mean and precision, the log-likelihood with it integrated out, and the shift's slope on it.
+
+    Without skew, the errors' common `shift` would have that mean, and the variance `doubt`. It is integrated out too.
+    """
+    precision, target, overlap = 1 / sd**2, mean / sd**2, 0.0
     for c in range(len(levels)):
-        precision += sums[1, c] * (levels[c] - middle) ** 2 / levels[c]
-        target += sums[2, c] * (levels[c] - middle) / levels[c]
-    return target / precision, precision, 0.5 * (target**2 / precision - math.log(precision))
+        precision += sums[1, c] * (levels[c] - middle) ** 2
+        target += sums[2, c] * (levels[c] - middle)
+        overlap += sums[1, c] * (levels[c] - middle)
+    precision, target = max(precision - doubt * overlap**2, 1 / sd**2), target - overlap * shift
+    return (
+        target / precision,
+        precision,
+        0.5 * (target**2 / precision - math.log(precision)),
+        -doubt * overlap,
+    )
 
 
 @kernel
@@ -107,11 +117,14 @@ def draw_shapes(
     levels: np.ndarray,
     classes: np.ndarray,
     concentrations: np.ndarray,
-    skew_priors: np.ndarray,
+    priors: np.ndarray,
     weights: np.ndarray,
     skews: np.ndarray,
+    shifts: np.ndarray,
 ) -> None:
-    """Update each series' Dirichlet `weights` and normal skew, in place. `skew_priors` has means and sds.
+    """Update each series' Dirichlet `weights` and normal skew in place, and draw a normal shift of its intercept.
+
+    The rows of `priors` are the skews' means and sds, then the shifts' means and variances, which may be 0.
 
     The shares move every error's mean, so their conjugate draw is only a proposal.
     """
@@ -123,19 +136,26 @@ def draw_shapes(
             sums[0, classes[n]] += 1
             sums[1, classes[n]] += precisions[n]
             sums[2, classes[n]] += precisions[n] * errors[n]
-        mean, sd = skew_priors[0, i], skew_priors[1, i]
-        current = _skew_posterior(sums, levels, _mean_level(weights[i], levels), mean, sd)
+        mean, sd, shift, worth = priors[0, i], priors[1, i], priors[2, i], 1.0
+        for c in range(len(levels)):
+            sums[1, c], sums[2, c] = sums[1, c] / levels[c], sums[2, c] / levels[c]
+            shift, worth = shift + priors[3, i] * sums[2, c], worth + priors[3, i] * sums[1, c]
+        shift, doubt = shift / worth, priors[3, i] / worth
+        current = _skew_posterior(sums, levels, _mean_level(weights[i], levels), mean, sd, shift, doubt)
         for _ in range(_PROPOSALS):
             total = 0.0
             for c in range(len(levels)):
                 proposed[c] = max(rng.standard_gamma(concentrations[i, c] + sums[0, c]), SMALLEST_SHARE)
                 total += proposed[c]
-            trial = _skew_posterior(sums, levels, _mean_level(proposed, levels) / total, mean, sd)
+            trial = _skew_posterior(
+                sums, levels, _mean_level(proposed, levels) / total, mean, sd, shift, doubt
+            )
             if trial[2] - current[2] > -rng.standard_exponential():
                 current = trial
                 for c in range(len(levels)):
                     weights[i, c] = proposed[c] / total
         skews[i] = current[0] + rng.standard_normal() / math.sqrt(current[1])
+        shifts[i] = shift + current[3] * skews[i] + math.sqrt(doubt) * rng.standard_normal()
 
 
 @kernel
