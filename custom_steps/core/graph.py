@@ -57,7 +57,9 @@ def read_by(model: pm.Model, terms: Sequence[Variable]) -> set[Variable]:
 
 def dependents(model: pm.Model, variable: Variable) -> list[Variable]:
     """The random variables and potentials whose density involves `variable`."""
-    return [term for term in [*model.basic_RVs, *model.potentials] if variable in read_by(model, [term])]
+    variables = model.basic_RVs
+    terms = [term for term in [*variables, *model.potentials] if term.owner]
+    return [term for term in terms if variable in ancestors(term.owner.inputs, blockers=variables)]
 
 
 class OtherDependents(ValueError):

@@ -1,5 +1,6 @@
 """The `zoo` command. It reads options and prints; the statistics are elsewhere, and load only when used."""
 
+import gc
 import os
 import sys
 import warnings
@@ -80,4 +81,11 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     os.environ.setdefault("MPLBACKEND", "Agg")
-    sys.exit(run(sys.argv[1:]))
+    # The libraries make a million objects that last as long as the process, and each collection looks at them all.
+    gc.set_threshold(200_000, 20)
+    if not any(argument.startswith("--scheduler") for argument in sys.argv):
+        # To save a file, xarray would spend half a second importing this, only to find that it is not in use.
+        sys.modules.setdefault("distributed", None)  # type: ignore[arg-type]
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

@@ -136,5 +136,6 @@ def report(
     loaded = zoo.load(result)
     if not loaded.diagnostics().converged:
         warnings.warn(loaded.diagnostics().verdict, ConvergenceWarning, stacklevel=2)
-    loaded.write(run.out, draws=False)
+    with run.drawing_in_parallel():
+        loaded.write(run.out, draws=False)
     run.conclude(loaded.findings())

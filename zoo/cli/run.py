@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import inspect
+import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
@@ -19,6 +20,8 @@ from zoo.errors import FileError, ZooError, ZooWarning, naming
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_MOST_PAINTERS = 4
 
 
 def _option(panel: str, text: str, metavar: str | None = None, *names: str) -> Any:
@@ -173,13 +176,33 @@ class Run:
         return [str(warning.message) for warning in caught if issubclass(warning.category, ZooWarning)]
 
     @contextlib.contextmanager
+    def drawing_in_parallel(self) -> Iterator[None]:
+        from zoo.core import machine
+        from zoo.report.drawing import PAINTERS
+
+        def painters() -> int:
+            has_windows = os.environ.get("MPLBACKEND", "").lower() != "agg"
+            return (
+                1
+                if has_windows or not machine.can_fork()
+                else min(self.cores or machine.cores(), _MOST_PAINTERS)
+            )
+
+        token = PAINTERS.set(painters)
+        try:
+            yield
+        finally:
+            PAINTERS.reset(token)
+
+    @contextlib.contextmanager
     def started(self) -> Iterator[None]:
         # Found out now, a bad folder does not cost a whole fit.
         nearest = next(folder for folder in [self.out, *self.out.absolute().parents] if folder.exists())
         if not nearest.is_dir():
             raise ZooError(f"{nearest}: is a file, and --out needs a folder; choose another")
         if self.scheduler is None:
-            yield
+            with self.drawing_in_parallel():
+                yield
             return
         from zoo.core.cluster import dask_executor
 

@@ -41,13 +41,18 @@ def cpu_quota(root: Path = Path("/")) -> float:
     return min(quotas)
 
 
+def can_fork() -> bool:
+    """It is safe only on Linux, and with no other thread that may hold a lock."""
+    return sys.platform == "linux" and not _has_other_threads()
+
+
 def worker_context(choice: Any = None) -> Any:
-    """Forking saves importing PyMC again. It is safe only on Linux, and with no other thread that may hold a lock."""
+    """Forking saves importing PyMC again."""
     if choice is not None:
         return multiprocessing.get_context(choice) if isinstance(choice, str) else choice
     if sys.platform != "linux":
         return multiprocessing.get_context("spawn")
-    if not _has_other_threads():
+    if can_fork():
         return multiprocessing.get_context("fork")
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(_SLOW_IMPORTS)

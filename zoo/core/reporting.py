@@ -9,7 +9,10 @@ from typing import Any
 import pandas as pd
 
 from zoo.core.storage import package_versions
-from zoo.report import Report, Section, in_words, write_outputs
+from zoo.report import Report, Section, in_words
+from zoo.report.drawing import drawn_meanwhile
+from zoo.report.files import write_tables
+from zoo.report.page import pictures_in
 
 
 @dataclass(frozen=True)
@@ -42,11 +45,24 @@ class Reportable(ABC):
 
     def report(self, path: str | Path) -> None:
         """Write one self-contained HTML page to `path`."""
-        self._page().write(path)
+        self._page(*self._body()).write(path)
 
     def write(self, folder: str | Path) -> None:
         """Write report.html, summary.json and the CSV tables into `folder`."""
-        write_outputs(folder, self._page(), self.tables(), self._summary_json())
+        self._write(folder, lambda: None)
+
+    def _write(self, folder: str | Path, also: Callable[[], None]) -> None:
+        """`also` is done whatever becomes of the report."""
+        try:
+            title, sections = self._body()
+        except BaseException:
+            also()
+            raise
+        with drawn_meanwhile(pictures_in(sections)):
+            also()
+            page = self._page(title, sections)
+            write_tables(folder, self.tables(), self._summary_json())
+        page.write(Path(folder) / "report.html")
 
     @abstractmethod
     def _sections(self) -> tuple[str, list[Section]]:
@@ -60,8 +76,11 @@ class Reportable(ABC):
         """Its part in the outputs of a fit that it is attached to."""
         return Addendum(self.findings, self.tables, lambda: self._sections()[1])
 
-    def _page(self) -> Report:
-        title, sections = self._sections()
+    def _body(self) -> tuple[str, list[Section]]:
+        """`_sections`, with those of anything attached."""
+        return self._sections()
+
+    def _page(self, title: str, sections: list[Section]) -> Report:
         settings = [Section("Settings", f"{in_words(self.settings)}.")] if self.settings else []
         return Report(title, self.findings(), [*sections, *settings], notes=self.notes)
 

@@ -148,9 +148,7 @@ class Result(Reportable, Generic[Spec]):
 
     def write(self, folder: str | Path, *, draws: bool = True) -> None:
         """Write report.html, summary.json and the CSV tables into `folder`, and with `draws`, result.nc."""
-        if draws:
-            self.save(Path(folder) / "result.nc")
-        super().write(folder)
+        self._write(folder, lambda: self.save(Path(folder) / "result.nc") if draws else None)
 
     @property
     def _posterior(self) -> xr.Dataset:
@@ -255,9 +253,11 @@ class Result(Reportable, Generic[Spec]):
             "versions": self.versions,
         }
 
-    def _page(self) -> Report:
+    def _body(self) -> tuple[str, list[Section]]:
         title, sections = self._sections()
-        sections = [*sections, *(section for added in self._addenda() for section in added.sections())]
+        return title, [*sections, *(section for added in self._addenda() for section in added.sections())]
+
+    def _page(self, title: str, sections: list[Section]) -> Report:
         diagnostics = self.diagnostics()
         slowest = diagnostics.table.dropna(subset="ess").sort_values("ess").head(10).reset_index()
         appendix = Section(

@@ -22,6 +22,7 @@ from pymc.util import drop_warning_stat
 from custom_steps.core.callers import argument_of
 from zoo.core import stack
 from zoo.core.mixing import FEWEST_DRAWS
+from zoo.core.reuse import reusing_functions
 from zoo.core.tasks import exclusive, report_progress
 from zoo.errors import ZooError, ZooWarning
 
@@ -48,7 +49,7 @@ class Chain:
     """One chain's orders. `options` go to `pm.sample`; `settings` are the model's own, such as a sampler.
 
     A chain that may be asked for more has a `pause`, and `draws` is then this round's. It stops early once
-    `time.monotonic()` passes the `deadline`.
+    `time.monotonic()` passes the `deadline`. A fit's chains share `functions`, which fills as they compile them.
     """
 
     number: int
@@ -60,6 +61,7 @@ class Chain:
     options: dict[str, Any] = field(default_factory=dict)
     pause: Pause | None = None
     deadline: float = math.inf
+    functions: dict[Any, Any] = field(default_factory=dict)
 
     @property
     def has_begun(self) -> bool:
@@ -67,6 +69,10 @@ class Chain:
 
     def generator(self, *purpose: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(self.number, *purpose)))
+
+
+class _Recorded(Exception):
+    """`on_draw` has had every draw, so `pm.sample` need not put together its own record of them."""
 
 
 def resolve_seed(seed: int | None) -> int:
@@ -115,7 +121,10 @@ def sample_chain(
     var_names: Sequence[str] | None = None,
     on_draw: Callable[[Any], None] | None = None,
 ) -> Groups:
-    """One chain through `pm.sample`. Variables without a step get PyMC's choice. Empty if stopped early."""
+    """One chain through `pm.sample`. Variables without a step get PyMC's choice.
+
+    It is empty if stopped early, or if `on_draw` records the draws.
+    """
     if chain.has_begun:
         return go_on(chain, on_draw)
     options = {"step": list(steps) or None, "var_names": var_names, **chain.options}
@@ -133,10 +142,12 @@ def sample_chain(
                 pause.trace = {name: getattr(trace, name) for name in _TRACE_PARTS}
             pause.point, pause.iterations = draw.point, latest + 1
         _after_draw(chain, trace, draw, on_draw, (latest + 1) / (chain.tune + chain.draws))
+        if on_draw and latest + 1 == chain.tune + chain.draws:
+            raise _Recorded
 
     external = options.setdefault("nuts_sampler", "pymc") != "pymc"
     try:
-        with quiet_pymc():
+        with quiet_pymc(), reusing_functions(model, chain.functions):
             idata = pm.sample(
                 draws=chain.draws,
                 tune=chain.tune,
@@ -149,6 +160,8 @@ def sample_chain(
                 progressbar=False,
                 **{"compute_convergence_checks": False, "blas_cores": None, **options},
             )
+    except _Recorded:
+        return {}
     except ValueError as error:
         if "Not enough samples" in str(error) and latest < chain.tune:
             return {}

@@ -182,11 +182,14 @@ class Specification(ABC, Generic[ResultType]):
         mp_context = options.pop("mp_ctx", None)
         self._check_sampling_options(options)
         threads = 1 if executor else max(1, (cores or available_cores()) // chains)
-        orders = [Chain(number, seed, draws, tune, threads, settings, options) for number in range(chains)]
+        first = Chain(0, seed, draws, tune, threads, settings, options)
+        orders = [
+            replace(first, number=number, pause=Pause() if open_ended else None) for number in range(chains)
+        ]
         record = {"seed": seed, "draws": draws, "tune": tune, "chains": chains, **settings}
         if "target_accept" in options:
             record["target_accept"] = options["target_accept"]
-        orders = self._prepare([replace(order, pause=Pause()) for order in orders] if open_ended else orders)
+        orders = self._prepare(orders)
         where: dict[str, Any] = {
             "executor": executor,
             "cores": cores,

@@ -2,17 +2,29 @@
 
 import warnings
 from collections.abc import Mapping
+from importlib import import_module, metadata
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-with warnings.catch_warnings():
-    # ArviZ 0.23 announces its successor on import.
-    warnings.simplefilter("ignore", FutureWarning)
-    import arviz as az
+from zoo.core.imports import after_import
 
-USES_DATATREE = not az.__version__.startswith("0.")
+USES_DATATREE = not metadata.version("arviz").startswith("0.")
+
+
+def _arviz() -> Any:
+    """ArviZ 1 takes a second to import, and a fit has no need of it."""
+    with warnings.catch_warnings():
+        # ArviZ 0.23 announces its successor on import.
+        warnings.simplefilter("ignore", FutureWarning)
+        return import_module("arviz")
+
+
+def __getattr__(name: str) -> Any:
+    if name != "az":
+        raise AttributeError(name)
+    return _arviz()
 
 
 def _untied(values: np.ndarray) -> np.ndarray:
@@ -61,12 +73,16 @@ def _mend_rank_plots() -> None:
         BaseArray.mchain_uniformity_test = test_unless_one_chain
 
 
-_mend_rank_plots()
+if USES_DATATREE:
+    after_import("arviz_stats", _mend_rank_plots)
+else:
+    _arviz()
+    _mend_rank_plots()
 
 
 def make_idata(groups: Mapping[str, xr.Dataset]) -> Any:
     """The installed ArviZ's own container."""
-    return xr.DataTree.from_dict(dict(groups)) if USES_DATATREE else az.InferenceData(**groups)
+    return xr.DataTree.from_dict(dict(groups)) if USES_DATATREE else _arviz().InferenceData(**groups)
 
 
 def groups_of(idata: Any) -> dict[str, xr.Dataset]:
@@ -79,8 +95,8 @@ def set_group(idata: Any, name: str, dataset: xr.Dataset) -> None:
     if USES_DATATREE:
         idata[name] = dataset
     else:
-        idata.extend(az.InferenceData(**{name: dataset}), join="right")
+        idata.extend(_arviz().InferenceData(**{name: dataset}), join="right")
 
 
 def mean_ess(draws: xr.Dataset) -> xr.Dataset:
-    return az.ess(draws, method="mean")
+    return _arviz().ess(draws, method="mean")

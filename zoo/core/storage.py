@@ -1,11 +1,13 @@
 """The result file: one netCDF file with the draws, data, priors, seed and versions, and no pickle."""
 
 import json
+import zlib
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -18,6 +20,7 @@ from zoo.report.files import atomically
 
 FORMAT_VERSION = 2
 _DATA_PREFIX = "zoo_data_"
+_SAMPLED_RUN = 4096
 _PACKAGES = ["pymc", "pytensor", "arviz", "numpy", "scipy", "pandas", "xarray", "numba"]
 
 
@@ -40,10 +43,10 @@ def write(record: Record, path: str | Path) -> None:
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {"zoo_format_version": FORMAT_VERSION, "zoo": json.dumps(to_plain(record.description))}
     # The checksum turns a damaged block into an error, where it could have been wrong numbers.
-    packing = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
+    checked, packed = {"fletcher32": True}, {"zlib": True, "complevel": 1, "shuffle": True}
     encoding = {
         f"/{group}": {
-            name: packing
+            name: checked | packed if _packs_well(variable.to_numpy()) else checked
             for name, variable in dataset.data_vars.items()
             if variable.ndim and variable.size and variable.dtype.kind in "biuf"
         }
@@ -84,6 +87,15 @@ def _check_version(path: str | Path, version: Any) -> None:
             f"{path}: saved in format {version} by a newer returns-zoo, and this one reads up to "
             f"format {FORMAT_VERSION}; upgrade returns-zoo"
         )
+
+
+def _packs_well(values: np.ndarray) -> bool:
+    """Counts and padding do. Random floats shrink by a sixth, and that would be most of the time spent saving."""
+    if values.dtype.kind != "f" or values.size < 4 * _SAMPLED_RUN:
+        return True
+    starts = np.linspace(0, values.size - _SAMPLED_RUN, 4).astype(int)
+    sample = np.concatenate([values.flat[start : start + _SAMPLED_RUN] for start in starts]).tobytes()
+    return len(zlib.compress(sample, 1)) < 0.75 * len(sample)
 
 
 def _storable(dataset: xr.Dataset) -> xr.Dataset:

@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 import custom_steps
 import zoo
+from custom_steps.kernels.core.caching import ON_COMPILING
 from zoo.core import cluster
 from zoo.errors import ZooError
 
@@ -48,6 +49,11 @@ class Channel:
             if self.on_progress:
                 self.on_progress()
         return bool(self.stop.value)
+
+    def report_compiling(self) -> None:
+        self.compiling.value = 1
+        if self.on_progress:
+            self.on_progress()
 
 
 @dataclass
@@ -121,6 +127,14 @@ def start_pool_worker(channel: Channel) -> None:
     _pool_channel = channel
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _report_compiling() -> None:
+    if isinstance(line := getattr(current, "line", None), Channel):
+        line.report_compiling()
+
+
+ON_COMPILING.append(_report_compiling)
 
 
 def _exit_with_parent() -> None:

@@ -1,5 +1,6 @@
 """One chain of the panel through `pm.sample`, recorded and checkpointed as it goes."""
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +13,8 @@ import pytensor
 from custom_steps.core.base import Point, Stats
 from custom_steps.core.sweeps import Sweeps
 from custom_steps.core.views import steps_with_views
+from custom_steps.core.workspace import Workspace
+from custom_steps.kernels.core.caching import Busy, without_waiting
 from zoo.core import sampling
 from zoo.core.edits import Edits
 from zoo.panel.checkpoint import ChainFiles, Progress
@@ -24,11 +27,24 @@ class _ResumableSweeps(Sweeps):
     """`initvals` pass through transforms and lose bits, so a resumed chain gets its state here."""
 
     resume_from: Progress | None = None
+    _has_run = False
 
     def step(self, point: Point) -> tuple[Point, Stats]:
         if progress := self.resume_from:
             point, self.rng.bit_generator.state, self.resume_from = progress.point, progress.generator, None
+        if not self._has_run:
+            self._has_run, state = True, self.rng.bit_generator.state
+            with contextlib.suppress(Busy), without_waiting():
+                return super().step(point)
+            self._compile_the_rest(point)
+            self.rng.bit_generator.state, self._memo = state, {}
         return super().step(point)
+
+    def _compile_the_rest(self, point: Point) -> None:
+        """Another worker is compiling one step's kernels, so try each step in vain, and share that work."""
+        for step in self.steps:
+            with contextlib.suppress(Busy), without_waiting():
+                step.update(Workspace({name: np.array(value) for name, value in point.items()}, {}))
 
 
 def run_chain(

@@ -64,10 +64,13 @@ def _mass_below(prior: Distribution, limit: float) -> float:
 def u_density(prior: Any, clusters: np.ndarray, units: np.ndarray, grid: np.ndarray) -> np.ndarray:
     """The average over draws of u's conditional density, which unlike a smoothed histogram is right at 0."""
     concentration = (grid / (1 - grid).clip(1e-9)).clip(1e-12)
+    pairs, times = np.unique(np.column_stack([clusters, units]), axis=0, return_counts=True)
+    clusters, units = pairs.T
     log_density = (
         _log_likelihood(concentration, clusters, units) - _log_evidence(prior, clusters, units)[:, None]
     )
-    return np.exp(log_density + _log_prior(prior, concentration) + 2 * np.log1p(concentration)).mean(axis=0)
+    densities = np.exp(log_density + _log_prior(prior, concentration) + 2 * np.log1p(concentration))
+    return np.average(densities, axis=0, weights=times)
 
 
 def bayes_factor(prior: Any, clusters: np.ndarray, units: np.ndarray) -> BayesFactor:

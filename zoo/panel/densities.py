@@ -32,7 +32,7 @@ def smoothed_density(
             "rb,rb->r", covariance[:, j], gram[:, p, :p] / values[:, p, None] + precision * first[:, :p]
         )
         mean -= stored.errors.beta_luck(fund, j)[draw]
-        densities = stats.norm.pdf(grid, mean[:, None], np.sqrt(covariance[:, j, j, None]))
+        densities = normal_density(grid, mean[:, None], np.sqrt(covariance[:, j, j, None]))
     else:
         weights = np.column_stack([values[:, :p], -np.ones(len(rows))])
         scale = (degrees * np.exp(first[:, p]) + np.einsum("ra,rab,rb->r", weights, gram, weights)) / 2
@@ -48,6 +48,14 @@ def smoothed_density(
     return np.cumsum(steps, axis=0)[:-1].clip(0) / len(stored.counts)
 
 
+def normal_density(grid: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    """Several times as fast as SciPy's. Far tails are cut short, since `exp` is slow where it underflows."""
+    values = np.square((grid - mean) / sd)
+    values *= -0.5
+    np.exp(np.maximum(values, -700, out=values), out=values)
+    return np.divide(values, np.sqrt(2 * np.pi) * sd, out=values)
+
+
 def plain_density(draws: np.ndarray, grid: np.ndarray) -> np.ndarray:
     """Column by grid: a kernel density of each column's draws, with Silverman's bandwidth."""
     spread = np.minimum(draws.std(axis=0), stats.iqr(draws, axis=0) / 1.34)
@@ -57,7 +65,7 @@ def plain_density(draws: np.ndarray, grid: np.ndarray) -> np.ndarray:
     if len(draws) > _MOST_KERNELS:
         draws = np.quantile(draws, (np.arange(_MOST_KERNELS) + 0.5) / _MOST_KERNELS, axis=0)
     columns = zip(draws.T, widths, strict=True)
-    return np.array([stats.norm.pdf(grid, own[:, None], width).mean(axis=0) for own, width in columns])
+    return np.array([normal_density(grid, own[:, None], width).mean(axis=0) for own, width in columns])
 
 
 def mass_above(density: np.ndarray) -> np.ndarray:

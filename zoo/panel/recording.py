@@ -60,13 +60,15 @@ class Recorder:
         values = np.column_stack(self._hierarchy.read(workspace, regimes.slots))
         labels, tables = [], []
         for mixture in self._mixtures:
-            rows, own, sizes = np.unique(
-                mixture.labels(workspace, mixture.units(workspace)), return_inverse=True, return_counts=True
-            )
+            own = mixture.labels(workspace, mixture.units(workspace))
+            sizes = np.bincount(own)
             # Largest first, so that the labels are mostly 0 and compress well.
             order = np.argsort(-sizes, kind="stable")
-            labels.append(np.argsort(order)[own].astype(np.int16))
-            tables.append(np.column_stack([sizes, mixture.atoms(workspace)[rows][:, [0, -1]]])[order])
+            labels.append(order.argsort().astype(np.int16)[own])
+            rows = order[: np.count_nonzero(sizes)]
+            atoms, table = mixture.atoms(workspace)[rows], np.empty((len(rows), 3))
+            table[:, 0], table[:, 1], table[:, 2] = sizes[rows], atoms[:, 0], atoms[:, -1]
+            tables.append(table)
         width = values.shape[1]
         draw = {
             "regime_count": regimes.counts.astype(np.int32),

@@ -1,5 +1,7 @@
 """The body of the panel's report."""
 
+from functools import partial
+
 import pandas as pd
 import xarray as xr
 
@@ -65,7 +67,7 @@ def _funds(fit: Posterior, table: pd.DataFrame, shares: pd.DataFrame) -> Section
         caption = (
             "Each living fund's alpha less their average, with its 90% interval. Shared luck cancels here."
         )
-        blocks.append(Picture(plots.relative_alphas(living), caption))
+        blocks.append(Picture(partial(plots.relative_alphas, living), caption))
     caption = "The shares of skilled and unskilled funds, and their average alpha, with 90% intervals."
     blocks.append(Table(shares.reset_index(), caption))
     if len(dead):
@@ -89,26 +91,33 @@ def _through_time(fit: Posterior, table: pd.DataFrame) -> Section:
     paths = []
     for fund, reason in reasons.items():
         caption = f"Alpha, over the chance of a break at each date{f': {reason}' * (len(table) > 1)}."
-        paths.append(Picture(plots.path([fit], fund, "alpha"), caption))
+        paths.append(Picture(partial(plots.path, [fit], fund, "alpha"), caption))
     paths += [
         Picture(
-            plots.path_densities(fit, lead, "alpha"), "The whole posterior density of alpha at each date."
+            partial(plots.path_densities, fit, lead, "alpha"),
+            "The whole posterior density of alpha at each date.",
         ),
-        Picture(plots.path([fit], lead, "volatility"), "Its residual volatility."),
+        Picture(partial(plots.path, [fit], lead, "volatility"), "Its residual volatility."),
     ]
     if fit.data.factors:
-        paths.append(Picture(plots.path([fit], lead, fit.data.regime_parameters[1]), "Its first beta."))
+        paths.append(
+            Picture(partial(plots.path, [fit], lead, fit.data.regime_parameters[1]), "Its first beta.")
+        )
     if fit.parts.common_volatility:
         paths.append(
-            Picture(plots.date_volatility(fit), "How turbulent each date was for all funds' own errors.")
+            Picture(
+                partial(plots.date_volatility, fit), "How turbulent each date was for all funds' own errors."
+            )
         )
     return Section("Through time", *paths)
 
 
 def _population(fit: Posterior) -> Section:
     population: list[str | Picture | Table] = [
-        Picture(plots.populations([fit], ["alpha"]), "The predictive density of a new regime's alpha."),
-        Picture(plots.populations([fit], fit.mixtures[1:]), "The same for the other parameters."),
+        Picture(
+            partial(plots.populations, [fit], ["alpha"]), "The predictive density of a new regime's alpha."
+        ),
+        Picture(partial(plots.populations, [fit], fit.mixtures[1:]), "The same for the other parameters."),
     ]
     if fit.concentrations:
         caption = (
@@ -119,13 +128,13 @@ def _population(fit: Posterior) -> Section:
         population.append(Table(table, caption, digits={"Bayes factor": 3, "mcse": 3}))
     if fit.sampled_concentrations:
         caption = "u is the chance that two regimes are in different clusters. A dashed line is its prior."
-        population.append(Picture(plots.concentrations(fit), caption))
+        population.append(Picture(partial(plots.concentrations, fit), caption))
     return Section("The population", *population)
 
 
 def _fit(fit: Posterior, thinned: xr.Dataset) -> Section:
     caption = "Quantiles of all returns. Lines on the diagonal mean a good fit."
-    checks = [Picture(plots.predictive_check(fit, thinned), caption)]
+    checks = [Picture(partial(plots.predictive_check, fit, thinned), caption)]
     if fit.options["breaks"]:
-        checks.insert(0, Picture(plots.regime_counts([fit]), "How many regimes there are."))
+        checks.insert(0, Picture(partial(plots.regime_counts, [fit]), "How many regimes there are."))
     return Section("The fit", *checks)

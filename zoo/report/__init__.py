@@ -1,6 +1,6 @@
 """HTML reports, CSV tables and the look of figures. No statistics."""
 
-from zoo.report.files import write_csv, write_outputs
+from zoo.report.files import write_csv
 from zoo.report.page import Picture, Report, Section, Table, in_words
 
-__all__ = ["Picture", "Report", "Section", "Table", "in_words", "write_csv", "write_outputs"]
+__all__ = ["Picture", "Report", "Section", "Table", "in_words", "write_csv"]

@@ -8,15 +8,12 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextvars import ContextVar
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from zoo.errors import ZooError, ZooWarning
-
-if TYPE_CHECKING:
-    from zoo.report.page import Report
 
 # A command's input files, which none of its tables may replace.
 SPARED: ContextVar[frozenset[Path]] = ContextVar("spared", default=frozenset())
@@ -68,10 +65,8 @@ def write_json(content: Mapping[str, Any], path: str | Path) -> None:
         draft.write_text(json.dumps(_strict(content), indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
-def write_outputs(
-    folder: str | Path, report: "Report", tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]
-) -> None:
-    """report.html, summary.json and a CSV file for each table."""
+def write_tables(folder: str | Path, tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) -> None:
+    """summary.json, and a CSV file for each table."""
     for stem, table in tables.items():
         path = Path(folder) / f"{stem}.csv"
         while path.resolve() in SPARED.get():
@@ -82,7 +77,6 @@ def write_outputs(
             )
         write_csv(table, path)
     write_json(summary, Path(folder) / "summary.json")
-    report.write(Path(folder) / "report.html")
 
 
 def _inert(cell: Any) -> Any:

@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,20 @@ from zoo.report.files import atomically, with_iso_dates
 
 
 class Picture:
-    """A matplotlib figure and what to see in it. The figure is rendered at once, and closed."""
+    """A matplotlib figure and what to see in it. A function that makes the figure lets another core do so."""
 
     def __init__(self, figure: Any, caption: str) -> None:
+        from zoo.report.figures import plt
+
+        if not callable(figure):
+            plt.close(figure)
+        self._figure, self.caption = figure, caption
+
+    @cached_property
+    def source(self) -> str:
         from zoo.report.figures import as_data_url
 
-        self.source = as_data_url(figure)
-        self.caption = caption
+        return as_data_url(self._figure() if callable(self._figure) else self._figure)
 
 
 class Table:
@@ -69,11 +77,17 @@ class Report:
             trim_blocks=True,
             lstrip_blocks=True,
         )
+        for picture in pictures_in(self.sections):  # Here, since the template would hide an AttributeError.
+            _ = picture.source
         return templates.get_template("page.html").render(report=self)
 
     def write(self, path: str | Path) -> None:
         with atomically(path) as draft:
             draft.write_text(self.html(), encoding="utf-8")
+
+
+def pictures_in(sections: Sequence[Section]) -> list[Picture]:
+    return [block for section in sections for block in section.blocks if isinstance(block, Picture)]
 
 
 def in_words(settings: Mapping[str, Any]) -> str:

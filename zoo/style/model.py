@@ -33,6 +33,7 @@ class StyleRegression(Specification[StyleResult]):
     """
 
     result_type = StyleResult
+    _first_draws = 200
     _default_draws = 500
     _default_tune = 300
     _fit_settings: ClassVar[Mapping[str, Any]] = {"sweeps": 5}

@@ -1,6 +1,7 @@
 """The bodies of the reports."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Protocol
 
 import pandas as pd
@@ -34,10 +35,17 @@ def _of_fund(fit: Fit, fund: str, checks: pd.DataFrame) -> Section:
     checks = checks[checks["fund"] == fund].drop(columns="fund")
     return Section(
         f"Posterior of {fund}",
-        Picture(fit.plot_weights(fund), "The mean mix, averaged over the number and dates of breaks."),
-        Picture(fit.plot_break_probability(fund), "A break is dated by the last return of the old regime."),
-        Picture(fit.plot_paths(fund), "Each weight's mean and 90% interval."),
-        Picture(fit.plot_predictive_check(fund), "Points outside the band are errors the model misses."),
+        Picture(
+            partial(fit.plot_weights, fund), "The mean mix, averaged over the number and dates of breaks."
+        ),
+        Picture(
+            partial(fit.plot_break_probability, fund),
+            "A break is dated by the last return of the old regime.",
+        ),
+        Picture(partial(fit.plot_paths, fund), "Each weight's mean and 90% interval."),
+        Picture(
+            partial(fit.plot_predictive_check, fund), "Points outside the band are errors the model misses."
+        ),
         Table(checks, "Predictive checks of the residuals. A p-value near 0 or 1 is a miss."),
     )
 

@@ -2,19 +2,47 @@
 
 A cached kernel holds its own copy of every kernel and constant that it uses, but numba watches only the file that
 defines it. After an upgrade it would go on running the old copy.
+
+Each kernel has a lock in the cache, so that of the workers who need it, one compiles it and the others load that.
 """
 
 import ast
 import contextlib
 import functools
 import hashlib
+import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
+import filelock
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.registry import CPUDispatcher
+
+# Each is called as a kernel is about to be compiled, by this process or by one that it will wait for.
+ON_COMPILING: list[Callable[[], None]] = []
+_LONGEST_WAIT = 120
+_WAITS = ContextVar("waits", default=True)
+_IMPORT = re.compile(rb"^(?:import [\w., ]+|from [\w.]+ import (?:\([^)]*\)|[\w*, ]+))", re.MULTILINE)
+_GENERATOR = numba.typeof(np.random.default_rng(0))
+
+
+class Busy(Exception):
+    """Another process is compiling the kernel that was called."""
+
+
+@contextlib.contextmanager
+def without_waiting() -> Iterator[None]:
+    """A kernel raises `Busy` where it would wait, so that the caller can compile others meanwhile."""
+    token = _WAITS.set(False)
+    try:
+        yield
+    finally:
+        _WAITS.reset(token)
 
 
 def compiled(**options: Any) -> Any:
@@ -22,6 +50,8 @@ def compiled(**options: Any) -> Any:
 
     def decorate(function: Callable[..., Any]) -> Any:
         dispatcher = numba.njit(error_model="numpy", **options)(function)
+        if type(dispatcher) is CPUDispatcher:  # Unless NUMBA_DISABLE_JIT is set.
+            dispatcher.__class__ = _Kernel
         # numba raises RuntimeError when it finds no folder. The kernel is then compiled in each process.
         with contextlib.suppress(RuntimeError, OSError):
             dispatcher._cache = _SourceKeyedCache(function)  # noqa: SLF001, as numba has no hook for it
@@ -57,7 +87,12 @@ def _read(module: str, file: Path) -> tuple[str, list[str]]:
     """A file's hash, and the names that its imports might load as modules."""
     source, names = file.read_bytes(), []
     package = module.split(".") if file.stem == "__init__" else module.split(".")[:-1]
-    for node in ast.parse(source).body:  # A kernel sees only its module's globals.
+    # A kernel sees only its module's globals. To parse whole files would slow every command.
+    nodes: list[ast.stmt] = []
+    for statement in _IMPORT.findall(re.sub(rb"#.*", b"", source)):
+        with contextlib.suppress(SyntaxError):  # It was prose.
+            nodes += ast.parse(statement).body
+    for node in nodes:
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
@@ -67,16 +102,56 @@ def _read(module: str, file: Path) -> tuple[str, list[str]]:
     return hashlib.sha256(source).hexdigest(), names
 
 
+class _Kernel(CPUDispatcher):
+    def compile(self, signature: Any) -> Any:
+        with contextlib.ExitStack() as held:
+            self._cache.turn = held, _WAITS.get()
+            # The kernels that this one calls are waited for. They form no cycle, so nor do the locks.
+            held.callback(_WAITS.reset, _WAITS.set(True))
+            return super().compile(signature)
+
+    def typeof_pyval(self, value: Any) -> Any:
+        """numba would work out a generator's type afresh at every call."""
+        return _GENERATOR if type(value) is np.random.Generator else super().typeof_pyval(value)
+
+    def __reduce__(self) -> Any:
+        """By name, since a copy would have no cache."""
+        is_ours = self.__module__.partition(".")[0] in ("zoo", "custom_steps")
+        if is_ours and getattr(sys.modules[self.__module__], self.__name__, None) is self:
+            return self.__name__
+        return super().__reduce__()
+
+
 class _SourceKeyedCache(FunctionCache):
     """The fingerprint is in the files' names: numba writes an index before the code that it points to."""
+
+    turn: tuple[contextlib.ExitStack, bool]
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._fingerprint = fingerprint(function.__module__)
         name = f"{self._impl.filename_base}.{self._fingerprint}"
         self._cache_file = IndexDataCacheFile(self.cache_path, name, self._fingerprint)
+        self._lock_name = f"{function.__module__}.{function.__name__}.lock"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """If it is not there, this process holds the lock until it has compiled and saved it."""
+        if (found := self._load(signature, context)) is not None:
+            return found
+        for call in ON_COMPILING:
+            call()
+        held, waits = self.turn
+        try:
+            lock = filelock.FileLock(Path(self.cache_path) / self._lock_name)
+            held.enter_context(lock.acquire(timeout=_LONGEST_WAIT * waits))
+        except filelock.Timeout:
+            if not waits:
+                raise Busy from None
+        except (OSError, NotImplementedError):
+            pass  # Without locks, each compiles its own.
+        return self._load(signature, context)
+
+    def _load(self, signature: Any, context: Any) -> Any:
         with contextlib.suppress(OSError):
             return super().load_overload(signature, context)
 
