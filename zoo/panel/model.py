@@ -43,6 +43,8 @@ _DEFAULT_SIZES = {
     150_000: {"draws": 500, "tune": 100, "sweeps": 10},
     math.inf: {"draws": 250, "tune": 40, "sweeps": 12},
 }
+# A fit that goes on until it has converged can begin with less.
+_FIRST_SIZES = {"draws": None, "tune": 40, "sweeps": 4}
 
 
 class ChangePointPanel(Specification[PanelResult]):
@@ -192,7 +194,7 @@ class ChangePointPanel(Specification[PanelResult]):
             )
         if taken := [name for name in self.edits.names() if name in SUMMARIES]:
             raise ZooError(f"the panel's result has its own {taken[0]!r}; give that edit another name")
-        sizes = self._default_sizes() | {"draws": None}
+        sizes = _FIRST_SIZES if draws is None else self._default_sizes()
         if resume and checkpoint is not None:
             saved = checkpoints.read_description(Path(checkpoint))
             sizes = {name: saved.get(name) for name in ("draws", "tune", "sweeps", "chains", "seed")}
