@@ -8,6 +8,8 @@ from scipy import special, stats
 
 import zoo
 from custom_steps.kernels.partitions.sequential_tests import look
+from zoo.breaks.classical import false_alarms
+from zoo.breaks.inputs import StaleFilter, usable_rows
 
 
 @pytest.fixture(scope="module")
@@ -125,6 +127,22 @@ def test_stale_runs_and_missing_days_are_left_out_and_named(returns):
     pd.testing.assert_frame_equal(found.change_points, without.change_points)
 
 
+@pytest.mark.parametrize("run_length", [2, 3, 7])
+def test_a_whole_series_loses_the_same_stale_returns_as_one_fed_by_the_day(run_length):
+    rng = np.random.default_rng(1)
+    for _ in range(30):
+        # Runs of all lengths, in which the last digits creep, with missing days among them.
+        values = rng.choice([0, 0.01, -0.02], 20).repeat(rng.geometric(0.3, 20))
+        values *= 1 + 7e-10 * rng.integers(-1, 2, len(values)).cumsum()
+        values[rng.random(len(values)) < 0.1] = np.nan
+        daily = StaleFilter(run_length)
+        for row, value in enumerate(values):
+            daily.add(row, value)
+        rows, known_rows = usable_rows(values, run_length)
+        assert rows.tolist() == daily.rows + [row for row, _ in daily.undecided]
+        assert known_rows.tolist() == daily.known_rows
+
+
 def test_many_scattered_zeros_are_kept_and_warned_of(returns):
     thin = returns.copy()
     thin.iloc[::4] = 0
@@ -168,6 +186,16 @@ def test_a_series_without_changes_has_one_regime_and_a_report(tmp_path):
 def test_bad_options_are_refused(returns, options, cause):
     with pytest.raises(zoo.ZooError, match=cause):
         zoo.detect_change_points(returns, **options)
+
+
+@pytest.mark.parametrize("close", [14, 2])
+def test_the_level_is_the_25th_smallest_of_the_simulated_minima(close, monkeypatch):
+    monkeypatch.setattr(false_alarms, "_CLOSE_IN_BATCH", close)
+    null = false_alarms.Null(60, 25, 7, 0, tuple(np.random.default_rng(1).standard_t(4, 60).round(1)))
+    draws = [null.draw(replication) for replication in range(99)]
+    minima = [np.min([look(one[:n], 7)[:2] for n in range(25, len(one) + 1)], axis=0) for one in draws]
+    levels = [false_alarms.level_for(null, kind, 0.25, cores=1) for kind in ("mean", "variance")]
+    assert levels == np.sort(minima, axis=0)[24].tolist()
 
 
 def share_with_alarm(series, tails=None, **options):

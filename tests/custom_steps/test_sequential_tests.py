@@ -1,9 +1,13 @@
+import functools
+
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from custom_steps.kernels.partitions.sequential_tests import MEAN, VARIANCE, first_alarm, look
-from custom_steps.kernels.partitions.tail_areas import two_sided_f, two_sided_t
+from custom_steps.kernels.partitions import sequential_bounds as bounds
+from custom_steps.kernels.partitions.sequential_splits import MEAN, VARIANCE, extend
+from custom_steps.kernels.partitions.sequential_tests import first_alarm, look
+from custom_steps.kernels.partitions.tail_areas import beta_tail_floor, t_tail_floor, two_sided_f, two_sided_t
 
 
 def plain_look(values, min_length):
@@ -40,6 +44,21 @@ def test_tail_areas_match_scipy_far_into_the_tails(degrees, size):
         )
 
 
+@pytest.mark.parametrize("degrees", [5, 5.5, 60, 20_000])
+def test_the_floors_lie_a_little_under_the_tail_areas(degrees):
+    for size in np.append(0, np.geomspace(1e-3, 30, 40)):
+        factor, exponent = t_tail_floor(size**2, float(degrees))
+        ratio = factor * np.exp(exponent) / (2 * stats.t.sf(size, degrees))
+        assert (0.7 if size < 3 else 0.4) < ratio < 1 + 1e-9
+    shares = np.geomspace(1e-12, 0.5, 30)
+    for other in (5, 300, 20_000):
+        beta = stats.beta(degrees / 2, other / 2)
+        x = np.append(beta.ppf(shares), beta.isf(shares))
+        floors = [beta_tail_floor(*beta.args, point) for point in x] * beta.pdf(x) * x * (1 - x)
+        ratios = floors / np.minimum(beta.cdf(x), beta.sf(x))
+        assert 0.6 < ratios.min() < ratios.max() < 1 + 1e-9
+
+
 def test_equal_means_have_a_p_value_of_one():
     assert two_sided_t(0.0, 9.0) == 1
 
@@ -66,18 +85,80 @@ def test_the_posterior_of_the_date_is_the_integral_of_the_likelihood():
     np.testing.assert_allclose(look(values, 6)[2][6:10], exact / exact.sum(), rtol=1e-3)
 
 
-@pytest.mark.parametrize("kind", [MEAN, VARIANCE])
-@pytest.mark.parametrize("process", ["normal", "fat", "drifting"])
-def test_the_shortcuts_never_change_an_alarm(kind, process):
+def awkward(process, size):
     rng = np.random.default_rng(3)
-    values = rng.standard_t(3, 500) if process == "fat" else rng.normal(size=500)
+    values = rng.standard_t(3, size) if process == "fat" else rng.normal(size=size)
     if process == "drifting":
-        values = values * np.linspace(1, 2, 500) + np.linspace(0, 1, 500)
-    looks = np.arange(100, 501)
-    p_values = np.array([look(values[:n], 7)[kind] for n in looks])
+        values = values * np.linspace(1, 2, size) + np.linspace(0, 1, size)
+    if process == "regimes":
+        values *= rng.lognormal(0, 0.7, size // 50).repeat(50)
+    if process == "ties and a crash":
+        values = np.where(np.arange(size) % 6, values.round(), values)
+        values[size // 2] = -25
+    if process == "all but flat":
+        values[size // 2 :] *= 1e-7
+    return values
+
+
+@functools.cache
+def every_p_value(process):
+    """Look by kind, from the first of 14 values to the last of 500."""
+    values = awkward(process, 500)
+    return np.array([look(values[:n], 7)[:2] for n in range(14, 501)])
+
+
+PROCESSES = ["normal", "fat", "drifting", "regimes", "ties and a crash", "all but flat"]
+
+
+@pytest.mark.parametrize("kind", [MEAN, VARIANCE])
+@pytest.mark.parametrize("process", PROCESSES)
+def test_the_shortcuts_never_change_an_alarm(kind, process):
+    values, p_values = awkward(process, 500), every_p_value(process)[:, kind]
     # A level a hair above a look's p-value is the hardest case for the bound.
-    for index in range(len(looks)):
-        level, first = p_values[index] * (1 + 1e-9), max(index - 25, 0)
+    for index in np.flatnonzero(p_values > 1e-300):
+        level, first = p_values[index] * (1 + 1e-9), max(index - 60, 0)
         expected = first + np.argmax(p_values[first:] < level)
-        assert first_alarm(values, looks[first], 7, kind, level) == (looks[expected], p_values[expected])
-    assert first_alarm(values, 100, 7, kind, p_values.min()) == (0, 1.0)
+        assert first_alarm(values, 14 + first, 7, kind, level, True) == (14 + expected, p_values[expected])
+    assert first_alarm(values, 14, 7, kind, p_values.min(), True) == (0, 1.0)
+
+
+def bounded(values, kind):
+    """After each look from the 30th: the look, and the blocks in use."""
+    table, (blocks, work), count = np.zeros((4, len(values) + 1)), bounds.new_blocks(len(values)), 0
+    for n in range(1, len(values) + 1):
+        extend(table, values, n)
+        if n >= 30:
+            _, count = bounds.lower_bound(table, n, 7, kind, 1e-4, blocks, count, work)
+            yield n, blocks[:, :count]
+
+
+@pytest.mark.parametrize("process", PROCESSES)
+def test_no_block_outweighs_its_cap_however_long_it_is_shut(process):
+    values, longest = awkward(process, 1500), 0
+    sums, squares = np.cumsum([values - values[0], (values - values[0]) ** 2], axis=1)
+
+    def evidence(size, total, square, whole):
+        scatter = np.maximum(square - total * total / size, 1e-15 * whole)
+        return special.gammaln((size - 1) / 2) - np.log(size) / 2 - (size - 1) / 2 * np.log(np.pi * scatter)
+
+    for n, blocks in bounded(values, MEAN):
+        if n % 7:
+            continue
+        tau, sizes = np.arange(7, n - 6), blocks[bounds._SIZE].astype(int)
+        old = sums[tau - 1], squares[tau - 1]
+        weights = evidence(tau, *old, old[1])
+        weights += evidence(n - tau, sums[n - 1] - old[0], squares[n - 1] - old[1], squares[n - 1])
+        assert (6 + sizes.cumsum()).tolist() == blocks[bounds._LAST].tolist()
+        assert sizes.sum() == len(tau)
+        assert (np.logaddexp.reduceat(weights, sizes.cumsum() - sizes) < blocks[bounds._LOG_NOW] + 1e-6).all()
+        longest = max(longest, n - blocks[bounds._OPENED].min())
+    assert longest > 100
+
+
+def test_a_long_window_keeps_few_blocks_and_opens_few_splits():
+    looks = bounded(awkward("normal", 20_000), VARIANCE)
+    counts, opened = np.transpose(
+        [(blocks.shape[1], blocks[bounds._SIZE] @ (blocks[bounds._OPENED] == n)) for n, blocks in looks]
+    )
+    assert counts.mean() < 30
+    assert opened.mean() < 60

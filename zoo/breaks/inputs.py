@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -82,14 +81,12 @@ class StaleFilter:
     never looks ahead, so a repeated value is held until the next different one shows how long the run was.
     """
 
-    def __init__(self, run_length: int, values: Iterable[float] = ()) -> None:
+    def __init__(self, run_length: int) -> None:
         self.values: list[float] = []
         self.rows: list[int] = []
         self.known_rows: list[int] = []
         self._run_length = run_length
         self._held: list[tuple[int, float]] = []
-        for row, value in enumerate(values):
-            self.add(row, value)
 
     def add(self, row: int, value: float) -> None:
         if math.isnan(value):
@@ -107,6 +104,20 @@ class StaleFilter:
     def undecided(self) -> list[tuple[int, float]]:
         """The latest repeats, with their rows, while they are too few to be stale."""
         return self._held if len(self._held) + 1 < self._run_length else []
+
+
+def usable_rows(values: np.ndarray, run_length: int) -> tuple[np.ndarray, np.ndarray]:
+    """What a `StaleFilter` makes of a whole series, at once: its rows, with the undecided, and its known rows."""
+    rows = np.flatnonzero(~np.isnan(values))
+    values, places = values[rows], np.arange(len(rows))
+    first = places.copy()  # Of each value's run. Only one that is near the last can be the same as that.
+    for place in np.flatnonzero(np.isclose(values[1:], values[:-1], rtol=3 * _SAME, atol=0)) + 1:
+        if math.isclose(values[place], values[first[place - 1]], rel_tol=_SAME):
+            first[place] = first[place - 1]
+    length = np.bincount(first)[first]
+    kept = (first == places) | (length < run_length)
+    known = np.where(first == places, places, first + length)[kept]
+    return rows[kept], rows[known[known < len(rows)]]
 
 
 def repeats(values: np.ndarray) -> np.ndarray:
@@ -152,14 +163,15 @@ def prepare(returns: Any, min_length: int, fewest: int, purpose: str, year: floa
 
 
 def _clean(column: pd.Series, min_length: int, year: float) -> Series:
-    kept = StaleFilter(min_length, column.tolist())
-    rows = [*kept.rows, *(row for row, _ in kept.undecided)]
+    rows, known_rows = usable_rows(column.to_numpy(), min_length)
     index = column.index
-    return Series(str(column.name), column.to_numpy()[rows], index[rows], index[kept.known_rows], year)
+    return Series(str(column.name), column.to_numpy()[rows], index[rows], index[known_rows], year)
 
 
 def _omissions(column: pd.Series, series: Series, min_length: int) -> list[str]:
-    notes = []
+    notes: list[str] = []
+    if len(series) == len(column):
+        return notes
     life = column[column.notna().cummax() & column.notna()[::-1].cummax()[::-1]]
     if len(missing := life.index[life.isna()]):
         notes.append(

@@ -34,10 +34,15 @@ def calendar_days(index: pd.Index) -> np.ndarray:
     return index.tz_localize(None).to_numpy().astype("datetime64[D]")
 
 
+def _distinct_days(index: pd.Index) -> np.ndarray:
+    days = calendar_days(index)
+    return days if (days[1:] > days[:-1]).all() else np.unique(days)  # Which is slow for dates.
+
+
 def frequency_of_steps(steps: np.ndarray) -> str | None:
     """The frequency that these distances in days show, allowing for many skipped periods."""
-    usual = np.quantile(steps, 0.5, method="lower"), np.quantile(steps, 0.25, method="lower")
-    for step in usual:
+    for share in (0.5, 0.25):
+        step = np.quantile(steps, share, method="lower")
         for frequency, (least, most) in DAYS_APART.items():
             if least <= step <= most:
                 return frequency
@@ -48,7 +53,7 @@ def frequency_of(index: pd.Index) -> str | None:
     """ "daily", "weekly", "monthly", "quarterly" or "annual"; None for period numbers."""
     if not is_dated(index):
         return None
-    days = np.unique(calendar_days(index))
+    days = _distinct_days(index)
     if len(days) < 2:
         if isinstance(index, pd.PeriodIndex):
             for frequency, code in PERIOD_CODE.items():
@@ -69,7 +74,7 @@ def periods_per_year(index: pd.Index) -> float | None:
     """Of the dates in `index`: 52, 12, 4 or 1, or how often daily ones come. None for integer period numbers."""
     frequency = frequency_of(index)
     if frequency == "daily":
-        return days_a_year(np.unique(calendar_days(index)))
+        return days_a_year(_distinct_days(index))
     return None if frequency is None else PER_YEAR[frequency]
 
 

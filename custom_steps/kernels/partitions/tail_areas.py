@@ -2,7 +2,7 @@
 
 import math
 
-from custom_steps.kernels.core.vector_math import kernel
+from custom_steps.kernels.core.vector_math import inlined, kernel, log
 
 _TINY = 1e-300
 
@@ -17,6 +17,28 @@ def two_sided_f(scatter_1: float, degrees_1: float, scatter_2: float, degrees_2:
     """Twice the smaller tail of the ratio of two variances, each a sum of squares over its degrees."""
     lower, upper = _beta_tails(degrees_1 / 2, degrees_2 / 2, scatter_1, scatter_2)
     return 2 * min(lower, upper)
+
+
+@inlined
+def t_tail_floor(statistic_squared: float, degrees: float) -> tuple[float, float]:
+    """`two_sided_t` is at least `factor * exp(exponent)`. Both come from arithmetic that vectorises.
+
+    Wallace's normal deviate is never too small, and Boyd's Mills ratio never too large.
+    """
+    square = degrees * log(1 + statistic_squared / degrees)
+    factor = math.sqrt(2 * math.pi) / ((math.pi - 1) * math.sqrt(square) + math.sqrt(square + 2 * math.pi))
+    return factor, -square / 2
+
+
+@inlined
+def beta_tail_floor(a: float, b: float, x: float) -> float:
+    """Each tail of Beta(a, b) at `x` is at least this times `x**a * (1 - x)**b / B(a, b)`.
+
+    This is Cauchy and Schwarz's inequality for `a - (a + b) X`, whose moments over a tail have closed forms.
+    """
+    share = 1 / (a + b)
+    slope = abs(a - (a + b) * x + (a - b) * share)
+    return 2 * (1 + share) / (slope + math.sqrt(slope * slope + 4 * (1 + share) * a * b * share))
 
 
 @kernel

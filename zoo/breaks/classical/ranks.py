@@ -14,14 +14,21 @@ _FIRST_RANKING = 8
 
 
 def next_alarm(
-    values: np.ndarray, look: int, min_length: int, kind: int, level: float, *, ranks: bool
+    values: np.ndarray,
+    look: int,
+    min_length: int,
+    kind: int,
+    level: float,
+    *,
+    ranks: bool,
+    exact: bool = True,
 ) -> tuple[np.ndarray, float]:
     """What was tested at the first look from `look` on whose p-value is below `level`, and that p-value.
 
-    It is empty if there is no such look.
+    It is empty if there is no such look. Unless `exact`, a close lower bound stands in for each p-value.
     """
     if not ranks:
-        size, p_value = first_alarm(values, look, min_length, kind, level)
+        size, p_value = first_alarm(values, look, min_length, kind, level, exact)
         return values[:size], p_value
     places = np.unique(values, return_inverse=True)[1]
     scores, ranked = ndtri(sequential_ranks(places)), _FIRST_RANKING
@@ -30,7 +37,7 @@ def next_alarm(
         if look < due:
             counts = np.bincount(places[:ranked])
             scores[:ranked] = ndtri((counts.cumsum() - counts / 2)[places[:ranked]] / ranked)
-            size, p_value = first_alarm(scores[: due - 1], max(look, ranked), min_length, kind, level)
+            size, p_value = first_alarm(scores[: due - 1], max(look, ranked), min_length, kind, level, exact)
             if size:
                 return scores[:size], p_value
         ranked = due

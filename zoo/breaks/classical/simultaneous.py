@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy.special import gammaln
 
-from custom_steps.kernels.partitions.best_partitions import best_of_any_size, best_of_size
+from custom_steps.kernels.partitions.best_partitions import Scores, best_of_any_size, best_of_each_size
 from zoo.breaks import narrative
 from zoo.breaks.classical.change_points import ChangePoints
 from zoo.breaks.classical.division import Division, Found
@@ -45,8 +45,11 @@ def find_best_partition(
     wanted = regimes or 2
     purpose = f"a division into {count(wanted, 'regime')} of {min_length} or more"
     inputs = prepare(returns, min_length, wanted * min_length, purpose, periods_per_year)
-    progress = "Searching" if progressbar else None
-    divisions = map_tasks(search.divide, inputs.series, cores=cores, executor=executor, progress=progress)
+    if len(inputs.series) == 1 and executor is None and cores in (None, 1):
+        divisions = [search.divide(inputs.series[0])]  # Setting up a task would take as long as the search.
+    else:
+        progress = "Searching" if progressbar else None
+        divisions = map_tasks(search.divide, inputs.series, cores=cores, executor=executor, progress=progress)
     method = narrative.of_simultaneous_method(kind, regimes)
     return ChangePoints(Found(inputs, divisions, asdict(search), "simultaneous method", method))
 
@@ -79,37 +82,27 @@ class _Search:
             )
 
     def divide(self, series: Series) -> Division:
-        own_mean = self.kind == "both"
         values = (series.values - series.values.mean()) / series.values.std()
-        constant, power = self._scores(len(values), own_mean)
+        breaks = self._ends(values, self.scores(len(values)))[:-1].tolist()
+        return Division(series, {"mean": breaks if self.kind == "both" else [], "variance": breaks})
 
-        def division(ends: np.ndarray) -> Division:
-            breaks = ends[:-1].tolist()
-            return Division(series, {"mean": breaks if own_mean else [], "variance": breaks})
-
-        if self.regimes is not None:
-            return division(best_of_size(values, constant, power, own_mean, self.regimes))
-        ends = best_of_any_size(values, constant, power, own_mean)
-        if self.max_regimes is None or len(ends) <= self.max_regimes:
-            return division(ends)
-
-        def score(ends: np.ndarray) -> float:
-            parts = (part - own_mean * part.mean() for part in np.split(values, ends[:-1]))
-            return sum(constant[len(part)] - power[len(part)] * np.log(part @ part) for part in parts)
-
-        sizes = range(1, self.max_regimes + 1)
-        return division(
-            max((best_of_size(values, constant, power, own_mean, size) for size in sizes), key=score)
-        )
-
-    def _scores(self, size: int, own_mean: bool) -> tuple[np.ndarray, np.ndarray]:
-        """By length, the two terms of a regime's score, less what every division shares."""
-        constant, power = np.full(size + 1, -np.inf), np.zeros(size + 1)
-        n = np.arange(self.min_length, size + 1)
+    def scores(self, size: int) -> Scores:
+        """The terms of a regime's score, less what every division of `size` values shares."""
+        own_mean, n = self.kind == "both", np.arange(size + 1).clip(min=1)
+        ceiling = n / 2 * np.log(n)
         if self.criterion == "posterior":
-            power[n] = (n - own_mean) / 2
-            constant[n] = gammaln(power[n]) - own_mean * np.log(n) / 2
+            power = (n - own_mean) / 2
+            constant = gammaln(power) - own_mean * np.log(n) / 2
+            ceiling -= n / 2 * np.log(2 * np.e)
         else:
-            power[n] = n / 2
-            constant[n] = n / 2 * np.log(n) - (1 + own_mean + self.count_dates) * np.log(size) / 2
-        return constant, power
+            power = n / 2
+            constant = ceiling - (1 + own_mean + self.count_dates) * np.log(size) / 2
+        return Scores(constant, power, ceiling, own_mean, int(self.min_length))
+
+    def _ends(self, values: np.ndarray, scores: Scores) -> np.ndarray:
+        if self.regimes is not None:
+            return best_of_each_size(values, scores, self.regimes)[-1][1]
+        ends = best_of_any_size(values, scores)
+        if self.max_regimes is None or len(ends) <= self.max_regimes:
+            return ends
+        return max(best_of_each_size(values, scores, self.max_regimes), key=lambda found: found[0])[1]
