@@ -24,7 +24,7 @@ from benchmarks.style_common import paper_styles, reference_file
 
 REPEATS = 7
 CHAINS, R_DRAWS, R_BURN_IN = 4, 5000, 1000
-R_BREAKS = 1, 2, 3, 4, 6
+R_BREAKS = 1, 2, 3, 5, 7
 # Alpha is compared at one date in this many.
 EVERY = 6
 
@@ -137,10 +137,10 @@ def mcmcpack(program: str) -> None:
 def show_mixing(label: str, seconds: float, alpha: np.ndarray) -> None:
     """`alpha` is chain by draw by date."""
     table = mixing(**{str(date): alpha[..., date] for date in range(alpha.shape[-1])})
-    rate = table["ess_bulk"] / seconds
+    rate = table["ess"] / seconds
     print(
         f"  {label:26} {seconds:5.1f} s; effective draws a second: median {rate.median():7.1f}, lowest "
-        f"{rate.min():6.1f}; highest R-hat {table['r_hat'].max():.3f}; mean alpha {alpha.mean():.1f}"
+        f"{rate.min():6.1f}; highest R-hat {table['rhat'].max():.3f}; mean alpha {alpha.mean():.1f}"
     )
 
 

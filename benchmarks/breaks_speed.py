@@ -1,6 +1,6 @@
-"""Speed and date accuracy against ruptures' PELT, the Bayesian fit, and how both grow with length.
+"""The classical procedures' speed and date accuracy, the Bayesian fit, and how each grows with length.
 
-    python -m benchmarks.breaks_speed [detection] [accuracy] [bayesian] [growth]
+    python -m benchmarks.breaks_speed [detection] [lengths] [accuracy] [bayesian] [growth]
 
 Times are CPU seconds, those of worker processes included, with compiled code already cached.
 The data are as for breaks_paper.py.
@@ -12,6 +12,7 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ import ruptures
 import zoo
 from benchmarks.breaks_paper import sp500
 
-TOLERANCE = 10
+TOLERANCE, SEEDS = 10, 10
 
 
 def cpu_seconds() -> float:
@@ -45,23 +46,32 @@ def pelt(returns: pd.Series) -> pd.Index:
 
 def detection() -> None:
     returns = sp500()
-    sequential = partial(zoo.detect_change_points, returns)
-    exact = partial(zoo.find_best_partition, returns, kind="both")
-    sequential(), exact()
-    theirs, dates = timed(partial(pelt, returns))
-    print(f"ruptures PELT          {theirs:8.3f} s, {len(dates)} changes")
-    for name, method in {"detect_change_points": sequential, "find_best_partition": exact}.items():
-        ours, result = timed(method)
-        found = set(result.change_points["date"])
-        print(
-            f"{name:22} {ours:8.3f} s, {theirs / ours:.0f} times faster; "
-            f"{len(found)} dates, {len(found & set(dates))} shared with PELT"
-        )
-    for regimes in (5, 78):
-        print(f"  into {regimes} regimes: {timed(partial(exact, regimes))[0]:.2f} s")
-    print(
-        f"  with false_alarm_rate=0.05: {timed(partial(sequential, false_alarm_rate=0.05, cores=1))[0]:.1f} s"
-    )
+    sequential = partial(zoo.detect_change_points, returns, cores=1, progressbar=False)
+    exact = partial(zoo.find_best_partition, returns, kind="both", progressbar=False)
+    for name, method in {
+        "detect_change_points": sequential,
+        "find_best_partition": exact,
+        "  into 5 regimes": partial(exact, 5),
+        "  into 78 regimes": partial(exact, 78),
+    }.items():
+        print(f"{name:22} {np.median([timed(method)[0] for _ in range(5)]):6.3f} s")
+    print(f"false_alarm_rate=0.05  {timed(partial(sequential, false_alarm_rate=0.05))[0]:6.1f} s")
+
+
+def lengths() -> None:
+    """The sequential test's time depends on how long its p-value lingers near the level, so there are many series."""
+    for method in (zoo.detect_change_points, zoo.find_best_partition):
+        method(zoo.simulate_breaks(seed=1).returns, progressbar=False)
+        for breaks in (0, 75):
+            seconds = np.empty((2, SEEDS))
+            for (row, factor), seed in product(enumerate((1, 10)), range(SEEDS)):
+                simulated = zoo.simulate_breaks(1, 7167 * factor, variance_breaks=breaks * factor, seed=seed)
+                seconds[row, seed] = timed(partial(method, simulated.returns, progressbar=False))[0]
+            short, long = seconds.mean(axis=1)
+            print(
+                f"{method.__name__:20} {breaks:2} breaks in 7,167 days: {short:.3f} s; ten times both: {long:.3f} s "
+                f"(slowest {seconds[1].max():.2f}), {long / short:.1f} times as long"
+            )
 
 
 def accuracy() -> None:
@@ -104,8 +114,6 @@ def bayesian() -> None:
 
 def growth() -> None:
     """The Bayesian time is that of one draw after tuning, which leaves compilation out."""
-    for method in (zoo.detect_change_points, zoo.find_best_partition):
-        method(zoo.simulate_breaks(seed=1).returns)
     for breaks in (0, 75):
         for factor in (1, 10):
             returns = zoo.simulate_breaks(1, 7167 * factor, variance_breaks=breaks * factor, seed=1).returns
@@ -117,8 +125,6 @@ def growth() -> None:
             fit = spec.fit(seed=1, chains=1, tune=100, draws=100, progressbar=False, callback=tick)
             print(
                 f"{len(returns):6} days, {breaks * factor:3} breaks: "
-                f"sequential {timed(partial(zoo.detect_change_points, returns))[0]:.3f} s, "
-                f"best partition {timed(partial(zoo.find_best_partition, returns))[0]:.2f} s, "
                 f"Bayesian {1000 * np.diff(clock[100:]).mean():.1f} ms a draw "
                 f"({fit.summary()['variance_regimes'].iloc[0] - 1:.1f} breaks)"
             )
@@ -127,7 +133,7 @@ def growth() -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     sys.stdout.reconfigure(line_buffering=True)
-    for part in (detection, accuracy, bayesian, growth):
+    for part in (detection, lengths, accuracy, bayesian, growth):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()
             print()

@@ -91,11 +91,11 @@ class _SumOfNormals(Density):
         """The gradient in `theta`, from those in each component's unnormalised log weight, mean and variance."""
 
     def log_density(self, theta: np.ndarray, z: np.ndarray) -> np.ndarray:
-        return self._classify(theta, z)[0]
+        return _classify(*self._components(theta), z)[0]
 
     def value_and_gradient(self, theta: np.ndarray, z: np.ndarray) -> tuple[float, np.ndarray]:
         log_weight, mean, variance = self._components(theta)
-        log_density, shares, powers = self._classify(theta, z)
+        log_density, shares, powers = _classify(log_weight, mean, variance, z)
         size, total, squares = powers @ shares.T
         scatter = squares - 2 * mean * total + mean**2 * size
         by_mean, by_variance = (total - mean * size) / variance, (scatter / variance - size) / (2 * variance)
@@ -105,19 +105,6 @@ class _SumOfNormals(Density):
         log_weight, mean, variance = self._components(theta)
         chosen = rng.choice(len(mean), size=shape, p=np.exp(log_weight))
         return rng.normal(mean[chosen], np.sqrt(variance)[chosen])
-
-    def _classify(self, theta: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each value's log density, its share in each component, and its powers 0, 1 and 2."""
-        log_weight, mean, variance = self._components(theta)
-        constant = log_weight - (np.log(2 * np.pi * variance) + mean**2 / variance) / 2
-        powers = np.stack([np.ones_like(z), z, z * z])
-        shares = np.column_stack([constant, mean / variance, -0.5 / variance]) @ powers
-        peak = shares.max(axis=0)
-        shares -= peak
-        np.exp(shares.clip(min=-600, out=shares), out=shares)  # Subnormal results are very slow.
-        total = shares.sum(axis=0)
-        shares /= total
-        return peak + np.log(total), shares, powers
 
 
 class JumpDiffusion(_SumOfNormals):
@@ -148,7 +135,7 @@ class JumpDiffusion(_SumOfNormals):
 
     def _components(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         n = self._jumps
-        log_weight = special.log_softmax(n * theta[2] - special.gammaln(n + 1))
+        log_weight = _normalised(n * theta[2] - special.gammaln(n + 1))
         return log_weight, theta[0] + n * theta[3], np.exp(2 * theta[1]) + n * np.exp(2 * theta[4])
 
     def _chain(
@@ -208,10 +195,31 @@ class NormalMixture(_SumOfNormals):
 
     def _components(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         size = self.components
-        return special.log_softmax([0, *theta[2 * size :]]), theta[:size], np.exp(2 * theta[size : 2 * size])
+        return _normalised(np.append(0, theta[2 * size :])), theta[:size], np.exp(2 * theta[size : 2 * size])
 
     def _chain(
         self, theta: np.ndarray, logit: np.ndarray, mean: np.ndarray, variance: np.ndarray
     ) -> np.ndarray:
         size = self.components
         return np.concatenate([mean, 2 * np.exp(2 * theta[size : 2 * size]) * variance, logit[1:]])
+
+
+def _normalised(log_weight: np.ndarray) -> np.ndarray:
+    """SciPy's `log_softmax`, whose checks cost more than the sum."""
+    shifted = log_weight - log_weight.max()
+    return shifted - np.log(np.exp(shifted).sum())
+
+
+def _classify(
+    log_weight: np.ndarray, mean: np.ndarray, variance: np.ndarray, z: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each value's log density, its share in each component, and its powers 0, 1 and 2."""
+    constant = log_weight - (np.log(2 * np.pi * variance) + mean**2 / variance) / 2
+    powers = np.array([np.ones_like(z), z, z * z])
+    shares = np.column_stack([constant, mean / variance, -0.5 / variance]) @ powers
+    peak = shares.max(axis=0)
+    shares -= peak
+    np.exp(shares.clip(min=-600, out=shares), out=shares)  # Subnormal results are very slow.
+    total = shares.sum(axis=0)
+    shares /= total
+    return peak + np.log(total), shares, powers
