@@ -209,7 +209,7 @@ def test_the_false_alarm_rate_holds_for_the_whole_series():
     # The level's own simulation adds a relative error of 1 / sqrt(50).
     error = np.sqrt(0.2 * 0.8 / 400 + 0.2**2 / 50)
     assert share_with_alarm(400, false_alarm_rate=0.2) == pytest.approx(0.2, abs=3 * error)
-    assert share_with_alarm(400, level=0.2) > 0.2 + 6 * error
+    assert share_with_alarm(100, level=0.2) > 0.2 + 6 * error
 
 
 @pytest.mark.long

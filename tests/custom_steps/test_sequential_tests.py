@@ -33,8 +33,8 @@ def plain_look(values, min_length):
     return weights @ p_mean, weights @ p_variance, weights
 
 
-@pytest.mark.parametrize("degrees", [1, 5.5, 60, 20_000])
-@pytest.mark.parametrize("size", [0.01, 0.5, 1, 1.02, 3, 12])
+@pytest.mark.parametrize("degrees", [1.0, 5.5, 60.0, 20_000.0])
+@pytest.mark.parametrize("size", [0.01, 0.5, 1.0, 1.02, 3.0, 12.0])
 def test_tail_areas_match_scipy_far_into_the_tails(degrees, size):
     assert two_sided_t(size**2, degrees) == pytest.approx(2 * stats.t.sf(size, degrees), rel=1e-8, abs=0)
     for other in (6.0, 300.0):

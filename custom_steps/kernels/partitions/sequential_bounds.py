@@ -76,8 +76,8 @@ def lower_bound(
         if found >= enough * total or not shut > 1e-3 * enough * total:
             return found / total, count
         bar = 0.0
-        for block in range(count):
-            half = _promise(blocks, block, n, enough) / 2
+        for other in range(count):
+            half = _promise(blocks, other, n, enough) / 2
             bar = half if half > bar else bar
 
 
