@@ -1,4 +1,4 @@
-"""Both presets beside the rivals, on the last six years of each real panel, with a default fit an origin.
+"""Both presets beside the rivals, on the last six years of each real panel.
 
 `python -m benchmarks.panel_forecasts [CACHE]`
 """
@@ -15,6 +15,8 @@ from benchmarks.panel_real import PANELS
 from zoo.core.scores import MODEL, Measure
 
 YEARS = 6
+# A fixed length: a few of the fits would use their whole budget on one fund.
+CHAINS = {"tune": 40, "draws": 400, "sweeps": 4, "seed": 1, "progressbar": False}
 
 
 def main(cache: str | None = None) -> None:
@@ -24,7 +26,7 @@ def main(cache: str | None = None) -> None:
         (funds, factors), scores = read(), {}
         for preset, method in {"robust": MODEL, "paper": "paper"}.items():
             spec = zoo.ChangePointPanel(funds, factors, preset=preset)
-            found = zoo.backtest(spec, funds.index[-12 * YEARS], 12, cache=cache, seed=1, progressbar=False)
+            found = zoo.backtest(spec, funds.index[-12 * YEARS], 12, cache=cache, **CHAINS)
             scores[method] = found.to_dataset()["log_score"].sel({"method": MODEL}, drop=True)
             converged = found.origins()["converged"].sum()
             print(
