@@ -15,6 +15,7 @@ import xarray as xr
 import custom_steps as cs
 import zoo
 from custom_steps.core.base import Point
+from custom_steps.regimes.outliers import OutlierStep
 from custom_steps.regimes.panel import ErrorParts, normal_errors
 from zoo.core.diagnostics import mixing_table
 from zoo.panel.comovement import exposures
@@ -180,6 +181,10 @@ def geweke(
     data, rng = spec.inputs, np.random.default_rng(seed)
     model = build_model(data, spec.priors, Parts.of(spec.options), observed=False)
     steps = sweep_steps(model, data, list(spec.priors), sampler, threads=1)
+    if sampler == "collapsed" and "tail_class" in model.named_vars and "regime" in model.named_vars:
+        # These few returns have no outlier, so that step is given them all.
+        guides = np.arange(len(data.response)), data.residuals, data.residual_sd**2
+        steps.append(OutlierStep(model["returns"], *guides, model=model))
     if alter:
         alter(steps)
     sweep, points = cs.Sweeps(steps, model=model, rng=rng), prior_points(model, seed)

@@ -57,3 +57,18 @@ class Hierarchy(RegressionView):
                 shape = mixture.base(point)[2] / 2
                 table[:, 0], table[:, 1], table[:, 2] = shape, shape * np.exp(atoms[:, 0]), gammaln(shape)
         return Clusters(priors, labels, rows, sizes)
+
+    def replace(
+        self,
+        point: Workspace,
+        slots: np.ndarray,
+        coefficients: np.ndarray,
+        variances: np.ndarray,
+        labels: np.ndarray,
+        clusters: Clusters,
+    ) -> None:
+        """Write all the regimes in use, with `labels` as `clusters` numbers them. The rest are integrated out."""
+        point.forget(name for mixture in self.mixtures for name in mixture.written)
+        self.write(point, slots, coefficients, variances)
+        for mixture, used, column in zip(self.mixtures, clusters.rows, labels.T, strict=True):
+            mixture.write(point, slots, labels=used[column])

@@ -90,11 +90,7 @@ class SplitMergeStep(InPlaceStep):
         rows = runs(first[:-1], counts)
         slots = path.write(point, counts, starts[rows]).slots
         labels, values = labels.take(rows, axis=0), values.take(rows, axis=0)
-        # Every slot is now written below, or integrated out.
-        point.forget(name for mixture in hierarchy.mixtures for name in mixture.written)
-        hierarchy.write(point, slots, values[:, :p], values[:, p])
-        for mixture, used, column in zip(hierarchy.mixtures, clusters.rows, labels.T, strict=True):
-            mixture.write(point, slots, labels=used[column])
+        hierarchy.replace(point, slots, values[:, :p], values[:, p], labels, clusters)
         if self.chances:
             redraw_break_probabilities(self.rng, point, path, self.chances)
         return {"splits_and_merges": sum(accepted)}

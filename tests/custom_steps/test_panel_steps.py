@@ -5,6 +5,7 @@ import pymc as pm
 import pytest
 
 import custom_steps as cs
+from custom_steps.regimes.outliers import OutlierStep
 from tests.custom_steps.chain_checks import LIMIT
 from tests.custom_steps.test_steps_against_the_model import (
     BREAKS,
@@ -62,6 +63,22 @@ def tail_classes(mean=-0.2):
     ]
 
 
+def outliers(mean=-0.2):
+    """No other step changes the breaks or the classes."""
+    returns = skewed(mean)
+    pm.modelcontext(None).set_initval(pm.modelcontext(None)["classes"], np.array([0, 0, 1, 0, 0, 1, 0]))
+
+    def swap(point, _):
+        change = 2 * point["classes"][2] - 1
+        moved = {name: point[name].copy() for name in ("path", "classes")}
+        moved["path"][2:4] += change * np.array([1, 2])
+        moved["classes"][2] -= change
+        return point | moved, change
+
+    step = OutlierStep(returns, np.array([2]), RETURNS, np.ones(2))
+    return [step, step], [swap, nudge("skew", 0, 0.2), nudge("alpha", 0)]
+
+
 def student_weights(rate=0.5):
     returns = regression(
         student_weights=cs.StudentWeights("weights", pm.Gamma("excess", 2, rate), len(RETURNS))
@@ -113,7 +130,16 @@ def weighted_regimes():
 
 
 @pytest.mark.parametrize(
-    "build", [tail_classes, student_weights, common_factors, factor_shift, date_volatility, weighted_regimes]
+    "build",
+    [
+        tail_classes,
+        outliers,
+        student_weights,
+        common_factors,
+        factor_shift,
+        date_volatility,
+        weighted_regimes,
+    ],
 )
 def test_step_agrees_with_the_log_density(build):
     assert flow_errors(build, draws=400).max() < LIMIT

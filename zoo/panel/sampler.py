@@ -4,12 +4,16 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
+from scipy import stats
 
 import custom_steps as cs
+from custom_steps.regimes.outliers import OutlierStep
 from zoo.panel import comovement
 from zoo.panel.graph import variable_names
 from zoo.panel.inputs import Observations
+from zoo.panel.parts import TAIL_LEVELS
 
 SAMPLERS = ("collapsed", "paper")
 # Reversible jumps a sweep. Alpha gets the most: a regime's data say least about it, so its clusters blur.
@@ -41,6 +45,7 @@ def sweep_steps(
             spacing = np.clip(np.sqrt(len(data.response)) / 20, 0.25, 25)
             steps.append(cs.SplitMergeStep(model["returns"], spacing=spacing, threads=threads))
             steps.append(cs.FFBSStep(model["regime"], keep_count=True, threads=threads))
+            steps += _outlier_steps(model, data) if "tail_class" in variables else []
         elif "regime" in variables:
             steps.append(cs.FFBSStep(model["regime"], reach=paper_cap(data.lengths), threads=threads))
         if "break_probability" in variables:
@@ -55,6 +60,13 @@ def sweep_steps(
             if f"{name}_concentration" in variables:
                 steps.append(cs.ConcentrationStep(model[f"{name}_concentration"]))
     return steps
+
+
+def _outlier_steps(model: pm.Model, data: Observations) -> list[Any]:
+    medians = pd.Series(np.abs(data.residuals)).groupby(data.fund).median().to_numpy()
+    variances = (medians / stats.norm.ppf(0.75)) ** 2 + data.noise_floor
+    outliers = np.flatnonzero(data.residuals**2 > TAIL_LEVELS[-1] * variances[data.fund])
+    return [OutlierStep(model["returns"], outliers, data.residuals, variances)] if len(outliers) else []
 
 
 def dispersed_start(
