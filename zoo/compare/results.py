@@ -187,13 +187,13 @@ class Sensitivity(Reportable):
             ),
         ]
 
-    def _page(self) -> Report:
+    def _page(self, title: str, sections: list[Section]) -> Report:
         doubt = unconverged(self.results)
         verdict = doubt or f"All {count(len(self.results), 'fit')} passed their checks."
         if self.failures:
             verdict = f"{several([*self.failures])} failed. {doubt or 'The other fits passed their checks.'}"
         trusted = not (doubt or self.failures)
-        return replace(super()._page(), verdict=verdict, trusted=trusted)
+        return replace(super()._page(title, sections), verdict=verdict, trusted=trusted)
 
     def __repr__(self) -> str:
         return "\n".join(filter(None, [unconverged(self.results), *self.findings()]))

@@ -132,9 +132,11 @@ class Backtest(Reportable):
     def _verdict(self) -> str:
         return narrative.unconverged(self.origins()) or f"All {count(len(self._steps), 'fit')} converged."
 
-    def _page(self) -> Report:
+    def _page(self, title: str, sections: list[Section]) -> Report:
         return replace(
-            super()._page(), verdict=self._verdict, trusted=not narrative.unconverged(self.origins())
+            super()._page(title, sections),
+            verdict=self._verdict,
+            trusted=not narrative.unconverged(self.origins()),
         )
 
     def __repr__(self) -> str:
