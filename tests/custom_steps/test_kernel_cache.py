@@ -1,9 +1,12 @@
 import os
+import pickle
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+from custom_steps.kernels.regimes.regime_regression import running_sums
 
 pytestmark = pytest.mark.slow
 
@@ -56,3 +59,35 @@ def test_kernels_and_pymc_work_where_no_cache_folder_can_be_made(package):
 def test_no_kernel_uses_numbas_own_cache():
     sources = [*(ROOT / "custom_steps").rglob("*.py"), *(ROOT / "zoo").rglob("*.py")]
     assert [path.name for path in sources if "cache=True" in path.read_text(encoding="utf-8")] == []
+
+
+def test_one_process_compiles_a_kernel_and_another_may_wait_or_go_on(package):
+    code = """
+import os
+from custom_steps.kernels.core import caching
+from own.inner import inner
+said = []
+caching.ON_COMPILING.append(lambda: said.append(1))
+ready, go = os.pipe(), os.pipe()
+if not os.fork():
+    def hold():
+        os.write(ready[1], b".")
+        os.read(go[0], 1)
+    compile = inner._compiler.compile
+    inner._compiler.compile = lambda *signature: hold() or compile(*signature)
+    os._exit(inner())
+os.read(ready[0], 1)
+try:
+    with caching.without_waiting():
+        inner()
+except caching.Busy:
+    print("busy")
+caching.ON_COMPILING.append(lambda: os.write(go[1], b"."))
+print(inner(), sum(inner.stats.cache_hits.values()), len(said))
+"""
+    assert run(code, package) == ["busy", "1", "1", "2"]
+
+
+def test_a_kernel_is_pickled_by_name():
+    assert len(pickle.dumps(running_sums)) < 200
+    assert pickle.loads(pickle.dumps(running_sums)) is running_sums
