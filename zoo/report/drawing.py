@@ -22,7 +22,7 @@ def drawn_meanwhile(pictures: Sequence[Any]) -> Iterator[None]:
     taken = context.Value("i", 0)
 
     def draw_some() -> dict[int, str]:
-        sources = {}
+        sources: dict[int, str] = {}
         while True:
             with taken.get_lock():
                 number, taken.value = taken.value, taken.value + 1
