@@ -116,7 +116,7 @@ def demo(run: Run) -> None:
         run.note("Kenneth French's 30 industry, size-value and size-momentum portfolios stand in for funds.")
         factors = french[["MktRF", "SMB", "HML", "Mom", "RF"]]
         funds = french.drop(columns=factors.columns).loc["1990":]
-    run.finish(run.specify(zoo.ChangePointPanel, funds, factors).fit(sweeps=8, **run.sampling))
+    run.finish(run.specify(zoo.ChangePointPanel, funds, factors).fit(**run.sampling))
 
 
 def simulate(seed: int, series: int | None, periods: int | None) -> dict[str, "pd.DataFrame"]:

@@ -1,10 +1,12 @@
 """One task, wherever it runs: alone in its process, on one BLAS thread, and able to hear a request to stop."""
 
+import contextlib
 import functools
 import hashlib
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -85,13 +87,19 @@ def report_progress(fraction: float) -> None:
 def run(
     function: Callable[[Item], Outcome], item: Item, index: int, line: Channel | Caller | None
 ) -> Outcome:
-    with exclusive, threadpool_limits(1):
+    with exclusive, threadpool_limits(1), _without_fast_maths():
         current.index, current.line = index, line
         try:
             report_progress(0)
             return function(item)
         finally:
             current.line = None
+
+
+def _without_fast_maths() -> Any:
+    """With it, a function that PyTensor has just compiled rounds differently from the same one in its cache."""
+    pytensor = sys.modules.get("pytensor")
+    return pytensor.config.change_flags(numba__fastmath=False) if pytensor else contextlib.nullcontext()
 
 
 def run_in_pool(function: bytes, item: bytes, index: int) -> bytes:

@@ -39,7 +39,7 @@ from zoo.panel.twins import count_copies_once
 
 # By the most observations. A larger panel has more quantities to mix, and its draws are dearer to keep.
 _DEFAULT_SIZES = {
-    2_000: {"draws": 500, "tune": 40, "sweeps": 4},
+    2_000: {"draws": 500, "tune": 100, "sweeps": 4},
     150_000: {"draws": 500, "tune": 100, "sweeps": 10},
     math.inf: {"draws": 250, "tune": 40, "sweeps": 12},
 }
