@@ -102,7 +102,7 @@ def test_paths_are_drawn_from_their_posterior(exact):
 def test_that_check_catches_a_sampler_that_forgets_the_size_of_a_move(exact, monkeypatch):
     backward = level_filter._backward
     monkeypatch.setattr(
-        level_filter, "_backward", lambda record, further, uniforms: backward(record, 0.7, uniforms)
+        level_filter, "_backward", lambda system, *rest: backward(system._replace(further=0.7), *rest)
     )
     assert path_errors(exact, SYSTEM).max() > LIMIT
 

@@ -9,7 +9,6 @@ market's scale changes a component's matrix by rank one, so one call of `factor_
 `dynamics` holds the persistence, the scales' correlation, and the sds of the logs of the rest's and the market's.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 from math import comb
 from typing import Any
@@ -17,15 +16,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from custom_steps.kernels.core.caching import compiled
-from custom_steps.kernels.factors import factor_mixture
+from custom_steps.kernels.factors import factor_mixture, scale_states
+from custom_steps.kernels.factors.scale_states import COINS
 
-# A state counts the heads among two sets of coins, which are now and then tossed again.
-_COINS = 12, 6
 _REST, _OWN = (
-    grid.ravel() for grid in np.meshgrid(*(np.linspace(-1, 1, n + 1) * n**0.5 for n in _COINS), indexing="ij")
+    grid.ravel() for grid in np.meshgrid(*(np.linspace(-1, 1, n + 1) * n**0.5 for n in COINS), indexing="ij")
 )
-STATIONARY = np.kron(*(special.comb(n, np.arange(n + 1)) / 2**n for n in _COINS))
+STATIONARY = np.kron(*(special.comb(n, np.arange(n + 1)) / 2**n for n in COINS))
 
 
 def _ways(coins: int) -> np.ndarray:
@@ -37,14 +34,19 @@ def _ways(coins: int) -> np.ndarray:
     return ways
 
 
-_WAYS = [_ways(coins) for coins in _COINS]
+_WAYS = [_ways(coins) for coins in COINS]
+
+
+def _coin_moves(persistence: Any) -> list[np.ndarray]:
+    """For each set of coins, from each count of heads to each."""
+    turn = (1 - persistence) / 2
+    chances = [turn ** np.arange(n + 1) * (1 - turn) ** np.arange(n, -1, -1) for n in COINS]
+    return list(map(np.matmul, _WAYS, chances))
 
 
 def transitions(persistence: Any) -> np.ndarray:
     """From each state to each."""
-    turn = (1 - persistence) / 2
-    chances = [turn ** np.arange(n + 1) * (1 - turn) ** np.arange(n, -1, -1) for n in _COINS]
-    return np.kron(*map(np.matmul, _WAYS, chances))
+    return np.kron(*_coin_moves(persistence))
 
 
 def state_scales(dynamics: np.ndarray) -> np.ndarray:
@@ -64,20 +66,6 @@ def rescaled(scales: np.ndarray, exposure: np.ndarray, rest: float, market: floa
     )
 
 
-@compiled()
-def _pass(start: np.ndarray, moves: np.ndarray, likelihood: np.ndarray) -> np.ndarray:
-    """What reaches each row, and the one after the last, from those before it. Each sums to one."""
-    reached = np.zeros((len(likelihood) + 1, len(start)))
-    reached[0] = start
-    for t in range(len(likelihood)):
-        for j in range(len(start)):
-            weight = reached[t, j] * likelihood[t, j]
-            for k in range(len(start)):
-                reached[t + 1, k] += weight * moves[j, k]
-        reached[t + 1] /= reached[t + 1].sum()
-    return reached
-
-
 class Filter:
     """`log_density` has each row's given the earlier ones, and `predicted` the states' probabilities likewise.
 
@@ -90,87 +78,92 @@ class Filter:
         self._x, self._mixture, self._market, self._dynamics = x, mixture, market, dynamics
         self._given = given = factor_mixture.Conditional(*factor_mixture.condition(x, *mixture))
         self._seen = ~np.isnan(x)
-        self._counts = counts = self._seen.sum(axis=1)
+        counts = self._seen.sum(axis=1)
         exposure = market @ loadings
         self._sd = np.sqrt(scales @ exposure @ exposure)
         # The market's standardised shock: its mean given the row, and the share of its variance that this explains.
-        self._shock = (given.factor_mean - means[:, None]) @ exposure / self._sd[:, None]
+        shock = (given.factor_mean - means[:, None]) @ exposure / self._sd[:, None]
         self._doubt = given.factor_scale @ exposure / self._sd[:, None]
-        self._explained = 1 - (self._doubt @ exposure / self._sd)[given.pattern].T
+        explained = 1 - (self._doubt @ exposure / self._sd)[given.pattern].T
 
         log_det = np.linalg.slogdet(scales)[1] - np.linalg.slogdet(given.factor_scale)[1]
         level = special.gammaln((nu + counts) / 2) - special.gammaln(nu / 2) - counts / 2 * np.log(np.pi * nu)
         level = level + np.log(weights)[:, None] - (log_det[given.pattern].T + self._seen @ np.log(noise)) / 2
-        self._rest, market_scale = state_scales(dynamics)
-        self._extra = market_scale / self._rest - 1
-        self._widening = 1 + self._extra * self._explained[..., None]
-        distance = ((nu + counts) / given.precision - nu)[..., None]
-        self._distance = (distance - self._extra * self._shock[..., None] ** 2 / self._widening) / self._rest
-        joint = np.log(self._widening) + (nu + counts)[:, None] * np.log1p(self._distance / nu)
-        joint = level[..., None] - (joint + np.outer(counts, np.log(self._rest))) / 2
-
-        highest = joint.max(axis=(0, 2))
-        self._joint = np.exp(np.maximum(joint - highest[:, None], -300))  # Subnormal numbers are slow.
-        self._likelihood, self._moves = self._joint.sum(axis=0), transitions(dynamics[0])
-        self.predicted = _pass(STATIONARY, self._moves, self._likelihood)
-        log_density = highest + np.log((self.predicted[:-1] * self._likelihood).sum(axis=1))
+        self._scales = state_scales(dynamics)
+        rest, market_scale = self._scales
+        distance, explained = (nu + counts) / given.precision - nu, np.ascontiguousarray(explained)
+        self._terms = distance, shock, explained, counts, float(nu), rest, market_scale / rest - 1
+        self._joint, self._likelihood, units = scale_states.densities(
+            np.ascontiguousarray(level), *self._terms
+        )
+        self._moves = _coin_moves(dynamics[0])
+        self.predicted = scale_states.carried(STATIONARY, *self._moves, self._likelihood)
+        log_density = units + np.log(np.einsum("ts,ts->t", self.predicted[:-1], self._likelihood))
         self.log_density = np.where(np.isfinite(given.log_density + log_density), log_density, -np.inf)
 
     @cached_property
     def posterior(self) -> np.ndarray:
         """The probability of each component and state on each row, given all the rows."""
-        joint = self._joint * (self.predicted[:-1] * self._from_later)
-        return joint / joint.sum(axis=(0, 2))[:, None]
+        return self._joint * self._from_others
 
     def given_others(self) -> np.ndarray:
         """Each row's log density given all the other rows, for leave-one-out."""
-        before, after = self.predicted[:-1], self._from_later
-        ahead = (before * self._likelihood * after).sum(axis=1) / (before * after).sum(axis=1)
-        return self.log_density + np.log(ahead / (before * self._likelihood).sum(axis=1))
+        before = np.einsum("ts,ts->t", self.predicted[:-1], self._likelihood)
+        return self.log_density - np.log(before * self._from_others.sum(axis=1))
 
     def draw_states(self, rng: np.random.Generator) -> np.ndarray:
         """One path, given all the rows."""
         path, onward = np.empty(len(self._x), int), np.ones(len(STATIONARY))
+        moves = transitions(self._dynamics[0])
         for t in reversed(range(len(path))):
             path[t] = _pick(self.predicted[t] * self._likelihood[t] * onward, rng.random())
-            onward = self._moves[:, path[t]]
+            onward = moves[:, path[t]]
         return path
 
     def gradient(self) -> list[np.ndarray]:
         """Of the whole log density, in the mixture's five arrays and the dynamics: by Fisher's identity."""
-        *arrays, nu = self._mixture
-        posterior, shock, counts = (
-            self.posterior,
-            self._shock[..., None] / self._widening,
-            self._counts[:, None],
+        by_row, of_log_scales = scale_states.slopes(self._joint, self._from_others, *self._terms)
+        latent = *by_row[:2], *self._given[3:]
+        of_arrays = list(
+            factor_mixture.gradient(self._x, *self._mixture[:-1], *latent, np.ones(len(self._x)))
         )
-        pull = posterior * (nu + counts) / (nu + self._distance)
-        v, share = pull / self._rest, posterior.sum(axis=2)
-        latent = share, v.sum(axis=2) / share, *self._given[3:]
-        of_arrays = list(factor_mixture.gradient(self._x, *arrays, *latent, np.ones(len(self._x))))
-        slack, surprise = posterior / self._widening, v * shock**2
-        self._add_market(
-            of_arrays, (v * shock) @ self._extra, -(slack @ self._extra + surprise @ self._extra**2) / 2
-        )
-
-        of_market = (surprise - slack * self._explained[..., None]).sum(axis=(0, 1)) * (1 + self._extra) / 2
-        of_rest = (pull * self._distance - posterior * counts).sum(axis=(0, 1)) / 2 - of_market
-        before, after = (
-            (self.predicted[:-1] * self._likelihood)[:-1],
-            (self._likelihood * self._from_later)[1:],
-        )
-        before, after = (part / part.sum(axis=1, keepdims=True) for part in (before, after))
-        of_moves = (before / (before @ self._moves * after).sum(axis=1, keepdims=True)).T @ after
-        of_dynamics = _slopes(
-            lambda at: np.sum([of_rest, of_market] * np.log(state_scales(at))), self._dynamics
-        )
-        of_dynamics[:1] = _slopes(lambda at: np.sum(of_moves * transitions(at[0])), self._dynamics[:1])
-        return [*of_arrays, of_dynamics]
+        self._add_market(of_arrays, *by_row[2:])
+        return [*of_arrays, np.array([self._of_persistence(), *self._of_spreads(of_log_scales)])]
 
     @cached_property
     def _from_later(self) -> np.ndarray:
-        backwards = self._moves.T.copy(), self._likelihood[::-1].copy()
-        return _pass(np.ones(len(STATIONARY)), *backwards)[-2::-1]
+        backwards = *(own.T.copy() for own in self._moves), self._likelihood[::-1].copy()
+        return scale_states.carried(np.ones(len(STATIONARY)), *backwards)[-2::-1]
+
+    @cached_property
+    def _from_others(self) -> np.ndarray:
+        """What a state's likelihood on a row is multiplied by, to give its probability given all the rows."""
+        others = self.predicted[:-1] * self._from_later
+        others /= np.einsum("ts,ts->t", others, self._likelihood)[:, None]
+        return others
+
+    def _of_persistence(self) -> float:
+        """The moves' slopes are by the complex step, which is exact to rounding."""
+        before, after = (
+            self.predicted[:-2] * self._likelihood[:-1],
+            self._likelihood[1:] * self._from_later[1:],
+        )
+        before /= (before.sum(axis=1) * np.einsum("ts,ts->t", self.predicted[1:-1], after))[:, None]
+        first, second = _coin_moves(self._dynamics[0] + 1e-20j)
+        of_moves = (before.T @ after).reshape(len(first), len(second), len(first), len(second))
+        return 1e20 * float(np.sum(first * np.einsum("abcd,bd->ac", of_moves, second)).imag)
+
+    def _of_spreads(self, of_log_scales: np.ndarray) -> list[float]:
+        """In the last three of the dynamics."""
+        _, correlation, _, market_spread = self._dynamics
+        # Each scale is divided by its average.
+        of_rest, of_market = of_log_scales - of_log_scales.sum(axis=1)[:, None] * self._scales * STATIONARY
+        shared, own, apart = of_market @ _REST, of_market @ _OWN, np.sqrt(1 - correlation**2)
+        return [
+            market_spread * (shared - correlation / apart * own),
+            of_rest @ _REST,
+            correlation * shared + apart * own,
+        ]
 
     def _add_market(
         self, of_arrays: list[np.ndarray], of_shock: np.ndarray, of_explained: np.ndarray
@@ -196,11 +189,6 @@ class Filter:
             of_noise -= (solved_b * paired).sum(axis=0)
 
 
-def _slopes(function: Callable[[np.ndarray], Any], at: np.ndarray) -> np.ndarray:
-    """By the complex step, which is exact to rounding."""
-    return np.array([function(at + 1e-20j * step).imag * 1e20 for step in np.eye(len(at))])
-
-
 def _pick(weights: np.ndarray, level: float) -> int:
     totals = weights.cumsum()
     return int(totals.searchsorted(level * totals[-1]))
@@ -211,12 +199,17 @@ def draw(
 ) -> np.ndarray:
     """`count` complete rows, in time order."""
     weights, means, scales, loadings, noise, nu = mixture
-    moves, chances, path = transitions(dynamics[0]), STATIONARY, np.empty(count, int)
-    for t, level in enumerate(rng.random(count)):
-        path[t] = _pick(chances, level)
-        chances = moves[path[t]]
-    rows, by_state = np.empty((count, len(noise))), state_scales(dynamics)
-    for state, size in zip(*np.unique(path, return_counts=True), strict=True):
-        own = rescaled(scales, market @ loadings, *by_state[:, state]), loadings, by_state[0, state] * noise
-        rows[path == state] = factor_mixture.draw(rng, size, weights, means, *own, nu)[0]
-    return rows
+    turned = rng.random((count, sum(COINS))) < np.where(np.arange(count), 1 - dynamics[0], 1)[:, None] / 2
+    first, second = np.split(turned.cumsum(axis=0) % 2, COINS[:1], axis=1)
+    path = first.sum(axis=1) * (COINS[1] + 1) + second.sum(axis=1)
+    rest, market_sd = np.sqrt(state_scales(dynamics))[:, path, None]
+
+    component = rng.choice(len(weights), size=count, p=weights / weights.sum())
+    shocks, exposure = rng.standard_normal((count, means.shape[1])), market @ loadings
+    for i, root in enumerate(np.linalg.cholesky(scales)):
+        shocks[component == i] = shocks[component == i] @ root.T
+    along = scales @ exposure
+    with_market = (shocks @ exposure)[:, None] * (along / (along @ exposure)[:, None])[component]
+    common = (rest * shocks + (market_sd - rest) * with_market) @ loadings.T
+    residuals = rest * rng.standard_normal((count, len(noise))) * np.sqrt(noise)
+    return means[component] @ loadings.T + np.sqrt(nu / rng.chisquare(nu, (count, 1))) * (common + residuals)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
 
-from custom_steps.kernels.core.vector_math import kernel
+from custom_steps.kernels.core.vector_math import borrowing, exp, inlined, kernel, log
 
 _BLOCK = 24
 _THINNING = 3.0
@@ -101,7 +101,8 @@ def _sweep(
 ) -> None:
     size = len(is_end) - 1
     candidates, nodes = np.empty(size, np.int64), np.empty(_BLOCK + 2, np.int64)
-    forward, odds = np.empty(_BLOCK + 2), np.empty((_BLOCK + 2, _BLOCK + 2))
+    forward, pairs = np.empty(_BLOCK + 2), np.empty((4, _first_pair(_BLOCK + 2)))
+    odds = pairs[0]
     density = 1.0
     while density == 1 or density * size > _BLOCK / 4:
         count = 0
@@ -121,16 +122,22 @@ def _sweep(
             while right <= nodes[width] or not is_end[right]:
                 right += 1
             nodes[0], nodes[width + 1] = left, right
-            _sum_forward(nodes[: width + 2], a, b, power, finished, last, -math.log(density), forward, odds)
-            node = _pick(odds[width + 1], width + 1, rng)
+            _sum_forward(nodes[: width + 2], a, b, power, finished, last, -math.log(density), forward, pairs)
+            node = _pick(odds, width + 1, rng.random())
             left = nodes[node]
             while node > 0:
                 is_end[nodes[node]] = True
-                node = _pick(odds[node], node, rng)
+                node = _pick(odds, node, rng.random())
         density /= _THINNING
 
 
-@kernel
+@inlined
+def _first_pair(node: int) -> int:
+    """The pairs of a node with each earlier one lie side by side, from this place on."""
+    return node * (node - 1) // 2
+
+
+@borrowing
 def _sum_forward(
     nodes: np.ndarray,
     a: np.ndarray,
@@ -140,33 +147,59 @@ def _sum_forward(
     last: np.ndarray,
     log_boost: float,
     forward: np.ndarray,
-    odds: np.ndarray,
+    pairs: np.ndarray,
 ) -> None:
-    """Fill `odds[j, i]`: given a break at node `j`, the odds that the one before it is at node `i`."""
+    """Fill `pairs[0]`: given a break at a pair's later node, the odds that the one before it is at the earlier.
+
+    Odds are taken against the likeliest partition. None can then overflow, and all logs and exps are in long loops.
+    """
+    odds, spreads, shifts, powers = pairs[0], pairs[1], pairs[2], pairs[3]
+    one = np.uint64(1)  # Unsigned, so that no index is tested for being negative.
+    pair = np.uint64(0)
+    for j in range(1, len(nodes)):
+        stop = np.uint64(nodes[j])
+        prior, a_stop, b_stop = last if nodes[j] == len(a) - 1 else finished, a[stop], b[stop]
+        for i in range(j):
+            start = np.uint64(nodes[i])
+            odds[pair], powers[pair] = prior[stop - start], power[stop - start]
+            spreads[pair], shifts[pair] = 1 + (a_stop - a[start]), b_stop - b[start]
+            pair += one
+    count = _first_pair(len(nodes))
+    for k in range(count):
+        odds[k] += shifts[k] * shifts[k] / (2 * spreads[k]) - powers[k] * log(spreads[k])
+
     forward[0] = 0.0
     for j in range(1, len(nodes)):
-        stop, peak = nodes[j], -np.inf
+        own, peak = odds[_first_pair(j) :], -np.inf
         for i in range(j):
-            start = nodes[i]
-            n = stop - start
-            score = forward[i] + (last[n] if stop == len(a) - 1 else finished[n])
-            if score > -np.inf:
-                spread, shift = 1 + (a[stop] - a[start]), b[stop] - b[start]
-                score += shift * shift / (2 * spread) - power[n] * math.log(spread)
-            odds[j, i] = score
-            peak = max(peak, score)
-        total = 0.0
+            own[i] += forward[i]
+            peak = own[i] if own[i] > peak else peak
         for i in range(j):
-            odds[j, i] = math.exp(odds[j, i] - peak) if odds[j, i] > peak - 700 else 0.0
-            total += odds[j, i]
-        forward[j] = peak + math.log(total) + log_boost
+            own[i] -= peak
+        forward[j] = peak + log_boost
+    for k in range(count):
+        odds[k] = (
+            exp(odds[k]) if odds[k] > -600 else 0.0
+        )  # Also where it is NaN: a node that nothing reaches.
+
+    forward[0] = 1.0
+    for j in range(1, len(nodes)):
+        own, total = odds[_first_pair(j) :], 0.0
+        for i in range(j):
+            own[i] *= forward[i]
+            total += own[i]
+        forward[j] = total
 
 
-@kernel
-def _pick(odds: np.ndarray, count: int, rng: np.random.Generator) -> int:
-    remaining = rng.random() * odds[:count].sum()
-    for index in range(count - 1, 0, -1):
-        remaining -= odds[index]
+@borrowing
+def _pick(odds: np.ndarray, node: int, uniform: float) -> int:
+    """The node of the break before this one's."""
+    own, total = odds[_first_pair(node) :], 0.0
+    for index in range(node):
+        total += own[index]
+    remaining = uniform * total
+    for index in range(node - 1, 0, -1):
+        remaining -= own[index]
         if remaining < 0:
             return index
     return 0

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from custom_steps.kernels.core.vector_math import borrowing, exp, kernel, log
+from custom_steps.kernels.core.vector_math import borrowing, exp, inlined, kernel, log
 from custom_steps.kernels.volatility.skewed_t import SkewedT, height
 
 # Each part of the log odds is cut off here, far beyond where that could matter, so that no product overflows.
@@ -19,8 +19,6 @@ MOST_LOG_ODDS = 100.0
 FIRST_SPREAD = 0.5
 # Densities are worked out for this many returns at once, in loops that are long enough for SIMD.
 _BLOCK = 16
-# The parts of a record: each level's chance before a return is seen; then after it, jointly with each move.
-BEFORE, STAYS, RISES, FALLS = range(4)
 
 
 class Dynamics(NamedTuple):
@@ -92,62 +90,75 @@ def log_densities(system: System, values: np.ndarray, chances: np.ndarray | None
     """Of each return, given the earlier ones. `chances` are as in `run`, and by default those of a new series."""
     # The copy is writable whatever pandas gave, so the kernel compiles once.
     return run(
-        system, np.array(values), system.first.copy() if chances is None else chances, np.empty((0, 4, 0))
+        system, np.array(values), system.first.copy() if chances is None else chances, np.empty((0, 0))
     )
 
 
 def recorded(system: System, values: np.ndarray, chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """What `run` gives, and its record: returns by `BEFORE`, `STAYS`, `RISES` and `FALLS` by levels."""
-    record = np.empty((len(values), 4, len(chances)))
-    return run(system, np.array(values), chances, record), record
+    """What `run` gives, and for each return the chance of each level before it is seen."""
+    before = np.empty((len(values), len(chances)))
+    return run(system, np.array(values), chances, before), before
 
 
 def draw_path(
     rng: np.random.Generator, system: System, values: np.ndarray, last: int | None = None
 ) -> np.ndarray:
     """Forward filtering and backward sampling, from the `last` level if that is known."""
-    record = recorded(system, values, system.first.copy())[1]
-    if last is not None:
-        record[-1] = np.arange(len(system.levels)) == last
-    return _backward(record, system.further, rng.random(len(values)))
+    found, before = recorded(system, values, system.first.copy())
+    if last is None:
+        errors = (values[-1] - system.mean) / system.levels
+        totals = np.cumsum(before[-1] * np.exp(system.errors.log_density(errors)) / system.levels)
+        last = totals[:-1].searchsorted(rng.random() * totals[-1], side="right")
+    shares = rng.random(len(values)) * np.exp(found) * system.scale / system.height
+    return _backward(system, np.array(values), before, shares, int(last))
 
 
 @kernel
-def run(system: System, values: np.ndarray, chances: np.ndarray, record: np.ndarray) -> np.ndarray:
+def run(system: System, values: np.ndarray, chances: np.ndarray, before: np.ndarray) -> np.ndarray:
     """Each return's log density. The levels' `chances` go in as the first return's, and come out as the next's."""
     levels, found = len(chances), np.empty(len(values))
-    inverse, rise, fall = np.empty(_BLOCK * levels), np.empty(_BLOCK * levels), np.empty(_BLOCK * levels)
+    fixed, weights = np.empty((3, _BLOCK * levels)), np.empty((3, _BLOCK * levels))
     for cell in range(_BLOCK * levels):
         level = cell % levels
-        inverse[cell], rise[cell], fall[cell] = (
-            1 / system.levels[level],
-            system.rise[level],
-            system.fall[level],
-        )
-    stays, rises, falls = np.empty(len(inverse)), np.empty(len(inverse)), np.empty(len(inverse))
-    for start in range(0, len(values), _BLOCK):
-        days = min(_BLOCK, len(values) - start)
-        for day in range(days):
-            gap, row = values[start + day] - system.mean, rises[day * levels : (day + 1) * levels]
-            for level in range(levels):
-                row[level] = gap * inverse[level]
-        _weigh(system, days * levels, inverse, rise, fall, stays, rises, falls)
-        for day in range(days):
-            cells = slice(day * levels, (day + 1) * levels)
-            if len(record):
-                for level in range(levels):
-                    record[start + day, BEFORE, level] = chances[level]
-            total = _advance(chances, stays[cells], rises[cells], falls[cells], system.further)
-            found[start + day] = math.log(total * system.height / system.scale)
-            if len(record):
-                for level in range(levels):
-                    record[start + day, STAYS, level] = stays[cells.start + level] / total
-                    record[start + day, RISES, level] = rises[cells.start + level] / total
-                    record[start + day, FALLS, level] = falls[cells.start + level] / total
+        fixed[0, cell], fixed[1, cell] = 1 / system.levels[level], system.rise[level]
+        fixed[2, cell] = system.fall[level]
+    _filter(system, values, chances, before, found, fixed, weights, np.zeros((2, levels)))
     return found
 
 
 @borrowing
+def _filter(
+    system: System,
+    values: np.ndarray,
+    chances: np.ndarray,
+    before: np.ndarray,
+    found: np.ndarray,
+    fixed: np.ndarray,
+    weights: np.ndarray,
+    arrivals: np.ndarray,
+) -> None:
+    levels, stays, rises, falls = len(chances), weights[0], weights[1], weights[2]
+    for start in range(0, len(values), _BLOCK):
+        days = min(_BLOCK, len(values) - start)
+        for day in range(days):
+            row = rises[day * levels : (day + 1) * levels]
+            for level in range(levels):
+                row[level] = values[start + day] - system.mean
+        _weigh(system, days * levels, fixed[0], fixed[1], fixed[2], stays, rises, falls)
+        for day in range(days):
+            if len(before):
+                for level in range(levels):
+                    before[start + day, level] = chances[level]
+            at = day * levels
+            found[start + day] = _advance(
+                chances, stays[at:], rises[at:], falls[at:], system.further, arrivals[0], arrivals[1]
+            )
+    for day in range(len(values)):
+        total = found[day] * system.height / system.scale
+        found[day] = log(total) if total > 0 else -np.inf
+
+
+@inlined
 def _weigh(
     system: System,
     cells: int,
@@ -158,15 +169,15 @@ def _weigh(
     rises: np.ndarray,
     falls: np.ndarray,
 ) -> None:
-    """From errors, which arrive in `rises`, to their densities times the chance of each move."""
+    """From returns less their mean, which arrive in `rises`, to their densities times the chance of each move."""
     mode, leverage, power = system.mode, system.leverage, -(system.nu + 1) / 2
     unit = system.scale * math.sqrt(system.nu)
     left, right = 1 / (unit * (1 - system.skew)), 1 / (unit * (1 + system.skew))
     for cell in range(cells):
-        gap = rises[cell] - mode
-        x = gap * (left if gap < 0 else right)
+        error = rises[cell] * inverse[cell]
+        x = (error - mode) * (left if error < mode else right)
         stays[cell] = power * log(1 + x * x)
-        tilt = -leverage * rises[cell]
+        tilt = -leverage * error
         tilt = tilt if tilt < MOST_LOG_ODDS else MOST_LOG_ODDS
         falls[cell] = tilt if tilt > -MOST_LOG_ODDS else -MOST_LOG_ODDS
     for cell in range(cells):
@@ -179,52 +190,64 @@ def _weigh(
         falls[cell] = density * (share * fall[cell])
 
 
-@borrowing
+@inlined
 def _advance(
-    chances: np.ndarray, stays: np.ndarray, rises: np.ndarray, falls: np.ndarray, further: float
+    chances: np.ndarray,
+    stays: np.ndarray,
+    rises: np.ndarray,
+    falls: np.ndarray,
+    further: float,
+    from_below: np.ndarray,
+    from_above: np.ndarray,
 ) -> float:
-    top, total = len(chances) - 1, 0.0
-    for level in range(top + 1):
-        stays[level] *= chances[level]
-        rises[level] *= chances[level]
-        falls[level] *= chances[level]
-        chances[level] = stays[level]
-    up, down, stop = 0.0, 0.0, 1 - further
-    for level in range(1, top + 1):
-        up, down = up * further + rises[level - 1], down * further + falls[top - level + 1]
-        chances[level] += stop * up
-        chances[top - level] += stop * down
-        total += stays[level] + (rises[level - 1] + falls[level])
-    chances[top] += further * up
-    chances[0] += further * down
-    total += stays[0]
+    """Move the `chances` past one return, and give their total before it is scaled to one."""
+    top, stop = np.uint64(len(chances) - 1), 1 - further
+    up = down = total = 0.0
+    for level in range(np.uint64(len(chances))):  # Unsigned, so that no index is tested for being negative.
+        mirror, chance = top - level, chances[level]
+        staying, rising = chance * stays[level], chance * rises[level]
+        falling = chances[mirror] * falls[mirror]
+        from_below[level] = staying + (up if level == top else stop * up)
+        from_above[mirror] = down if level == top else stop * down
+        up, down = up * further + rising, down * further + falling
+        total += staying + (rising + falling)
     share = 1 / total
-    for level in range(top + 1):
-        chances[level] *= share
+    for level in range(len(chances)):
+        chances[level] = share * (from_below[level] + from_above[level])
     return total
 
 
 @kernel
-def _backward(record: np.ndarray, further: float, uniforms: np.ndarray) -> np.ndarray:
-    days, _, levels = record.shape
-    path, weights = np.empty(days, np.int64), np.empty(levels)
-    for day in range(days - 1, -1, -1):
-        own = record[day]
-        if day == days - 1:
-            for level in range(levels):
-                weights[level] = own[STAYS, level] + own[RISES, level] + own[FALLS, level]
-        else:
-            after = path[day + 1]
-            weights[after] = own[STAYS, after]
-            rising = falling = 1 - further if 0 < after < levels - 1 else 1.0
-            for level in range(after - 1, -1, -1):
-                weights[level], rising = own[RISES, level] * rising, rising * further
-            for level in range(after + 1, levels):
-                weights[level], falling = own[FALLS, level] * falling, falling * further
-        for level in range(1, levels):
-            weights[level] += weights[level - 1]
-        chosen, target = 0, uniforms[day] * weights[-1]
-        while chosen < levels - 1 and weights[chosen] <= target:
-            chosen += 1
-        path[day] = chosen
+def _backward(
+    system: System, values: np.ndarray, before: np.ndarray, shares: np.ndarray, last: int
+) -> np.ndarray:
+    """`shares` are uniform fractions of each return's total in `_advance`.
+
+    The filter has already summed the ways into each level. So they are tried from the nearest outwards, and on most
+    days the first, which is to stay, is the only one worked out.
+    """
+    (days, levels), inverse = before.shape, 1 / system.levels
+    path, stays, rises, falls = np.empty(days, np.int64), np.empty(1), np.empty(1), np.empty(1)
+    path[days - 1] = last
+    for day in range(days - 2, -1, -1):
+        after = path[day + 1]
+        path[day] = after
+        remaining = shares[day] * before[day + 1, after]
+        stop = 1 - system.further if 0 < after < levels - 1 else 1.0
+        for turn in range(2 * levels):
+            distance = (turn + 1) // 2
+            level = after - distance if turn % 2 else after + distance
+            if not 0 <= level < levels:
+                continue
+            rises[0] = values[day] - system.mean
+            _weigh(system, 1, inverse[level:], system.rise[level:], system.fall[level:], stays, rises, falls)
+            if distance:
+                move = (rises[0] if level < after else falls[0]) * stop * system.further ** (distance - 1)
+            else:
+                move = stays[0]
+            weight = before[day, level] * move
+            if weight > 0:
+                path[day], remaining = level, remaining - weight
+                if remaining < 0:
+                    break
     return path

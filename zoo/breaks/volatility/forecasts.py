@@ -77,8 +77,8 @@ def follow(system: System, values: np.ndarray, chances: np.ndarray, horizon: int
         return Track.blank(len(values), 0)._replace(
             log_density=level_filter.log_densities(system, values, chances)
         )
-    log_density, record = level_filter.recorded(system, values, chances)
-    before, errors = record[:, level_filter.BEFORE], (values[:, None] - system.mean) / system.levels
+    log_density, before = level_filter.recorded(system, values, chances)
+    errors = (values[:, None] - system.mean) / system.levels
     below = np.interp(np.arcsinh(errors), _TABLE, system.errors.cdf(np.sinh(_TABLE)))
     return Track(log_density, (before * below).sum(axis=1), before @ _squares(system, horizon))
 
