@@ -171,11 +171,20 @@ class Filter:
         """With `b` the market's covariances and `S` a row's matrix, they are `b' S^-1 (x - mean)` and `b' S^-1 b`."""
         (_, means, scales, loadings, noise, _), given, market = self._mixture, self._given, self._market
         _, of_means, of_scales, of_loadings, of_noise = of_arrays
+        # Rows with the same gaps share `S`, so their terms are summed first.
+        order = np.argsort(given.pattern, kind="stable")
+        firsts = np.flatnonzero(np.diff(given.pattern[order], prepend=-1))
+        x, inverse = np.where(self._seen, self._x, 0), self._seen[order[firsts]] / noise
+
+        def summed(rows: np.ndarray) -> np.ndarray:
+            return np.add.reduceat(rows[order], firsts)
+
         for i, sd in enumerate(self._sd):
-            solved_x = np.where(self._seen, self._x - given.factor_mean[i] @ loadings.T, 0) / noise
-            solved_b = self._seen * (self._doubt[:, i] @ loadings.T / noise)[given.pattern]
-            paired = of_shock[i, :, None] * solved_x + of_explained[i, :, None] * solved_b
-            of_b, of_mean = paired.sum(axis=0) + of_explained[i] @ solved_b, -of_shock[i] @ solved_b
+            shock, explained = of_shock[i, :, None], summed(of_explained[i])
+            solved_x = inverse * (summed(shock * x) - summed(shock * given.factor_mean[i]) @ loadings.T)
+            solved_b = inverse * (self._doubt[:, i] @ loadings.T)
+            paired = solved_x + explained[:, None] * solved_b
+            of_b, of_mean = paired.sum(axis=0) + explained @ solved_b, -summed(of_shock[i]) @ solved_b
             b = loadings @ (scales[i] @ (market @ loadings)) / sd
             # The derivative in `loadings @ scale @ loadings.T` is `left.T @ right`.
             left, right = (

@@ -10,8 +10,8 @@ from custom_steps.kernels.core.vector_math import exp, kernel, log, reduction
 COINS = 12, 6
 _ROWS, _COLUMNS = COINS[0] + 1, COINS[1] + 1
 _STATES = _ROWS * _COLUMNS
-# A row of the grid is padded to the width of a SIMD register.
-_PADDED = 8
+# The states, rounded up to whole SIMD registers.
+_PADDED = 96
 # Against a row's likeliest. Smaller numbers would lead to subnormal ones, which are slow.
 _LEAST_LOG_DENSITY = -300.0
 
@@ -60,35 +60,37 @@ def densities(
 def carried(start: np.ndarray, first: np.ndarray, second: np.ndarray, likelihood: np.ndarray) -> np.ndarray:
     """What reaches each row, and the one after the last, from those before it. Each sums to one.
 
-    The moves between states are the Kronecker product of `first` and `second`, which are applied in turn.
+    The moves between states are the Kronecker product of `first` and `second`. They are applied in turn, each as a
+    few diagonals, so that every loop runs over all the states.
     """
-    reached, padded = np.empty((len(likelihood) + 1, _STATES)), np.zeros((_COLUMNS, _PADDED))
-    weights, half, whole = np.empty(_STATES), np.empty((_ROWS, _PADDED)), np.empty((_ROWS, _PADDED))
+    down, across = np.zeros((2 * _ROWS - 1, _PADDED)), np.zeros((2 * _COLUMNS - 1, _PADDED))
+    reached, half = np.empty((len(likelihood) + 1, _STATES)), np.zeros(3 * _PADDED)
+    weights, whole = np.zeros(3 * _PADDED), np.empty(_PADDED)
     for s in range(_STATES):
+        row, column = divmod(s, _COLUMNS)
         reached[0, s] = start[s]
-    for s in range(_COLUMNS * _COLUMNS):
-        padded[s // _COLUMNS, s % _COLUMNS] = second[s // _COLUMNS, s % _COLUMNS]
+        for origin in range(_ROWS):
+            down[origin - row + _ROWS - 1, s] = first[origin, row]
+        for origin in range(_COLUMNS):
+            across[origin - column + _COLUMNS - 1, s] = second[origin, column]
     for t in range(len(likelihood)):
         total = 0.0
         for s in range(_STATES):
-            weights[s] = reached[t, s] * likelihood[t, s]
-            total += weights[s]
-        for a in range(_ROWS):
-            for k in range(_PADDED):
-                arriving = 0.0
-                for b in range(_COLUMNS):
-                    arriving += weights[a * _COLUMNS + b] * padded[b, k]
-                half[a, k] = arriving
-        for a in range(_ROWS):
-            for k in range(_PADDED):
-                arriving = 0.0
-                for b in range(_ROWS):
-                    arriving += first[b, a] * half[b, k]
-                whole[a, k] = arriving
+            weights[_PADDED + s] = reached[t, s] * likelihood[t, s]
+            total += weights[_PADDED + s]
+        for s in range(_PADDED):
+            arriving = 0.0
+            for d in range(2 * _COLUMNS - 1):
+                arriving += across[d, s] * weights[_PADDED - _COLUMNS + 1 + s + d]
+            half[_PADDED + s] = arriving
+        for s in range(_PADDED):
+            arriving = 0.0
+            for d in range(2 * _ROWS - 1):
+                arriving += down[d, s] * half[_PADDED - _STATES + _COLUMNS + s + _COLUMNS * d]
+            whole[s] = arriving
         total = 1 / total
-        for a in range(_ROWS):
-            for k in range(_COLUMNS):
-                reached[t + 1, a * _COLUMNS + k] = whole[a, k] * total
+        for s in range(_STATES):
+            reached[t + 1, s] = whole[s] * total
     return reached
 
 
