@@ -11,12 +11,14 @@ from custom_steps.core import graph
 from custom_steps.core.base import ModelStep, Point, PointReader, Stats
 from custom_steps.core.per_series import PerSeries
 from custom_steps.kernels.core import near_normal
+from custom_steps.kernels.core.references import Offer, Reference
 from custom_steps.kernels.volatility import level_filter
 from custom_steps.kernels.volatility.level_filter import Dynamics, System
 from custom_steps.volatility.distributions import VolatilityPath, VolatilityReturns, is_valid
 
 _NAME = "VolatilityPathStep"
-_OFFERS_BETWEEN_REVISIONS = 50
+# The reference is revised after this many offers, each time that they have grown by that ratio, and as tuning ends.
+_FIRST_OFFERS, _GROWTH = 30, 1.7
 _SHARE_OF_SLICES = 1 / 3
 
 
@@ -24,8 +26,8 @@ class VolatilityPathStep(ModelStep):
     """Draws the `VolatilityPath` of some `returns` by forward filtering and backward sampling.
 
     The variables in `parameters` move together, under their own priors and with the path integrated out: by that
-    many independent `jumps` a draw, and now and then by an elliptical slice. Both follow a Student-t that is fitted
-    at the mode and revised during tuning. With several series, these variables need a leading axis of series.
+    many independent `jumps` a draw, and now and then by an elliptical slice. Both follow a skewed Student-t that is
+    fitted at the mode and revised during tuning. With several series, these variables need a leading axis of series.
     """
 
     name = "volatility_path"
@@ -64,8 +66,9 @@ class VolatilityPathStep(ModelStep):
 
     def reset_tuning(self) -> None:
         self.tune = True
-        self._reference: near_normal.Reference | None = None
-        self._offers: list[near_normal.Offer] = []
+        self._reference: Reference | None = None
+        self._offers: list[Offer] = []
+        self._revision_due = float(_FIRST_OFFERS)
         # The inputs of the last log-density, and its value. Unless another step changes them, it saves a pass.
         self._known: tuple[bytes, np.ndarray] = b"", np.empty(0)
 
@@ -87,7 +90,7 @@ class VolatilityPathStep(ModelStep):
 
     def _moved(self, point: Point, returns: list[np.ndarray]) -> Point:
         def terms(values: np.ndarray, wanted: Any = True) -> tuple[np.ndarray, list[np.ndarray]]:
-            self._passes += 1
+            self._passes += int(np.any(wanted))
             return self._terms(self._parameters.with_values(point, values), returns, wanted)
 
         def log_density(values: np.ndarray, wanted: Any = True) -> np.ndarray:
@@ -102,18 +105,23 @@ class VolatilityPathStep(ModelStep):
             raise ValueError(
                 f"{_NAME}: series {np.argmin(np.isfinite(current))} starts where it has no density"
             )
-        reference = self._reference or near_normal.at_the_mode(terms, values)
+        reference = self._revised(self._reference or near_normal.at_the_mode(terms, values))
         if self.rng.random() < _SHARE_OF_SLICES:
             values, current = near_normal.slide(self.rng, log_density, values, current, reference)
         for _ in range(self._jumps):
             values, current, offer = near_normal.jump(self.rng, log_density, values, current, reference)
             if self.tune:
                 self._offers.append(offer)
-                if len(self._offers) % _OFFERS_BETWEEN_REVISIONS == 0:
-                    reference = reference.revised(self._offers[len(self._offers) // 4 :])
         point = self._parameters.with_values(point, values)
         self._reference, self._known = reference, (inputs(point), current)
         return point
+
+    def _revised(self, reference: Reference) -> Reference:
+        offers = self._offers
+        if len(offers) < (self._revision_due if self.tune else _FIRST_OFFERS):
+            return reference
+        self._offers, self._revision_due = offers if self.tune else [], _GROWTH * len(offers)
+        return reference.revised(offers[len(offers) // 5 :])
 
     def _terms(
         self, point: Point, returns: list[np.ndarray], wanted: Any = True

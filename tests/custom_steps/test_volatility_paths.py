@@ -210,7 +210,7 @@ def test_a_reference_finds_a_target_and_the_moves_keep_it():
     rng, values = np.random.default_rng(1), np.zeros((2, 2))
     counts = rng.poisson([[[3], [40]], [[1], [9]]], (2, 2, 6))
 
-    def terms(logs):
+    def terms(logs, wanted=True):
         each = (counts * logs[..., None] - np.exp(logs[..., None])).reshape(2, -1)
         return (logs - np.exp(logs)).sum(axis=1), list(each)
 

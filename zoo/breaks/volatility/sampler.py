@@ -16,6 +16,9 @@ def steps(model: pm.Model) -> list[Any]:
 
 
 def start(swapped: Collection[str], size: int, rng: np.random.Generator) -> dict[str, Any]:
-    """Far apart between chains, so that R-hat has something to see. A swapped prior keeps its own start."""
-    values = {"break_rate": 10 ** rng.uniform(-2.5, -0.7, size), "leverage": rng.uniform(-1, 2, size)}
+    """Far apart between chains, so that R-hat has something to see. A swapped prior keeps its own start.
+
+    From frequent breaks, a steady series would climb to a minor mode where strong reversion undoes each one.
+    """
+    values = {"break_rate": 10 ** rng.uniform(-3.5, -1.5, size), "leverage": rng.uniform(-1, 2, size)}
     return {name: value for name, value in values.items() if name not in swapped}
