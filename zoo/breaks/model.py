@@ -29,7 +29,7 @@ class SequentialMixture(Specification[SequentialMixtureResult]):
 
     result_type = SequentialMixtureResult
     _default_draws = 500
-    _default_tune = 250
+    _default_tune = 100
 
     def __init__(
         self,

@@ -32,8 +32,9 @@ class VolatilityRegimes(Specification[VolatilityRegimesResult]):
     """
 
     result_type = VolatilityRegimesResult
+    _first_draws = 150
     _default_draws = 750
-    _default_tune = 200
+    _default_tune = 75
 
     def __init__(
         self,
