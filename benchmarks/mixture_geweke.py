@@ -69,7 +69,7 @@ class Experiment:
         return pm.NUTS(self.model.free_RVs, scaling=self.variances, is_cov=True, model=self.model, rng=seed)
 
     def watched(self, parameters: Parameters) -> np.ndarray:
-        """Means, log sds, a correlation, the larger weight, log noise variances and any dynamics; then their squares."""
+        """Means, log sds, a correlation, the larger weight, log noise variances, any dynamics; then the squares."""
         (mean, sd), covariance = self.layout.problem.moments(parameters), parameters.covariance()
         correlation = covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1])
         values = np.r_[mean, np.log(sd), correlation, parameters.weights.max(), np.log(parameters.noise)]

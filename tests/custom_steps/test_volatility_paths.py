@@ -10,6 +10,7 @@ from scipy import integrate, special, stats
 
 import custom_steps as cs
 from custom_steps.kernels.core import near_normal
+from custom_steps.kernels.core.references import Offer, Reference
 from custom_steps.kernels.volatility import level_filter, level_paths
 from custom_steps.kernels.volatility.level_filter import Dynamics, system_of
 from custom_steps.kernels.volatility.skewed_t import SkewedT
@@ -169,7 +170,8 @@ def geweke_errors(rounds=12, series=400, days=8):
         returns, free = hierarchy(np.full(series, days))
         step = cs.VolatilityPathStep(returns, free, jumps=1, rng=1)
     step.tune, rng = False, np.random.default_rng(2)
-    step._reference = near_normal.Reference(np.zeros((series, 4)), np.tile(0.7 * np.eye(4), (series, 1, 1)))
+    roots, skews = np.tile(0.7 * np.eye(4), (series, 1, 1)), np.array([0.4, -0.4, 0.4, -0.4])
+    step._reference = Reference(np.zeros((series, 4)), roots, skews, 0.5)
     names = [value.name for value in model.value_vars]
     draws = [
         model.rvs_to_transforms[rv].forward(rv, *rv.owner.inputs) if model.rvs_to_transforms[rv] else rv
@@ -202,7 +204,7 @@ def test_the_step_keeps_the_joint_distribution():
 
 @pytest.mark.long
 def test_that_check_catches_jumps_that_ignore_their_reference(monkeypatch):
-    monkeypatch.setattr(near_normal.Reference, "log_jump_density", lambda self, values: 0.0)
+    monkeypatch.setattr(Reference, "log_jump_density", lambda self, values: 0 * values[..., 0])
     assert geweke_errors(rounds=6).max() > LIMIT
 
 
@@ -231,6 +233,23 @@ def test_a_reference_finds_a_target_and_the_moves_keep_it():
             chain.append(move(rng, log_density, *chain[-1], reference)[:2])
         gaps = np.array([own for own, _ in chain]) - special.digamma(shapes) + np.log(7)
         assert errors_from(0, np.hstack([gaps, gaps**2 - special.polygamma(1, shapes)])).max() < LIMIT
+
+
+def test_a_reference_learns_a_skewed_target_from_few_offers():
+    rng = np.random.default_rng(1)
+    target = Reference(
+        np.array([[0.5, -20.0]]), np.array([[[0.7, 0], [15, 25]]]), np.array([0.4, -0.3]), np.array([0.7, 29])
+    )
+    reference = Reference(np.zeros((1, 2)), np.array([[[1.0, 0], [0, 40]]]))
+    for _ in range(3):
+        values = [reference.draw_jump(rng) for _ in range(80)]
+        reference = reference.revised(
+            [Offer(x, target.log_density(x), reference.log_jump_density(x)) for x in values]
+        )
+    values = np.array([target.coloured(white) for white in rng.standard_normal((200, 1, 2))])
+    assert np.std(reference.log_density(values) - target.log_density(values)) < 0.1
+    hopeless = reference.revised([Offer(x, np.array([-np.inf]), np.zeros(1)) for x in values])
+    np.testing.assert_array_equal(hopeless.roots, reference.roots)
 
 
 def test_levels_must_be_evenly_spaced_in_logs():
