@@ -1,6 +1,6 @@
 """Simulation-based calibration of `VolatilityRegimes`, through its public `fit`, tuning included.
 
-    python -m benchmarks.breaks_volatility_calibration [--series 500] [--periods 250]
+    python -m benchmarks.breaks_volatility_calibration [--series 500] [--periods 250] [--seed 1]
 
 Series drawn from the default priors of a stock index are fitted as one panel. If the sampler is right, each true
 value's rank among its posterior draws is uniform.
@@ -29,10 +29,10 @@ PRIORS = {
 }
 
 
-def drawn(series: int, periods: int, **options: Any) -> tuple[zoo.VolatilityRegimes, Any]:
+def drawn(series: int, periods: int, seed: int = 1, **options: Any) -> tuple[zoo.VolatilityRegimes, Any]:
     """A model of returns from its own priors, and the truth."""
     template = zoo.simulate_volatility(series, periods, seed=0).returns
-    truth = zoo.VolatilityRegimes(template, priors=PRIORS, **options).sample_prior_predictive(1, seed=1)
+    truth = zoo.VolatilityRegimes(template, priors=PRIORS, **options).sample_prior_predictive(1, seed=seed)
     returns = pd.DataFrame(truth.prior_predictive["returns"].to_numpy().reshape(series, -1).T, template.index)
     return zoo.VolatilityRegimes(returns, priors=PRIORS, **options), truth.prior
 
@@ -79,5 +79,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--series", type=int, default=500)
     parser.add_argument("--periods", type=int, default=250)
+    parser.add_argument("--seed", type=int, default=1, help="Of the simulated series.")
     warnings.simplefilter("ignore", zoo.ZooWarning)
     print(calibration(*drawn(**vars(parser.parse_args())), kept=49, thinning=4).round(3).to_string())
