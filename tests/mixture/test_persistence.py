@@ -11,7 +11,8 @@ from scipy import integrate, stats
 import zoo
 from benchmarks.mixture_data import us_portfolios
 from tests.contract.models import SAVED
-from zoo.mixture.parameters import DYNAMICS, unbounded
+from zoo.mixture.approximation import slow_steps
+from zoo.mixture.parameters import DYNAMICS, bounded, unbounded
 from zoo.priors import Distribution
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::zoo.ConvergenceWarning")]
@@ -82,6 +83,22 @@ def test_the_mode_climbs_the_models_own_density(point):
     mode = point._estimate.mode
     assert point.diagnostics().converged
     assert density(layout.normalisation.point(mode)) == pytest.approx(layout.problem.log_kernel(mode)[0])
+
+
+def test_where_the_returns_say_nothing_the_dynamics_have_their_skewed_priors(point, monkeypatch):
+    problem = point.spec._layout.problem
+
+    def log_kernel(self, parameters, stiffness):
+        return (problem.dynamics_prior(parameters.dynamics)[0],)
+
+    monkeypatch.setattr(type(problem), "log_kernel", log_kernel)
+    mode = replace(point._estimate.mode, dynamics=unbounded(np.full(4, 0.5)))
+    steps = slow_steps(problem, mode, 2000, np.random.default_rng(1))
+    values = np.array([bounded(mode.dynamics + step[2:])[0] for step in steps])
+    priors = [stats.beta(2, 2)] * 2 + [stats.weibull_min(4, scale=0.5)] * 2
+    assert (
+        min(stats.kstest(own, prior.cdf).pvalue for own, prior in zip(values.T, priors, strict=True)) > 1e-3
+    )
 
 
 def test_priors_are_swapped_or_refused_by_name(point):

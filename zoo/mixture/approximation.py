@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import interpolate, linalg
 
 from zoo.mixture.information import Tangent, information
 from zoo.mixture.mode import Mode
@@ -18,6 +18,9 @@ from zoo.mixture.searches import Searches, Spread
 _LEAST_INFORMATION = 4.0
 _PINNED = 1e8
 _STEP = 0.05
+# In standard errors from the mode: where the log posterior is worked out, and where it is interpolated.
+_KNOTS, _GRID = np.array([-8, -5, -3, -2, -1, 0, 1, 2, 3, 5, 8]), np.linspace(-8, 8, 641)
+_DEEPEST = 50.0
 
 
 def draws_around(
@@ -61,8 +64,8 @@ def normal_draws(
     draws = [tangent.parameters(point) for point in np.r_[others, relative].T]
     if not mode.persists:
         return draws
-    root = slow_root(problem if prior_curvature else replace(problem, priors=()), mode)
-    return [moved(problem, draw, mode, root @ rng.standard_normal(len(root))) for draw in draws]
+    steps = slow_steps(problem if prior_curvature else replace(problem, priors=()), mode, count, rng)
+    return [moved(problem, draw, mode, step) for draw, step in zip(draws, steps, strict=True)]
 
 
 def moved(problem: Problem, draw: Parameters, mode: Parameters, step: np.ndarray) -> Parameters:
@@ -71,6 +74,33 @@ def moved(problem: Problem, draw: Parameters, mode: Parameters, step: np.ndarray
     draw = replace(draw, dynamics=mode.dynamics + step[2:], market=mode.market)
     scales = draw.at_scales(rest, market).factor_scale
     return replace(draw, factor_scale=scales, noise=floor + rest * (draw.noise - floor))
+
+
+def slow_steps(problem: Problem, mode: Parameters, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Draws of the step in `moved`. Along each of the dynamics, they follow the log posterior itself.
+
+    Where the returns say little, that is skewed as the priors are, and a normal's 90% intervals hold about 80%.
+    """
+    # A triangular root, in which each of the dynamics has an axis that moves the levels with it.
+    axes = np.asarray(np.linalg.qr(slow_root(problem, mode)[::-1].T, mode="r"))[:, ::-1]
+    shocks = rng.standard_normal((count, len(axes)))
+    for place, axis in enumerate(axes[: len(mode.dynamics)]):
+        with np.errstate(all="ignore"):
+            heights = np.array([_height(problem, mode, knot * axis) for knot in _KNOTS])
+        drops = np.fmin(np.nanmax(heights) - heights, _DEEPEST)
+        # A normal's signed root is a straight line.
+        roots = interpolate.pchip_interpolate(
+            _KNOTS, np.sign(_KNOTS - _KNOTS[drops.argmin()]) * drops**0.5, _GRID
+        )
+        density = np.exp(-(roots**2))
+        shocks[:, place] = np.interp(
+            rng.random(count), (density.cumsum() - density / 2) / density.sum(), _GRID
+        )
+    return shocks @ axes
+
+
+def _height(problem: Problem, mode: Parameters, step: np.ndarray) -> float:
+    return problem.log_kernel(moved(problem, mode, mode, step), 10)[0]
 
 
 def slow_root(problem: Problem, mode: Parameters) -> np.ndarray:
@@ -82,9 +112,7 @@ def slow_root(problem: Problem, mode: Parameters) -> np.ndarray:
     precision = np.zeros_like(steps)
     for i, j in zip(*np.tril_indices(len(steps)), strict=True):
         for first, second in itertools.product((-1, 1), repeat=2):
-            height = problem.log_kernel(moved(problem, mode, mode, first * steps[i] + second * steps[j]), 10)[
-                0
-            ]
+            height = _height(problem, mode, first * steps[i] + second * steps[j])
             precision[i, j] -= first * second * height / (2 * _STEP) ** 2
     values, vectors = np.linalg.eigh(precision, UPLO="L")
     # A level that nothing depends on, such as the rest of a single asset, stays where it is.
