@@ -91,9 +91,9 @@ class Experiment:
         expected = weights @ values
         return expected, np.sqrt(weights**2 @ (values - expected) ** 2)
 
-    def errors(self, step: Any, rounds: int, seed: int) -> np.ndarray:
+    def errors(self, step: Any, rounds: int, seed: int, tune: int = 300) -> np.ndarray:
         """How many Monte Carlo errors the chain's averages lie from the prior's."""
-        rng, point, rows, tune = np.random.default_rng(seed), self.start, [], 300
+        rng, point, rows = np.random.default_rng(seed), self.start, []
         for number in range(tune + rounds):
             if number == tune:
                 step.stop_tuning()

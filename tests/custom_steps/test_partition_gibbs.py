@@ -69,6 +69,11 @@ def test_break_probabilities_are_exact(case):
     assert worst_error(*case, sweeps=5000) < 4.5
 
 
+def test_they_stay_exact_when_the_densest_pass_is_rare(case, monkeypatch):
+    monkeypatch.setattr(partition_gibbs, "_FREQUENT", 1.0)
+    assert worst_error(*case, sweeps=5000) < 4.5
+
+
 def test_that_check_catches_a_sampler_that_forgets_the_thinning(case, monkeypatch):
     right = partition_gibbs._sum_forward
     monkeypatch.setattr(partition_gibbs, "_sum_forward", lambda *given: right(*given[:6], 0.0, *given[7:]))

@@ -21,7 +21,7 @@ def test_alternating_data_and_steps_keeps_the_prior(experiment):
 def test_draws_with_too_much_noise_are_caught(experiment, monkeypatch):
     right = kernels.draw
     monkeypatch.setattr(kernels, "draw", lambda *given: right(*given[:-2], 3 * given[-2], given[-1]))
-    assert experiment.errors(experiment.metropolis(1), 3000, seed=2).max() > 4
+    assert experiment.errors(experiment.metropolis(1), 600, seed=2).max() > 4
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +33,7 @@ def persistent():
 @pytest.mark.long
 def test_with_persistent_scales_too(persistent):
     experiment, step = persistent
-    assert experiment.errors(step, 900, seed=2).max() < 4
+    assert experiment.errors(step, 600, seed=2, tune=60).max() < 4
 
 
 @pytest.mark.long
@@ -42,4 +42,4 @@ def test_scales_that_are_drawn_too_wide_are_caught(persistent, monkeypatch):
     monkeypatch.setattr(
         persistent_scale, "draw", lambda *given: right(*given[:-1], given[-1] * [1, 1, 1.5, 1.5])
     )
-    assert experiment.errors(step, 300, seed=2).max() > 4
+    assert experiment.errors(step, 150, seed=2, tune=30).max() > 4

@@ -17,6 +17,8 @@ from custom_steps.kernels.core.vector_math import borrowing, exp, inlined, kerne
 
 _BLOCK = 24
 _THINNING = 3.0
+# The densest pass costs twice all the others. Below this rate it has few breaks to place, and is made less often.
+_FREQUENT, _LEAST_OFTEN = 0.003, 0.25
 
 
 class Evidence(NamedTuple):
@@ -70,7 +72,7 @@ def draw_variances(
 def draw_ends(
     ends: np.ndarray, evidence: Evidence, rate: float, min_length: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """One sweep from the partition `ends`, through every density.
+    """One sweep from the partition `ends`, from dense passes to sparse.
 
     A regime that has lasted `min_length` ends with probability `rate` after each value. The data may stop
     at any point of the last regime.
@@ -81,7 +83,8 @@ def draw_ends(
     finished = np.where(spare >= 0, last + xlogy(1, rate), -np.inf)
     is_end = np.zeros(size + 1, dtype=np.bool_)
     is_end[ends] = True
-    _sweep(is_end, evidence.a, evidence.b, evidence.power, finished, last, rng)
+    density = 1.0 if rng.random() < max(rate / _FREQUENT, _LEAST_OFTEN) else 1 / _THINNING
+    _sweep(is_end, evidence.a, evidence.b, evidence.power, finished, last, density, rng)
     return np.flatnonzero(is_end)
 
 
@@ -97,14 +100,15 @@ def _sweep(
     power: np.ndarray,
     finished: np.ndarray,
     last: np.ndarray,
+    density: float,
     rng: np.random.Generator,
 ) -> None:
     size = len(is_end) - 1
     candidates, nodes = np.empty(size, np.int64), np.empty(_BLOCK + 2, np.int64)
     forward, pairs = np.empty(_BLOCK + 2), np.empty((4, _first_pair(_BLOCK + 2)))
     odds = pairs[0]
-    density = 1.0
-    while density == 1 or density * size > _BLOCK / 4:
+    densest = density
+    while density == densest or density * size > _BLOCK / 4:
         count = 0
         for position in range(1, size):
             if is_end[position] or rng.random() < density:

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 _FILTERED_DRAWS = 400
 _CHECK_DRAWS = 20
+_RANGE_DRAWS = 100
 
 
 class VolatilityRegimesResult(Forecasting, Result["VolatilityRegimes"]):
@@ -69,7 +70,7 @@ class VolatilityRegimesResult(Forecasting, Result["VolatilityRegimes"]):
         """By `series` and date, with hindsight: the volatility and its 90% interval."""
         tables = []
         for one in self._series if series is None else [self.spec.inputs.pick(series)]:
-            shares, levels = self._smoothed[one.name][0], self._ladders[one.name]
+            shares, levels = self._smoothed[one.name], self._ladders[one.name]
             lower, upper = forecasts.quantiles(shares, levels, INTERVAL)
             table = {"volatility": shares @ levels, "volatility_lower": lower, "volatility_upper": upper}
             tables.append(pd.DataFrame({"series": one.name, "date": one.dates, **table}))
@@ -140,17 +141,14 @@ class VolatilityRegimesResult(Forecasting, Result["VolatilityRegimes"]):
         return self.forecast()
 
     @cached_property
-    def _smoothed(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """By series: the share of paths at each date and level, and each path's share of dates at the ends."""
+    def _smoothed(self) -> dict[str, np.ndarray]:
+        """By series: the share of paths at each date and level."""
         found, rng = {}, np.random.default_rng(0)
         for one in self._series:
             paths = self._levels(one, self._thinned(_FILTERED_DRAWS), rng)
             count = len(self._ladders[one.name])
             cells = np.bincount((paths + count * np.arange(len(one))).ravel(), minlength=count * len(one))
-            found[one.name] = (
-                cells.reshape(-1, count) / len(paths),
-                np.isin(paths, [0, count - 1]).mean(axis=1),
-            )
+            found[one.name] = cells.reshape(-1, count) / len(paths)
         return found
 
     def _draws(self, name: str, series: Series, posterior: xr.Dataset) -> np.ndarray:
@@ -208,12 +206,13 @@ class VolatilityRegimesResult(Forecasting, Result["VolatilityRegimes"]):
         return self._posterior[["current_volatility", *self._free]]
 
     def _checks(self) -> list[Check]:
-        below = {}
+        below, at_the_ends, rng = {}, {}, np.random.default_rng(0)
         for one in self._series:
             systems = self._systems(one, self._thinned(_CHECK_DRAWS))
             tracks = [forecasts.follow(system, one.values, system.first.copy(), 1) for system in systems]
             below[one.name] = np.mean([track.below for track in tracks], axis=0)
-        at_the_ends = {name: shares for name, (_, shares) in self._smoothed.items()}
+            paths = self._levels(one, self._thinned(_RANGE_DRAWS), rng)
+            at_the_ends[one.name] = np.isin(paths, [0, len(self._ladders[one.name]) - 1]).mean(axis=1)
         return [*checks.of_forecasts(below), checks.of_range(at_the_ends)]
 
     def _tables(self) -> dict[str, pd.DataFrame]:
