@@ -1,6 +1,6 @@
 """`VolatilityRegimes` beside GARCH and EWMA, on the last 1,500 days of fifteen real daily series.
 
-    python -m benchmarks.breaks_forecasts [--every 750] [--chains N] [--draws N] [--cache DIR]
+    python -m benchmarks.breaks_forecasts [--every 750] [--chains 2] [--draws N] [--cache DIR]
 
 Each series keeps its last 4,000 days. ZOO_REFERENCE_DATA must hold the daily files, and arch and skfolio be installed.
 """
@@ -75,7 +75,7 @@ def main(every: int, cache: Path | None, **sampling: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    for flag, default in {"every": 750, "chains": None, "draws": None, "cores": None}.items():
+    for flag, default in {"every": 750, "chains": 2, "draws": None, "cores": None}.items():
         parser.add_argument(f"--{flag}", type=int, default=default)
     parser.add_argument("--cache", type=Path)
     warnings.simplefilter("ignore", zoo.ZooWarning)

@@ -15,6 +15,8 @@ from benchmarks.mixture_data import us_portfolios
 
 # The first month forecast, and the months between fits.
 DESIGNS = {"us": ("2005-12", 36), "etf": ("2011-08", 36)}
+# With two components of 27 factors, the default's searches take minutes an origin.
+SHORTCUTS: dict[str, dict[str, int]] = {"us": {"searches": 3, "draws": 100, "chains": 2}, "etf": {}}
 
 
 def specification(name: str, persistent: bool | None) -> zoo.FactorMixture:
@@ -36,9 +38,9 @@ if __name__ == "__main__":
     given, started = parser.parse_args(), time.process_time()
     spec = specification(given.assets, False if given.independent else None)
     cache = given.out and given.out / "origins"
-    found = zoo.backtest(spec, *DESIGNS[given.assets], cache=cache, seed=1, cores=1, progressbar=False)
+    options = {"seed": 1, "cores": 1, "progressbar": False, **SHORTCUTS[given.assets]}
+    found = zoo.backtest(spec, *DESIGNS[given.assets], cache=cache, **options)
     print(found, *found.notes, found.summary().iloc[:, :5].round(3).to_string(index=False), sep="\n")
-    print(found.origins().to_string())
     print(f"{time.process_time() - started:.0f} CPU seconds")
     if given.out:
         found.write(given.out)
