@@ -71,7 +71,7 @@ class VolatilityContest(Contest):
     def measures(self, record: xr.Dataset) -> list[Measure]:
         below, periods = record["probability_below"], count(self._horizon, "period")
         measures = [
-            Measure("log_score", "the log score", [record["log_score"]]),
+            Measure("log_score", "the log score a return", [record["log_score"]]),
             Measure("qlike", "QLIKE one period on", [record["qlike"]], "lower"),
         ]
         if self.beyond:

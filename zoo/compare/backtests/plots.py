@@ -19,6 +19,6 @@ def cumulative_lead(log_score: xr.DataArray, rivals: Mapping[str, str]) -> Figur
             log_score["date"], lead.sel({"method": method}), linewidth=1.2, label=f"Over {rivals[method]}"
         )
     axes.axhline(0, color=GREY, linewidth=0.8)
-    axes.set(ylabel="Lead in log score, a series")
+    axes.set(ylabel="Cumulative lead in log score" + ", a series" * (log_score.sizes["series"] > 1))
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
