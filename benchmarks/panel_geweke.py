@@ -5,6 +5,7 @@ A chain that takes turns to run a sweep and to draw new returns has the prior as
 
 import sys
 from collections.abc import Callable, Iterator, Mapping
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -174,11 +175,14 @@ def describe(point: Point, data: Any) -> dict[str, float]:
     return found | describe_errors(point, data)
 
 
-def geweke(
-    spec: Any, sampler: str, sweeps: int, seed: int, alter: Callable[[list[Any]], None] | None = None
-) -> pd.Series:
-    """The z-score of each function's mean, between the chain and forward draws."""
-    data, rng = spec.inputs, np.random.default_rng(seed)
+def sweep_and_prior(
+    spec: Any,
+    sampler: str,
+    rng: np.random.Generator,
+    seed: int,
+    alter: Callable[[list[Any]], None] | None = None,
+) -> tuple[Any, Iterator[Point]]:
+    data = spec.inputs
     model = build_model(data, spec.priors, Parts.of(spec.options), observed=False)
     steps = sweep_steps(model, data, list(spec.priors), sampler, threads=1)
     if sampler == "collapsed" and "tail_class" in model.named_vars and "regime" in model.named_vars:
@@ -187,7 +191,31 @@ def geweke(
         steps.append(OutlierStep(model["returns"], *guides, model=model))
     if alter:
         alter(steps)
-    sweep, points = cs.Sweeps(steps, model=model, rng=rng), prior_points(model, seed)
+    return cs.Sweeps(steps, model=model, rng=rng), prior_points(model, seed)
+
+
+def short_chains(spec: Any, chains: int, sweeps: int, seed: int) -> pd.Series:
+    """The z-score of each function's drift, in independent chains that start at forward draws.
+
+    One long chain seldom reaches a heavy tail and then lingers there, so its standard errors can be too small.
+    """
+    data, rng = spec.inputs, np.random.default_rng(seed)
+    (sweep, points), drifts = sweep_and_prior(spec, "collapsed", rng, seed), []
+    for point in islice(points, chains):
+        start = pd.Series(describe(point, data), dtype=float)
+        for _ in range(sweeps):
+            point["returns"] = rng.normal(*mean_and_sd(point, data))
+            point, _ = sweep.step(point)
+        drifts.append(pd.Series(describe(point, data), dtype=float) - start)
+    return pd.DataFrame(drifts).mean() / pd.DataFrame(drifts).sem()
+
+
+def geweke(
+    spec: Any, sampler: str, sweeps: int, seed: int, alter: Callable[[list[Any]], None] | None = None
+) -> pd.Series:
+    """The z-score of each function's mean, between the chain and forward draws."""
+    data, rng = spec.inputs, np.random.default_rng(seed)
+    sweep, points = sweep_and_prior(spec, sampler, rng, seed, alter)
     forward = pd.DataFrame([describe(next(points), data) for _ in range(sweeps // 2)])
     point, rows = next(points), []
     for _ in range(sweeps):
@@ -212,6 +240,8 @@ if __name__ == "__main__":
         ("normal", "paper"),
     ]
     scores = pd.DataFrame({run: geweke(panels[run[0]], run[1], length, seed=1) for run in runs})
+    for errors in ROBUST:
+        scores[errors, "short chains"] = short_chains(panels[errors], length // 20, 20, seed=1)
     print(
         scores.round(2).to_string(),
         f"Largest |z| in {length:,} sweeps:",
