@@ -47,7 +47,7 @@ def ranks(template: Any, sweeps: int, order: tuple[int, Point]) -> dict[str, flo
         spec = zoo.ChangePointPanel(
             returns, template.data["factors"], **template.options, priors=template.priors
         )
-        result = spec.fit(seed=seed, chains=1, draws=DRAWS, tune=20, sweeps=sweeps, progressbar=False)
+        result = spec.fit(seed=seed, chains=1, draws=DRAWS, tune=6, sweeps=sweeps, progressbar=False)
     posterior, middle = (
         groups_of(result.idata)["posterior"].isel(chain=0),
         result.path_draws("fund_0")[0, :, length // 2],
