@@ -194,13 +194,13 @@ def sweep_and_prior(
     return cs.Sweeps(steps, model=model, rng=rng), prior_points(model, seed)
 
 
-def short_chains(spec: Any, chains: int, sweeps: int, seed: int) -> pd.Series:
+def short_chains(spec: Any, sampler: str, chains: int, sweeps: int, seed: int) -> pd.Series:
     """The z-score of each function's drift, in independent chains that start at forward draws.
 
     One long chain seldom reaches a heavy tail and then lingers there, so its standard errors can be too small.
     """
     data, rng = spec.inputs, np.random.default_rng(seed)
-    (sweep, points), drifts = sweep_and_prior(spec, "collapsed", rng, seed), []
+    (sweep, points), drifts = sweep_and_prior(spec, sampler, rng, seed), []
     for point in islice(points, chains):
         start = pd.Series(describe(point, data), dtype=float)
         for _ in range(sweeps):
@@ -241,7 +241,7 @@ if __name__ == "__main__":
     ]
     scores = pd.DataFrame({run: geweke(panels[run[0]], run[1], length, seed=1) for run in runs})
     for errors in ROBUST:
-        scores[errors, "short chains"] = short_chains(panels[errors], length // 20, 20, seed=1)
+        scores[errors, "short chains"] = short_chains(panels[errors], "collapsed", length // 20, 20, seed=1)
     print(
         scores.round(2).to_string(),
         f"Largest |z| in {length:,} sweeps:",

@@ -1,5 +1,7 @@
 """The whole sampler: its joint distribution, a closed form, and repeatability."""
 
+from dataclasses import replace
+
 import cloudpickle
 import numpy as np
 import pymc as pm
@@ -9,8 +11,8 @@ from scipy import stats
 
 import custom_steps as cs
 import zoo
-from benchmarks.panel_geweke import MODERATE_PRIORS, geweke, tiny_panel, tiny_robust_panel
-from custom_steps.factors.common import _FactorStep
+from benchmarks.panel_geweke import MODERATE_PRIORS, geweke, short_chains, tiny_panel, tiny_robust_panel
+from custom_steps.factors.prior import FactorPrior
 from tests.custom_steps.chain_checks import LIMIT, errors_from
 from zoo.core.stack import groups_of
 from zoo.panel.sampler import sweep_steps
@@ -37,9 +39,9 @@ def test_sweeps_and_new_data_leave_the_prior_unchanged(sampler, priors):
 @pytest.mark.long
 def test_that_check_catches_a_step_with_the_wrong_odds_of_a_break():
     def alter(steps):
-        path = next(step for step in steps if isinstance(step, cs.SplitMergeStep)).hierarchy.path
-        right = path.break_probability
-        path.break_probability = lambda point: right(point) * 0.6
+        step = next(step for step in steps if isinstance(step, cs.SplitMergeStep))
+        right = step._moves_and_break_priors
+        step._moves_and_break_priors = lambda point: (right(point)[0], right(point)[1] * [0.5, 1, 1])
 
     assert geweke(tiny_panel([7, 4, 5], OTHER_PRIORS), "collapsed", 1500, 1, alter).abs().max() > LIMIT
 
@@ -50,14 +52,20 @@ def test_that_check_catches_a_step_with_the_wrong_odds_of_a_break():
     [("skewed", "collapsed", MODERATE_PRIORS), ("student", "paper", OTHER_PRIORS)],
 )
 def test_so_do_sweeps_with_fat_tails_and_shared_parts(errors, sampler, priors):
-    assert geweke(tiny_robust_panel(errors, priors), sampler, 1200, seed=1).abs().max() < LIMIT
+    """The factors' size has so heavy a tail that a chain of this length would misjudge its own error."""
+    assert short_chains(tiny_robust_panel(errors, priors), sampler, 200, 6, seed=1).abs().max() < LIMIT
 
 
 @pytest.mark.long
 def test_that_check_catches_a_wrong_covariance_of_the_factors(monkeypatch):
-    right = _FactorStep._draw_precision
-    monkeypatch.setattr(_FactorStep, "_draw_precision", lambda *given: 2 * right(*given))
-    assert geweke(tiny_robust_panel("skewed", OTHER_PRIORS), "collapsed", 400, seed=1).abs().max() > LIMIT
+    right = FactorPrior.draw
+    monkeypatch.setattr(
+        FactorPrior, "draw", lambda *given: replace(rows := right(*given), precision=2 * rows.precision)
+    )
+    assert (
+        short_chains(tiny_robust_panel("skewed", OTHER_PRIORS), "collapsed", 100, 6, seed=1).abs().max()
+        > LIMIT
+    )
 
 
 @pytest.mark.long
