@@ -52,7 +52,8 @@ def simulated(result, fund, rng):
     for row in design:
         fresh = np.stack([fit.population(name).sample(rng, PATHS) for name in data.regime_parameters], axis=2)
         values = np.where(rng.random((errors.size, PATHS, 1)) < 0.1, fresh, values)
-        mean, sd = values[..., :-1] @ row, np.sqrt(values[..., -1])
+        terms, sd = values[..., :-1] * row, np.sqrt(values[..., -1])
+        mean = np.zeros(sd.shape)
         if errors.values:
             log_volatility = 0.8 * log_volatility + 0.5 * 0.6 * rng.standard_normal(sd.shape)
             sd = sd * np.exp(log_volatility).clip(0.2)
@@ -74,7 +75,8 @@ def simulated(result, fund, rng):
             mean, sd = mean - 0.4 * data.residual_sd[fund] * (level - 4.06), sd * np.sqrt(level)
         student = "excess_degrees" in errors.values
         noise = rng.standard_t(3, sd.shape) if student else rng.standard_normal(sd.shape)
-        found.append([mean + sd * noise, mean])
+        tame = np.where(np.abs(terms) < 1200, terms, 0)  # A cluster not yet seen has no mean, only a centre.
+        found.append([terms.sum(axis=2) + mean + sd * noise, tame.sum(axis=2) + mean])
     return np.reshape(found, (len(design), 2, -1)).swapaxes(0, 1) / 1200
 
 
@@ -107,8 +109,7 @@ def test_a_forecast_is_what_the_model_would_simulate(quick_fit, fitted, options)
     scored = result.log_score(pd.DataFrame({"fund_2": points[0]}, LATER.index), futures=4000)
     np.testing.assert_allclose(scored["fund_2"], np.log(densities[0]))
 
-    tame = np.where(np.abs(means) < 1, means, 0)  # A cluster not yet seen has no mean, only a centre.
-    np.testing.assert_allclose(table["mean"], tame.mean(axis=1), atol=4 * tame.std(axis=1).max() * error)
+    np.testing.assert_allclose(table["mean"], means.mean(axis=1), atol=4 * means.std(axis=1).max() * error)
 
 
 def test_the_log_score_has_little_monte_carlo_error(quick_fit, fitted):
