@@ -127,10 +127,19 @@ def test_a_placebo_keeps_betas_tails_and_correlation_and_has_no_alpha():
     assert not np.array_equal(fakes[0].design, data.design)
 
 
+def test_a_high_mean_that_is_put_down_to_unseen_crashes_fails_a_check(quick_fit):
+    funds, market = correlated(6, 0, periods=60)
+    funds["fund_0"] += 0.02
+    spec = zoo.ChangePointPanel(funds, market, breaks=False, priors={"alpha": zoo.priors.Fixed(sd=30)})
+    assert quick_fit(spec, tune=20).model_checks().loc["unseen_crashes", "passed"]
+    sceptical = quick_fit(spec.with_priors(alpha=zoo.priors.Fixed(sd=0.1)), tune=20)
+    assert "alpha of fund_0 is offset" in sceptical.model_checks().loc["unseen_crashes", "advice"]
+
+
 def test_placebos_run_on_an_executor_and_join_the_saved_result(quick_fit, tmp_path):
     funds, market = correlated(6, 0, periods=60)
     funds["fund_0"] += 0.02
-    result = quick_fit(zoo.ChangePointPanel(funds, market), draws=40, tune=20, chains=1)
+    result = quick_fit(zoo.ChangePointPanel(funds, market, errors="student"), draws=40, tune=20, chains=1)
     here = result.placebo(2, cores=1, progressbar=False)
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         pd.testing.assert_frame_equal(result.placebo(2, executor=pool, progressbar=False).runs, here.runs)

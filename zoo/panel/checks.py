@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
 from zoo.core.checks import Check, against_replicates
 from zoo.panel.parts import Parts, funds_a_date, most_factors
 from zoo.panel.paths import StoredRegimes
+from zoo.words import several
 
 _REPLICATES = 200
 _MOST_OBSERVATIONS = 40_000
@@ -15,6 +16,7 @@ _MOST_OBSERVATIONS = 40_000
 _STRETCH = 24
 _SHORT_REGIME = 5
 _POWER_STEPS = 12
+_DRAWS_OF_EVERY_FUND, _MOST_STANDARD_ERRORS = 30, 6
 
 
 def panel_checks(stored: StoredRegimes, parts: Parts, lags: int) -> list[Check]:
@@ -28,7 +30,29 @@ def panel_checks(stored: StoredRegimes, parts: Parts, lags: int) -> list[Check]:
             side: Any = "either" if name in ("skewness", "residual_mean") else "above"
             rule = {"advice": advice, "tolerance": tolerance, "side": side}
             checks.append(against_replicates(name, measure, observed, replicated, **rule))
-    return checks
+    return [*checks, _unseen_crashes(stored)] if parts.errors == "skewed" else checks
+
+
+def _unseen_crashes(stored: StoredRegimes) -> Check:
+    """Skewed errors can explain a high mean as pay for crashes that never came. Replicates would share that belief."""
+    data = stored.data
+    errors = np.sqrt((data.residual_sd**2 + data.noise_floor) / data.lengths)
+    gaps = []
+    for draw in np.linspace(0, len(stored.counts) - 1, _DRAWS_OF_EVERY_FUND).astype(int):
+        fitted = data.explained(stored.values(draw), slice(None)) + stored.errors.shared(draw)
+        gaps.append(np.abs(np.bincount(data.fund, data.response - fitted)) / data.lengths / errors)
+    sizes = np.quantile(gaps, 0.9, axis=0)  # Chains pass slowly between the two explanations.
+    failed = data.funds[sizes > _MOST_STANDARD_ERRORS]
+    return Check(
+        "unseen_crashes",
+        "the largest gap between a fund's mean return and the model's, in standard errors,",
+        float(sizes.max()),
+        float(-special.ndtri(0.05 / len(sizes))),
+        min(1.0, 2 * len(sizes) * float(special.ndtr(-sizes.max()))),
+        failed.empty,
+        f"The alpha of {several(failed)} is offset by rare returns that the history does not show. "
+        'Use errors="student" (--errors student).',
+    )
 
 
 def _described(stored: StoredRegimes, parts: Parts, lags: int) -> dict[str, tuple[str, float, str]]:

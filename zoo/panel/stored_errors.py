@@ -79,6 +79,10 @@ class StoredErrors:
         fixed = np.tile(self._fixed_loadings[fund], (self.size, 1))
         return np.hstack([fixed, self.values["loadings"][:, fund]]) if "loadings" in self.values else fixed
 
+    def shared(self, draw: int) -> np.ndarray:
+        """What the date effect and the residual factors add to each return."""
+        return self._without_tails(draw, slice(None)).common()
+
     def standard_factors(self, draw: int) -> np.ndarray:
         """Date by common factor, with the dates' volatility taken out."""
         parts = self._without_tails(draw, slice(0))
