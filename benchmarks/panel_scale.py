@@ -91,7 +91,7 @@ def default_fit(spec: Any) -> tuple[Any, float]:
     watcher.start()
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
-        result, seconds = timed(spec, checkpoint=Path(folder) / "checkpoint")
+        result, seconds = timed(spec, draws=250, checkpoint=Path(folder) / "checkpoint")
         fitted = time.perf_counter()
         result.write(folder)
         print(
