@@ -70,7 +70,7 @@ def test_plain_sampling_agrees_with_fit(name):
         (sampled[rv.name].std("draw") > 0).any() for rv in spec.model.free_RVs if rv.dtype == "float64"
     )
     errors = [
-        float(draws.var() / stack.mean_ess(draws.to_dataset())["first"])
+        float(draws.var() / stack.az.ess(draws.to_dataset(), method="mean")["first"])
         for draws in (fitted, sampled["first"])
     ]
     assert abs(fitted.mean() - sampled["first"].mean()) < 4 * np.sqrt(sum(errors))

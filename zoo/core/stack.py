@@ -96,7 +96,3 @@ def set_group(idata: Any, name: str, dataset: xr.Dataset) -> None:
         idata[name] = dataset
     else:
         idata.extend(_arviz().InferenceData(**{name: dataset}), join="right")
-
-
-def mean_ess(draws: xr.Dataset) -> xr.Dataset:
-    return _arviz().ess(draws, method="mean")

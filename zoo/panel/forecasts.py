@@ -112,7 +112,8 @@ class PanelForecaster(Forecaster):
         if not self._fit.parts.factors:
             return np.zeros((len(self._draw), 0, 0))
         prior = self._fit.priors["common_factors"].parameters
-        factors = np.array([self._errors.standard_factors(draw) for draw in self._draw])
+        draws, of_future = np.unique(self._draw, return_inverse=True)
+        factors = np.array([self._errors.standard_factors(draw) for draw in draws])[of_future]
         squares = prior["degrees"] * prior["volatility"] ** 2 * self.periods_per_year
         chi_square = special.chdtri(prior["degrees"] + factors.shape[1], stratified(rng, len(factors)))
         return (squares * np.eye(factors.shape[2]) + factors.mT @ factors) / chi_square[:, None, None]
