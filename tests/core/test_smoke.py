@@ -12,7 +12,8 @@ from zoo.core.parallel import map_tasks
 
 @pytest.mark.filterwarnings("ignore::zoo.ZooWarning")
 def test_a_command_samples_real_returns_and_its_result_opens(tmp_path):
-    samples.french_monthly().loc["2010":, ["NoDur", "Utils", "Enrgy", "RF"]].to_csv(tmp_path / "assets.csv")
+    assets = samples.french_monthly().loc["2010":, ["Consumer staples", "Utilities", "Energy", "RF"]]
+    assets.to_csv(tmp_path / "assets.csv")
     options = "--latent-factors 1 --components 1 --sampler metropolis --no-sensitivity --quiet"
     sizes = "--draws 20 --tune 5 --chains 2 --cores 1 --seed 1"
     assert (

@@ -119,8 +119,7 @@ def demo(run: Run) -> None:
         "The assets are Kenneth French's 30 industry, size-value and size-momentum portfolios, from 1970."
     )
     assets = french.drop(columns=["MktRF", "SMB", "HML", "Mom"]).loc["1970":]
-    sorts = {"V": "Size and value", "M": "Size and momentum"}
-    classes = {name: sorts[name[2]] if name[1].isdigit() else "Industry" for name in assets}
+    classes = {name: sort for sort, names in samples.PORTFOLIOS.items() for name in names.values()}
     _fit(run, run.specify(zoo.FactorMixture, assets, asset_classes=classes))
 
 

@@ -7,6 +7,33 @@ import pandas as pd
 
 WITHOUT_EXTRA = "The `data` extra is not installed, so this demo runs on SIMULATED returns."
 
+_SIZES = {"S1": "Small", "S3": "Mid-cap", "S5": "Big"}
+
+
+def _by_size(quintiles: dict[str, str]) -> dict[str, str]:
+    return {size + code: f"{_SIZES[size]} {name}" for size in _SIZES for code, name in quintiles.items()}
+
+
+# The names of French's portfolios, by how he sorts the stocks and then by his codes.
+PORTFOLIOS = {
+    "Industry": {
+        "NoDur": "Consumer staples",
+        "Durbl": "Consumer durables",
+        "Manuf": "Manufacturing",
+        "Enrgy": "Energy",
+        "Chems": "Chemicals",
+        "BusEq": "Business equipment",
+        "Telcm": "Telecoms",
+        "Utils": "Utilities",
+        "Shops": "Shops",
+        "Hlth": "Health care",
+        "Money": "Finance",
+        "Other": "Other industries",
+    },
+    "Size and value": _by_size({"V1": "growth", "V3": "blend", "V5": "value"}),
+    "Size and momentum": _by_size({"M1": "losers", "M3": "middling", "M5": "winners"}),
+}
+
 
 def _packaged(package: str, folder: str) -> pd.DataFrame | None:
     # Read from the package's folder: importing it would load statsmodels, which takes seconds.
@@ -22,7 +49,8 @@ def french_monthly() -> pd.DataFrame | None:
     if table is None:
         return None
     dates = pd.DatetimeIndex(pd.to_datetime(table["dates"]) + pd.offsets.MonthEnd(0), name="date")
-    return table.drop(columns="dates").filter(regex="^(?!Unnamed)").set_axis(dates)
+    names = {code: name for sort in PORTFOLIOS.values() for code, name in sort.items()}
+    return table.drop(columns="dates").filter(regex="^(?!Unnamed)").rename(columns=names).set_axis(dates)
 
 
 def sp500_daily() -> pd.DataFrame | None:

@@ -147,11 +147,11 @@ def demo(run: Run) -> None:
         data = simulated.funds, simulated.styles
     else:
         run.note(
-            "Kenneth French's health-care portfolio stands in for a fund, against his size-value corners."
+            "Kenneth French's portfolio of small stocks that rose most in the past year stands in for a fund. "
+            "It buys whichever style has been winning. The styles are the corners of his size-value sort."
         )
-        corners = {"S1V1": "Small growth", "S1V5": "Small value", "S5V1": "Big growth", "S5V5": "Big value"}
         recent = french.loc["1988":]
-        data = recent["Hlth"].rename("Health care"), recent[list(corners)].rename(columns=corners)
+        data = recent["Small winners"], recent[["Small growth", "Small value", "Big growth", "Big value"]]
     _analyse(run, data, {}, {})
 
 
