@@ -91,3 +91,11 @@ print(inner(), sum(inner.stats.cache_hits.values()), len(said))
 def test_a_kernel_is_pickled_by_name():
     assert len(pickle.dumps(running_sums)) < 200
     assert pickle.loads(pickle.dumps(running_sums)) is running_sums
+
+
+def test_a_kernel_is_compiled_once_whatever_constants_it_is_given(package):
+    kernels = (
+        "@kernel\ndef twice(n):\n    return 2 * n\n@kernel\ndef both(n):\n    return twice(3) + twice(n)\n"
+    )
+    (package / "sums.py").write_text(HEAD + kernels)
+    assert run("from own.sums import *; print(both(1), len(twice.signatures))", package) == ["8", "1"]

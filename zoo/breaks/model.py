@@ -30,6 +30,7 @@ class SequentialMixture(Specification[SequentialMixtureResult]):
     result_type = SequentialMixtureResult
     _default_draws = 500
     _default_tune = 100
+    _steps_can_be_copied = True
 
     def __init__(
         self,

@@ -47,12 +47,17 @@ def can_fork() -> bool:
 
 
 def worker_context(choice: Any = None) -> Any:
-    """Forking saves importing PyMC again."""
+    """Forking saves importing PyMC, and setting up numba, again."""
     if choice is not None:
         return multiprocessing.get_context(choice) if isinstance(choice, str) else choice
     if sys.platform != "linux":
         return multiprocessing.get_context("spawn")
     if can_fork():
+        from custom_steps.kernels.core.caching import (
+            ready_numba,
+        )  # Not for a command that only asks for `cores`.
+
+        ready_numba()
         return multiprocessing.get_context("fork")
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(_SLOW_IMPORTS)

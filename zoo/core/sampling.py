@@ -131,15 +131,18 @@ def sample_chain(
     given = options.pop("initvals", None)
     given = given[chain.number] if isinstance(given, list | tuple) else given
     options.pop("callback", None)
+    if "trace" in chain.functions:
+        options["trace"] = NDArray(**chain.functions["trace"])
     latest = -1
 
     def callback(trace: Any, draw: Any) -> None:
         nonlocal latest
         latest = draw.draw_idx
+        if "trace" not in chain.functions and can_go_on(chain.options):
+            chain.functions["trace"] = {name: getattr(trace, name) for name in _TRACE_PARTS}
         if pause := chain.pause:
             if pause.step is None:
-                pause.step = argument_of("_iter_sample", "step")
-                pause.trace = {name: getattr(trace, name) for name in _TRACE_PARTS}
+                pause.step, pause.trace = argument_of("_iter_sample", "step"), chain.functions["trace"]
             pause.point, pause.iterations = draw.point, latest + 1
         _after_draw(chain, trace, draw, on_draw, (latest + 1) / (chain.tune + chain.draws))
         if on_draw and latest + 1 == chain.tune + chain.draws:

@@ -1,5 +1,6 @@
 """A model's data, options and priors: checked, and nothing sampled."""
 
+import copy
 import inspect
 import warnings
 from abc import ABC, abstractmethod
@@ -48,6 +49,8 @@ class Specification(ABC, Generic[ResultType]):
     _default_chains: ClassVar[int] = 4
     # The model's own keywords to `fit`, with their defaults. They arrive in `Chain.settings`.
     _fit_settings: ClassVar[Mapping[str, Any]] = {}
+    # Whether every chain has the same `_steps`, and they change nothing in place. Chains then get shallow copies.
+    _steps_can_be_copied: ClassVar[bool] = False
     # Names that `with_priors` takes for several priors at once.
     prior_groups: ClassVar[tuple[str, ...]] = ()
     # Options that a format 1 file lacks, at the values that give the model it was fitted with.
@@ -246,11 +249,18 @@ class Specification(ABC, Generic[ResultType]):
         """One round's draws."""
         if chain.has_begun:
             return sampling.go_on(chain)
-        steps, start = self._honouring_steps(chain), self._start(chain)
+        steps, start = self._steps_of(chain), self._start(chain)
         kept = [name for name in self._draws_names() if name not in self._unkept()]
         return sampling.sample_chain(
             self.model, chain, steps=steps, start=start, var_names=kept if self._unkept() else None
         )
+
+    def _steps_of(self, chain: Chain) -> list[Any]:
+        if not self._steps_can_be_copied or self.edits.views:
+            return self._honouring_steps(chain)
+        if "steps" not in chain.functions:
+            chain.functions["steps"] = self._honouring_steps(chain)
+        return [copy.copy(step) for step in chain.functions["steps"]]
 
     def _steps(self, model: pm.Model, chain: Chain) -> list[Any]:
         """New custom steps for `model`, which lacks the edits. The variables that they leave get PyMC's choice."""

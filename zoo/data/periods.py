@@ -31,7 +31,7 @@ def calendar_days(index: pd.Index) -> np.ndarray:
     """Each label's day on its own wall clock; a Period counts as its last day."""
     if isinstance(index, pd.PeriodIndex):
         return index.asfreq("D", how="end").asi8.astype("datetime64[D]")
-    return index.tz_localize(None).to_numpy().astype("datetime64[D]")
+    return (index if index.tz is None else index.tz_localize(None)).values.astype("datetime64[D]")  # noqa: PD011
 
 
 def _distinct_days(index: pd.Index) -> np.ndarray:
@@ -41,8 +41,9 @@ def _distinct_days(index: pd.Index) -> np.ndarray:
 
 def frequency_of_steps(steps: np.ndarray) -> str | None:
     """The frequency that these distances in days show, allowing for many skipped periods."""
-    for share in (0.5, 0.25):
-        step = np.quantile(steps, share, method="lower")
+    for step in np.sort(steps)[
+        [(len(steps) - 1) // 2, (len(steps) - 1) // 4]
+    ]:  # The median, or the quartile.
         for frequency, (least, most) in DAYS_APART.items():
             if least <= step <= most:
                 return frequency
@@ -107,6 +108,8 @@ def period_numbers(index: pd.Index, frequency: str | None) -> np.ndarray:
     """Integers that are equal for labels in the same calendar period, and consecutive otherwise."""
     if frequency is None:
         return index.to_numpy(dtype=np.int64)
+    if frequency == "daily":
+        return calendar_days(index).astype(np.int64)
     return date_index(calendar_days(index)).to_period(PERIOD_CODE[frequency]).asi8
 
 

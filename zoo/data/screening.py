@@ -37,17 +37,16 @@ def screen(frame: pd.DataFrame, log: Log, *, any_units: bool, is_rate: bool) -> 
     vouched = profile.index[profile.index.isin(marks.marked(frame, marks.STATED)) & (profile["ruins"] <= 1)]
 
     # A return on cash over 25% in one period is a yield in percent a year.
-    steady = profile[(profile["kind"] == "steady") & profile["highest"].between(0.25, 25)]
-    if year and not any_units and (yields := [name for name in steady.index if is_yield_name(name)]):
+    steady = profile.index[profile["kind"] == "steady"]
+    yields = [name for name in steady if is_yield_name(name) and 0.25 <= profile.loc[name, "highest"] <= 25]
+    if year and not any_units and yields:
         frame = frame.assign(**{name: frame[name] / mean_scale(year) for name in yields})
-        profile = profile.drop(index=yields)
+        profile, steady = profile.drop(index=yields), steady.drop(yields)
         log.warn(f"{several(yields)} is a yield in percent a year, and was divided by {mean_scale(year):.0f}")
 
     # The units of a rate are judged beside the funds, once it is known to be the rate.
-    rates = [
-        name for name in profile.index[profile["kind"] == "steady"] if is_rate or cash_rank(name) is not None
-    ]
-    profile = profile.drop(index=[name for name in rates if profile.loc[name, "size"] < 25])
+    if rates := [name for name in steady if is_rate or cash_rank(name) is not None]:
+        profile = profile.drop(index=[name for name in rates if profile.loc[name, "size"] < 25])
     too_large = frame.columns[plainly_not_decimal(frame.to_numpy(), year)].intersection(profile.index)
     if any_units and len(too_large):
         attrs[marks.SCREENED] = True

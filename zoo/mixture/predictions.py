@@ -83,7 +83,16 @@ class Predictions(Result["FactorMixture"]):
         """
         if not (len(levels) and all(0 < level < 1 for level in levels)):
             raise ZooError(f"levels must lie between 0 and 1, such as 0.05; got {levels}")
+        if (key := tuple(levels)) not in self._known_percentiles:
+            self._known_percentiles[key] = self._percentiles(levels)
+        return self._known_percentiles[key].copy()
 
+    @cached_property
+    def _known_percentiles(self) -> dict[tuple[float, ...], pd.DataFrame]:
+        """They are dear, and both a figure and a table ask for them."""
+        return {}
+
+    def _percentiles(self, levels: Sequence[float]) -> pd.DataFrame:
         def of(parts: Sequence[Any]) -> np.ndarray:
             return np.ravel(list(map(predictive.marginals(parts).quantile, levels)), order="F")
 

@@ -1,5 +1,6 @@
 """The distribution of returns under one value of the parameters, or averaged over draws of them."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -61,9 +62,10 @@ def log_density(draws: Sequence[Parameters], returns: np.ndarray) -> np.ndarray:
 
 
 def marginals(draws: Sequence[Parameters]) -> StudentMixtures:
-    """Each asset's distribution."""
-    location, scale = np.concatenate([draw.marginals() for draw in draws], axis=1)
-    weight = np.concatenate([draw.weights for draw in draws])[:, None] / len(draws)
+    """Each asset's distribution. A draw that is repeated, as a likely state's is, makes one heavier part."""
+    counts = Counter(draws)
+    location, scale = np.concatenate([draw.marginals() for draw in counts], axis=1)
+    weight = np.concatenate([count * draw.weights for draw, count in counts.items()])[:, None] / len(draws)
     return StudentMixtures(weight, location, scale, draws[0].nu)
 
 

@@ -1,6 +1,7 @@
 """From draws whose scales persist to one date's distribution. Draws without dynamics pass through as they are."""
 
 from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 
@@ -58,5 +59,6 @@ def _in_states(draws: Sequence[Parameters], chances: Sequence[np.ndarray]) -> li
     parts = []
     for draw, own, at in zip(draws, chances, levels(len(draws), _PARTS), strict=True):
         scales = draw.state_scales()
-        parts += [draw.at_scales(*scales[state]) for state in quantiles(scales, own[None], at)[:, 0]]
+        for state, repeats in groupby(quantiles(scales, own[None], at)[:, 0]):
+            parts += [draw.at_scales(*scales[state])] * len(list(repeats))
     return parts

@@ -45,6 +45,8 @@ _DEFAULT_SIZES = {
 }
 # A fit that goes on until it has converged can begin with less.
 _FIRST_SIZES = {"draws": None, "tune": 40, "sweeps": 4}
+# One fund has no peers to wait for: after four sweeps, its draws would be all but independent.
+_FIRST_SIZES_OF_ONE = {"draws": None, "tune": 60, "sweeps": 2}
 
 
 class ChangePointPanel(Specification[PanelResult]):
@@ -194,7 +196,8 @@ class ChangePointPanel(Specification[PanelResult]):
             )
         if taken := [name for name in self.edits.names() if name in SUMMARIES]:
             raise ZooError(f"the panel's result has its own {taken[0]!r}; give that edit another name")
-        sizes = _FIRST_SIZES if draws is None else self._default_sizes()
+        first = _FIRST_SIZES_OF_ONE if len(self.inputs.funds) == 1 else _FIRST_SIZES
+        sizes = first if draws is None else self._default_sizes()
         if resume and checkpoint is not None:
             saved = checkpoints.read_description(Path(checkpoint))
             sizes = {name: saved.get(name) for name in ("draws", "tune", "sweeps", "chains", "seed")}

@@ -6,7 +6,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import pandas as pd
-from scipy import linalg
+from scipy import linalg, optimize
 
 from zoo.errors import ZooError, ZooWarning
 from zoo.portfolio.holdings import Portfolio
@@ -142,6 +142,10 @@ class _Choice:
             )
         if self.free:
             direction = linalg.cho_solve((self._root, True), self.mean)
+        elif not self.lower.any() and (self.upper >= 1).all():
+            # Long only, the same direction is a regression with no negative slope: far faster, for many draws.
+            whitened = linalg.solve_triangular(self._root, self.mean / self.mean.max(), lower=True)
+            direction = optimize.nnls(self._root.T, whitened, maxiter=50 * len(whitened))[0]
         else:
             # The Sharpe ratio ignores scale: fix the mean, free the budget, and the problem is convex.
             scaled, budget = cp.Variable(len(self.mean)), cp.Variable(nonneg=True)

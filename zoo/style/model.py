@@ -36,6 +36,7 @@ class StyleRegression(Specification[StyleResult]):
     _first_draws = 200
     _default_draws = 500
     _default_tune = 300
+    _steps_can_be_copied = True
     _fit_settings: ClassVar[Mapping[str, Any]] = {"sweeps": 5}
     _options_of_format_1: ClassVar[Mapping[str, Any]] = {"constant_cash": False}
 

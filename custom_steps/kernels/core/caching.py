@@ -21,7 +21,7 @@ import filelock
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
-from numba.core.registry import CPUDispatcher
+from numba.core.registry import CPUDispatcher, cpu_target
 
 # Each is called as a kernel is about to be compiled, by this process or by one that it will wait for.
 ON_COMPILING: list[Callable[[], None]] = []
@@ -43,6 +43,12 @@ def without_waiting() -> Iterator[None]:
         yield
     finally:
         _WAITS.reset(token)
+
+
+@functools.cache
+def ready_numba() -> None:
+    """What numba sets up before its first kernel. Done before forking, no worker has to do it again."""
+    cpu_target.target_context.refresh()
 
 
 def compiled(**options: Any) -> Any:
@@ -109,6 +115,10 @@ class _Kernel(CPUDispatcher):
             # The kernels that this one calls are waited for. They form no cycle, so nor do the locks.
             held.callback(_WAITS.reset, _WAITS.set(True))
             return super().compile(signature)
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        """numba would compile it again for each constant that another kernel passes, even a counter's first value."""
+        return super().get_call_template(tuple(map(numba.types.unliteral, arguments)), keywords)
 
     def typeof_pyval(self, value: Any) -> Any:
         """numba would work out a generator's type afresh at every call."""

@@ -64,7 +64,7 @@ def lower_bound(
     _cap_weights(table, n, blocks, count)
     bar = np.inf
     while True:
-        block = np.int64(0)  # A literal 0 would have what takes it compiled twice.
+        block = 0
         while block < count:
             if blocks[_OPENED, block] < 0 or (bar < np.inf and not _promise(blocks, block, n, enough) < bar):
                 size, age = blocks[_SIZE, block], n - blocks[_OPENED, block]

@@ -49,7 +49,7 @@ def first_alarm(
     table, weights = np.empty((4, len(values) + 1)), np.empty(len(values) + 1)
     table[SUM, 0] = table[SQUARES, 0] = 0.0
     blocks, work = new_blocks(len(values))
-    count, enough = np.int64(0), level * _MARGIN  # A literal 0 would have the bound compiled twice.
+    count, enough = 0, level * _MARGIN
     for n in range(1, len(values) + 1):
         extend(table, values, n)
         if n < first_look:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from custom_steps.kernels.core.vector_math import kernel
+from custom_steps.kernels.core.vector_math import inlined, kernel
 from custom_steps.kernels.simplex.simplex_proposal import propose, workspace
 
 # A jump replaces up to this many neighbouring breaks by up to this many. Two at once let a short spell
@@ -78,7 +78,7 @@ def log_arrangements(periods: int, breaks: int, shortest: int) -> float:
     return math.lgamma(slack + breaks + 1) - math.lgamma(slack + 1) - math.lgamma(breaks + 1)
 
 
-@kernel
+@inlined
 def _squared_error(
     response: np.ndarray, design: np.ndarray, t: int, weights: np.ndarray, regime: int
 ) -> float:

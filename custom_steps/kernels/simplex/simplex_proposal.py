@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from custom_steps.kernels.core.vector_math import kernel
+from custom_steps.kernels.core.vector_math import borrowing, inlined, kernel
 
 _PASSES = 2
 _WEAKEST_SITE = 1.0
@@ -58,7 +58,7 @@ def propose(
     return log_density
 
 
-@kernel
+@borrowing
 def _approximate(gram: np.ndarray, linear: np.ndarray, concentration: np.ndarray, work: np.ndarray) -> None:
     size = len(linear)
     mean, precision, shift, spare = size, size + 1, size + 2, size + 3
@@ -100,7 +100,7 @@ def _approximate(gram: np.ndarray, linear: np.ndarray, concentration: np.ndarray
             _set_marginal(work, j, new_mean, new_variance)
 
 
-@kernel
+@inlined
 def _without_site(work: np.ndarray, j: int, concentration: float) -> tuple[float, float]:
     """The centre and sd of weight `j` with its Dirichlet factor in place of its site, and no bound."""
     size = work.shape[1]
@@ -117,7 +117,7 @@ def _without_site(work: np.ndarray, j: int, concentration: float) -> tuple[float
     return centre, 1 / math.sqrt(precision)
 
 
-@kernel
+@inlined
 def _set_marginal(work: np.ndarray, j: int, mean: float, variance: float) -> None:
     """Give weight `j` this mean and variance, and keep the others' distribution given it."""
     size = work.shape[1]
@@ -126,7 +126,7 @@ def _set_marginal(work: np.ndarray, j: int, mean: float, variance: float) -> Non
     _update(work, (mean - work[size, j]) / work[j, j], (1 - variance / work[j, j]) / work[j, j])
 
 
-@kernel
+@inlined
 def _update(work: np.ndarray, move: float, shrink: float) -> None:
     """A rank-one change of the mean and covariance, along the spare row."""
     size = work.shape[1]
@@ -137,7 +137,7 @@ def _update(work: np.ndarray, move: float, shrink: float) -> None:
             work[i, j] -= shrink * along * work[size + 3, j]
 
 
-@kernel
+@inlined
 def _positive_moments(centre: float, sd: float) -> tuple[float, float]:
     """The mean and variance of a normal, given that it is positive."""
     bound = -centre / sd
@@ -172,7 +172,7 @@ def _truncated_normal(
     return value, -(score**2) / 2 - _LOG_ROOT_TWO_PI - math.log(sd * mass)
 
 
-@kernel
+@inlined
 def _upper_tail(score: float) -> float:
     return math.erfc(score / math.sqrt(2)) / 2
 

@@ -35,6 +35,7 @@ class VolatilityRegimes(Specification[VolatilityRegimesResult]):
     _first_draws = 150
     _default_draws = 750
     _default_tune = 75
+    _steps_can_be_copied = True
 
     def __init__(
         self,
