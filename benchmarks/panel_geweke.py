@@ -77,7 +77,7 @@ def error_parts(point: Point, data: Any) -> ErrorParts:
         found |= {"factors": point["common_factors"], "fixed_loadings": exposures(data)[:, None]}
         found["factor_basis"] = np.linalg.qr(data.centred_factors)[0]
     if "tail_class" in point:
-        found |= {"tail_levels": TAIL_LEVELS, "skew_unit": data.residual_sd}
+        found |= {"tail_levels": TAIL_LEVELS, "skew_unit": data.largest_residual}
     return normal_errors(data.fund, data.date)._replace(**found)
 
 

@@ -16,6 +16,7 @@ from custom_steps.kernels.regimes import regime_regression, regime_splits
 from custom_steps.kernels.regimes.tail_classes import SMALLEST_SHARE
 from custom_steps.regimes.distributions import RegimePath
 from custom_steps.regimes.hierarchy import Clusters, Hierarchy
+from custom_steps.regimes.panel import tail_means
 from custom_steps.regimes.views import PanelView
 
 _OUTLIERS_AN_ATTEMPT, _MOST_ATTEMPTS = 10, 20
@@ -128,7 +129,7 @@ class OutlierStep(InPlaceStep):
         mean, sd = (float(np.broadcast_to(part, parts.skew.shape)[i]) for part in self._priors(point)[1:])
         if state.classes[outlier - self.errors.first[i]] == 0:
             return [(mean, sd)] * 2
-        lean = parts.skew_unit[i] * (parts.tail_levels[-1] - state.shares @ parts.tail_levels)
+        lean = tail_means(parts.skew_unit[i], state.shares, parts.tail_levels)[-1]
         weight = 1 / (parts.tail_levels[-1] * self._variances[i])
         precision = sd**-2 + weight * lean**2
         centre = (mean * sd**-2 + weight * lean * self._residuals[outlier]) / precision
@@ -141,7 +142,7 @@ class OutlierStep(InPlaceStep):
         hierarchy, errors, parts = self.hierarchy, self.errors, self.errors.parts(point)
         i, levels = errors.series[outlier], parts.tail_levels[state.classes]
         rows = slice(*errors.first[i : i + 2])
-        means = state.skew * parts.skew_unit[i] * (levels - state.shares @ parts.tail_levels)
+        means = tail_means(state.skew * parts.skew_unit[i], state.shares, parts.tail_levels)[state.classes]
         sums = regime_regression.running_sums(
             hierarchy.columns[:, rows].copy(),
             hierarchy.response(point)[rows] - errors.common(point)[rows] - means,

@@ -107,11 +107,16 @@ class ErrorParts(NamedTuple):
     def moments(self, xp: Any = np) -> tuple[Any, Any]:
         """Each error's mean, and the multiple of its regime's variance."""
         # A stock sampler may propose a class that does not exist, which its own density rejects.
-        level = self.tail_levels[xp.clip(self.tail_class, 0, self.tail_levels.shape[0] - 1)]
-        lean = (self.skew * self.skew_unit)[self.series] * (
-            level - (self.tail_weights @ self.tail_levels)[self.series]
-        )
-        return self.common(xp) + lean, self.date_multiple(xp) * level / self.student_weights
+        classes = xp.clip(self.tail_class, 0, self.tail_levels.shape[0] - 1)
+        means = tail_means(self.skew * self.skew_unit, self.tail_weights, self.tail_levels)
+        multiple = self.date_multiple(xp) * self.tail_levels[classes] / self.student_weights
+        return self.common(xp) + means[self.series, classes], multiple
+
+
+def tail_means(skew: Any, weights: Any, levels: Any) -> Any:
+    """The errors' mean in each class, for a `skew` with its unit and the classes' chances in the last axis."""
+    sizes = levels**0.5
+    return skew[..., None] * (sizes - (weights @ sizes)[..., None])
 
 
 class _PanelRegressionRV(RegimeRegressionRV):
@@ -138,7 +143,7 @@ class PanelRegression(Regression):
     - The errors of a date are scaled by `exp(log_volatility)`, or by 0.2 if that is more.
     - `student_weights` divide the variances.
     - An error in `tail_class` c has `tail_levels[c]` times the variance, and its mean moves by the series' `skew`
-      times its `skew_unit`, times that level's excess over its expectation. So errors are skewed, with mean zero.
+      times its `skew_unit`, times that level's root less the root's expectation. So errors are skewed, with mean zero.
     """
 
     rv_op = _PanelRegressionRV()

@@ -113,7 +113,8 @@ def test_tail_classes_match_enumeration():
     size, weights, skew = 20_000, np.array([[0.7, 0.2, 0.1]]), np.array([-0.3])
     classes, data = np.empty(size, np.int64), (np.array([0, size]), np.full(size, -1.5), np.full(size, 2.0))
     tail_classes.draw_classes(np.random.default_rng(0), 0, 1, *data, 0.0, LEVELS, weights, skew, classes)
-    chances = weights[0] * stats.norm.pdf(-1.5, skew * (LEVELS - weights @ LEVELS), np.sqrt(LEVELS / 2))
+    sizes = np.sqrt(LEVELS)
+    chances = weights[0] * stats.norm.pdf(-1.5, skew * (sizes - weights @ sizes), np.sqrt(LEVELS / 2))
     assert errors_from(chances / chances.sum(), classes[:, None] == np.arange(3)).max() < LIMIT
 
 
@@ -121,10 +122,10 @@ def test_tail_classes_match_enumeration():
 def test_shares_skew_and_shift_match_quadrature(doubt):
     rng, levels, classes = np.random.default_rng(0), np.array([1.0, 9.0]), np.array([0, 0, 1, 0])
     errors, precisions = np.array([0.8, 1.1, -5.0, 0.4]), np.array([2.0, 1.0, 1.0, 3.0])
-    axes = np.linspace(0, 1, 101), np.linspace(-3, 3, 121), np.linspace(-5, 5, 51)
+    axes = np.linspace(0, 1, 101), np.linspace(-3.5, 3, 131), np.linspace(-5, 5, 51)
     share, skew, score = (a.reshape(-1, 1) for a in np.meshgrid(*axes))
     shift = (-0.3 + doubt * score) * (doubt > 0)
-    means = shift + skew * (levels[classes] - 1 - 8 * share)
+    means = shift + skew * (np.sqrt(levels)[classes] - 1 - 2 * share)
     density = stats.norm.pdf(errors, means, np.sqrt(levels[classes] / precisions)).prod(axis=1)
     density *= (stats.beta.pdf(share, 2, 6) * stats.norm.pdf(skew, 0.1, 0.5) * stats.norm.pdf(score))[:, 0]
     weights, skews, shifts, draws = np.array([[0.5, 0.5]]), np.zeros(1), np.empty(1), []
@@ -145,7 +146,7 @@ def test_skewed_errors_have_mean_zero():
     )
     means, multiples = skewed.moments()
     assert weights @ means == pytest.approx(0)
-    assert weights @ (means**3 + 3 * means * multiples) < -100
+    assert weights @ (means**3 + 3 * means * multiples) < -10
 
 
 def test_the_densities_are_normalised():

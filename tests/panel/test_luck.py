@@ -127,6 +127,15 @@ def test_a_placebo_keeps_betas_tails_and_correlation_and_has_no_alpha():
     assert not np.array_equal(fakes[0].design, data.design)
 
 
+@pytest.mark.long
+def test_a_lone_star_keeps_its_alpha(quick_fit):
+    funds, market = correlated(6, 0, periods=60)
+    funds["fund_0"] += 0.02
+    result = quick_fit(zoo.ChangePointPanel(funds, market), draws=100, tune=30, chains=4)
+    assert result.summary().loc["fund_0", "alpha_lower"] > 15
+    assert result.model_checks().loc["unseen_crashes", "passed"]
+
+
 def test_a_high_mean_that_is_put_down_to_unseen_crashes_fails_a_check(quick_fit):
     funds, market = correlated(6, 0, periods=60)
     funds["fund_0"] += 0.02
@@ -139,7 +148,7 @@ def test_a_high_mean_that_is_put_down_to_unseen_crashes_fails_a_check(quick_fit)
 def test_placebos_run_on_an_executor_and_join_the_saved_result(quick_fit, tmp_path):
     funds, market = correlated(6, 0, periods=60)
     funds["fund_0"] += 0.02
-    result = quick_fit(zoo.ChangePointPanel(funds, market, errors="student"), draws=40, tune=20, chains=1)
+    result = quick_fit(zoo.ChangePointPanel(funds, market), draws=40, tune=20, chains=1)
     here = result.placebo(2, cores=1, progressbar=False)
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         pd.testing.assert_frame_equal(result.placebo(2, executor=pool, progressbar=False).runs, here.runs)

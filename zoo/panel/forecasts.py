@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import special
 
 from custom_steps.factors.distributions import date_variances
+from custom_steps.regimes.panel import tail_means
 from zoo.annual import mean_scale
 from zoo.core.funds.later import Later
 from zoo.core.funds.predictive import (
@@ -122,8 +123,8 @@ class PanelForecaster(Forecaster):
         """Level by future: its chance, the error's mean there, and the multiple of the variance."""
         values = self._errors.values
         if "skew" in values:
-            shares, levels = values["tail_weights"][self._draw, fund].T.astype(float), TAIL_LEVELS[:, None]
-            skew = values["skew"][self._draw, fund] * self._fit.data.residual_sd[fund]
-            return shares, skew * (levels - TAIL_LEVELS @ shares), levels
+            shares = values["tail_weights"][self._draw, fund].astype(float)
+            skew = values["skew"][self._draw, fund] * self._fit.data.largest_residual[fund]
+            return shares.T, tail_means(skew, shares, TAIL_LEVELS).T, TAIL_LEVELS[:, None]
         shares, levels = self._student or np.ones((2, 1, 1))
         return shares, np.zeros((1, 1)), levels

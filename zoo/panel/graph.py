@@ -93,7 +93,7 @@ def _errors(model: pm.Model, data: Observations, priors: Mapping[str, Any], part
         errors["tail_class"] = cs.TailClass("tail_class", shares, data.fund, dims="observation")
         mean, spread = _scalar("skew_mean", priors), _scalar("skew_spread", priors)
         errors["skew"] = pm.Normal("skew", mean, spread, dims="fund")
-        errors |= {"tail_levels": TAIL_LEVELS, "skew_unit": data.residual_sd}
+        errors |= {"tail_levels": TAIL_LEVELS, "skew_unit": data.largest_residual}
     return errors
 
 

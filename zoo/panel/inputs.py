@@ -89,6 +89,11 @@ class Observations:
         squares = np.bincount(self.fund, np.where(spare[self.fund] > 1, self.residuals, self.response) ** 2)
         return np.sqrt(squares / np.where(spare > 1, spare, self.lengths) + self.noise_floor)
 
+    @cached_property
+    def largest_residual(self) -> np.ndarray:
+        """Each fund's unit of skew. A wider one would let crashes unlike any that were seen explain away its alpha."""
+        return np.maximum(np.maximum.reduceat(np.abs(self.residuals), self.first[:-1]), self.residual_sd)
+
     def explained(self, values: np.ndarray, rows: Any = slice(None)) -> np.ndarray:
         """Alpha plus betas times factors, from a row of `regime_parameters` for each of the observations `rows`."""
         return (values[:, :-1] * self.design[rows]).sum(axis=1)

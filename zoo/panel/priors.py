@@ -48,7 +48,7 @@ def default_slots(factors: list[str], breaks: bool, parts: Parts) -> dict[str, S
 
 
 def _error_slots(parts: Parts) -> dict[str, Slot]:
-    slots, skew_units = {}, "a fund's least-squares residual sd"
+    slots, skew_units = {}, "a fund's largest least-squares residual"
 
     def add(name: str, default: Any, meaning: str, units: str = "no units") -> None:
         slots[name] = Slot(default, units, meaning)
@@ -56,7 +56,7 @@ def _error_slots(parts: Parts) -> dict[str, Slot]:
     if parts.errors == "skewed":
         meaning = "A fund's shares of errors with 1, 4, 16 and 64 times the variance"
         add("tail_weights", _default("Dirichlet", a=(5.0, 0.4, 0.08, 0.02)), meaning, "shares")
-        meaning = "How far an error's mean moves for each such multiple"
+        meaning = "How far an error's mean moves for each multiple of the standard deviation"
         add("skew_mean", _default("Normal", mu=0.0, sigma=0.2), meaning, skew_units)
         add("skew_spread", 0.25, "The standard deviation of that across funds", skew_units)
     if parts.errors == "student":

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from custom_steps.factors.distributions import date_variances, standardised
-from custom_steps.regimes.panel import ErrorParts, normal_errors
+from custom_steps.regimes.panel import ErrorParts, normal_errors, tail_means
 from zoo.core.sampling import Groups
 from zoo.panel.comovement import exposures
 from zoo.panel.inputs import Observations
@@ -45,8 +45,7 @@ class StoredErrors:
         variances = values[:, -1] * parts.date_multiple()
         if "skew" in self.values:
             weights = parts.tail_weights[parts.series]
-            levels = TAIL_LEVELS - (weights @ TAIL_LEVELS)[:, None]
-            means = (parts.skew * parts.skew_unit)[parts.series, None] * levels
+            means = tail_means((parts.skew * parts.skew_unit)[parts.series], weights, TAIL_LEVELS)
             squares = ((errors[:, None] - means) ** 2 + data.noise_floor) / variances[:, None] / TAIL_LEVELS
             scores = np.log(weights) - (np.log(TAIL_LEVELS) + squares) / 2
             return parts._replace(tail_class=_choose(rng, np.exp(scores - scores.max(axis=1, keepdims=True))))
@@ -108,11 +107,11 @@ class StoredErrors:
         if "excess_degrees" in values:
             multiple *= 1 + 2 / values["excess_degrees"][:, None]
         if "skew" in values:
-            mean, square = (
-                values["tail_weights"] @ TAIL_LEVELS.astype(np.float32) ** power for power in (1, 2)
+            size, level = (
+                values["tail_weights"] @ TAIL_LEVELS.astype(np.float32) ** power for power in (0.5, 1)
             )
-            multiple *= mean
-            added += (values["skew"] * data.residual_sd) ** 2 * (square - mean**2).clip(0)
+            multiple *= level
+            added += (values["skew"] * data.largest_residual) ** 2 * (level - size**2).clip(0)
         return multiple, added
 
     @cached_property
@@ -140,7 +139,7 @@ class StoredErrors:
         if "common_factors" in self.values and self.data.factors:
             parts = parts._replace(factor_basis=np.linalg.qr(self.data.centred_factors)[0])
         if "skew" in self.values:
-            parts = parts._replace(tail_levels=TAIL_LEVELS, skew_unit=self.data.residual_sd)
+            parts = parts._replace(tail_levels=TAIL_LEVELS, skew_unit=self.data.largest_residual)
         return parts
 
     def _without_tails(self, draw: int, rows: Any) -> ErrorParts:

@@ -1,7 +1,7 @@
 """Errors with fat tails, as normal ones whose variance is multiplied by a hidden number.
 
 In a series with class shares `weights`, an error of class c has its variance multiplied by `levels[c]`, and the
-mean `skew * (levels[c] - weights @ levels)`. Over all classes that mean is zero.
+mean `skew * (sizes[c] - weights @ sizes)`, where `sizes` are the levels' roots. Over all classes that mean is zero.
 """
 
 import math
@@ -15,10 +15,10 @@ _PROPOSALS = 2
 
 
 @inlined
-def _mean_level(weights: np.ndarray, levels: np.ndarray) -> float:
+def _mean_size(weights: np.ndarray, sizes: np.ndarray) -> float:
     total = 0.0
-    for c in range(len(levels)):
-        total += weights[c] * levels[c]
+    for c in range(len(sizes)):
+        total += weights[c] * sizes[c]
     return total
 
 
@@ -28,17 +28,17 @@ def _draw_series_classes(
     errors: np.ndarray,
     precisions: np.ndarray,
     noise_floor: float,
-    levels: np.ndarray,
+    sizes: np.ndarray,
     weights: np.ndarray,
     skew: float,
     table: np.ndarray,
     classes: np.ndarray,
 ) -> None:
     """`table` is scratch, with a row for each class and one more. Its passes are short, so that they vectorise."""
-    size, last, middle = len(errors), len(levels) - 1, _mean_level(weights, levels)
+    size, last, middle = len(errors), len(sizes) - 1, _mean_size(weights, sizes)
     peaks = table[last + 1]
     for c in range(last + 1):
-        row, mean, half = table[c], skew * (levels[c] - middle), 0.5 / levels[c]
+        row, mean, half = table[c], skew * (sizes[c] - middle), 0.5 / sizes[c] ** 2
         constant = log(max(weights[c], SMALLEST_SHARE) * math.sqrt(half))
         for n in range(size):
             row[n] = value = constant - half * precisions[n] * ((errors[n] - mean) ** 2 + noise_floor)
@@ -76,27 +76,27 @@ def draw_classes(
     longest = 0
     for i in range(begin, end):
         longest = max(longest, first[i + 1] - first[i])
-    table = np.empty((len(levels) + 1, longest))
+    table, sizes = np.empty((len(levels) + 1, longest)), np.sqrt(levels)
     for i in range(begin, end):
         own = slice(first[i], first[i + 1])
         _draw_series_classes(
-            rng, errors[own], precisions[own], noise_floor, levels, weights[i], skews[i], table, classes[own]
+            rng, errors[own], precisions[own], noise_floor, sizes, weights[i], skews[i], table, classes[own]
         )
 
 
 @inlined
 def _skew_posterior(
-    sums: np.ndarray, levels: np.ndarray, middle: float, mean: float, sd: float, shift: float, doubt: float
+    sums: np.ndarray, sizes: np.ndarray, middle: float, mean: float, sd: float, shift: float, doubt: float
 ) -> tuple[float, float, float, float]:
     """The skew's mean and precision, the log-likelihood with it integrated out, and the shift's slope on it.
 
     Without skew, the errors' common `shift` would have that mean, and the variance `doubt`. It is integrated out too.
     """
     precision, target, overlap = 1 / sd**2, mean / sd**2, 0.0
-    for c in range(len(levels)):
-        precision += sums[1, c] * (levels[c] - middle) ** 2
-        target += sums[2, c] * (levels[c] - middle)
-        overlap += sums[1, c] * (levels[c] - middle)
+    for c in range(len(sizes)):
+        precision += sums[1, c] * (sizes[c] - middle) ** 2
+        target += sums[2, c] * (sizes[c] - middle)
+        overlap += sums[1, c] * (sizes[c] - middle)
     precision, target = max(precision - doubt * overlap**2, 1 / sd**2), target - overlap * shift
     return (
         target / precision,
@@ -128,7 +128,7 @@ def draw_shapes(
 
     The shares move every error's mean, so their conjugate draw is only a proposal.
     """
-    sums, proposed = np.empty((3, len(levels))), np.empty(len(levels))
+    sums, proposed, sizes = np.empty((3, len(levels))), np.empty(len(levels)), np.sqrt(levels)
     for i in range(begin, end):
         for c in range(len(levels)):
             sums[0, c] = sums[1, c] = sums[2, c] = 0.0
@@ -141,15 +141,13 @@ def draw_shapes(
             sums[1, c], sums[2, c] = sums[1, c] / levels[c], sums[2, c] / levels[c]
             shift, worth = shift + priors[3, i] * sums[2, c], worth + priors[3, i] * sums[1, c]
         shift, doubt = shift / worth, priors[3, i] / worth
-        current = _skew_posterior(sums, levels, _mean_level(weights[i], levels), mean, sd, shift, doubt)
+        current = _skew_posterior(sums, sizes, _mean_size(weights[i], sizes), mean, sd, shift, doubt)
         for _ in range(_PROPOSALS):
             total = 0.0
             for c in range(len(levels)):
                 proposed[c] = max(rng.standard_gamma(concentrations[i, c] + sums[0, c]), SMALLEST_SHARE)
                 total += proposed[c]
-            trial = _skew_posterior(
-                sums, levels, _mean_level(proposed, levels) / total, mean, sd, shift, doubt
-            )
+            trial = _skew_posterior(sums, sizes, _mean_size(proposed, sizes) / total, mean, sd, shift, doubt)
             if trial[2] - current[2] > -rng.standard_exponential():
                 current = trial
                 for c in range(len(levels)):
@@ -163,9 +161,9 @@ def means_and_precisions(
     first: np.ndarray, levels: np.ndarray, classes: np.ndarray, weights: np.ndarray, skews: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each error's mean in its class, and one over its level."""
-    means, precisions = np.empty(len(classes)), np.empty(len(classes))
+    means, precisions, sizes = np.empty(len(classes)), np.empty(len(classes)), np.sqrt(levels)
     for i in range(len(skews)):
-        middle = _mean_level(weights[i], levels)
+        middle = _mean_size(weights[i], sizes)
         for n in range(first[i], first[i + 1]):
-            means[n], precisions[n] = skews[i] * (levels[classes[n]] - middle), 1 / levels[classes[n]]
+            means[n], precisions[n] = skews[i] * (sizes[classes[n]] - middle), 1 / levels[classes[n]]
     return means, precisions
