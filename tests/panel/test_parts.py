@@ -6,6 +6,7 @@ import pytest
 
 import zoo
 from tests.contract.models import SAVED
+from zoo.panel.factor_analysis import likeliest_factors
 from zoo.panel.parts import PART_NAMES
 from zoo.priors import Distribution, Fixed
 
@@ -181,3 +182,14 @@ def test_residual_factors_do_not_take_over_betas_that_go_with_their_loadings(qui
     # Their doubt is that of least squares, shared residuals and all.
     errors = spec.inputs.residual_sd / (1200 * market["market"].std() * 120**0.5)
     assert np.mean(betas.std(axis=1) / errors) == pytest.approx(1, abs=0.2)
+
+
+def test_the_likeliest_factors_are_found_where_principal_components_miss_them():
+    """A few funds that share nearly all their variance outweigh many that share a little, though not in eigenvalues."""
+    rng = np.random.default_rng(0)
+    broad, narrow = rng.standard_normal((2, 300))
+    shares, shared = np.repeat([0.2, 0.9], [30, 5])[:, None], np.repeat([broad, narrow], [30, 5], axis=0)
+    residuals = np.sqrt(shares) * shared + np.sqrt(1 - shares) * rng.standard_normal(shared.shape)
+    residuals[rng.random(shared.shape) < 0.1] = 0
+    assert abs(np.corrcoef(np.linalg.svd(residuals)[2][0], broad)[0, 1]) > 0.85
+    assert abs(np.corrcoef(likeliest_factors(residuals, 1)[:, 0], narrow)[0, 1]) > 0.95

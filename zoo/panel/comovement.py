@@ -69,9 +69,3 @@ def count_factors(data: Observations) -> int:
 
 def eigenvalues(matrix: np.ndarray) -> np.ndarray:
     return np.linalg.eigvalsh(matrix @ matrix.T if len(matrix) < matrix.shape[1] else matrix.T @ matrix)
-
-
-def principal_components(data: Observations, size: int, effect: np.ndarray | None) -> np.ndarray:
-    """Date by component, each with a mean square of 1."""
-    matrix = standardised(data, longest_funds(data), effect)
-    return np.linalg.svd(matrix, full_matrices=False)[2][:size].T * np.sqrt(matrix.shape[1])

@@ -9,8 +9,10 @@ import pymc as pm
 from scipy import stats
 
 import custom_steps as cs
+from custom_steps.kernels.factors.common_factors import normal_equations
 from custom_steps.regimes.outliers import OutlierStep
 from zoo.panel import comovement
+from zoo.panel.factor_analysis import likeliest_factors
 from zoo.panel.graph import variable_names
 from zoo.panel.inputs import Observations
 from zoo.panel.parts import TAIL_LEVELS
@@ -19,6 +21,7 @@ SAMPLERS = ("collapsed", "paper")
 # Reversible jumps a sweep. Alpha gets the most: a regime's data say least about it, so its clusters blur.
 _CLUSTER_MOVES = {"alpha": 150, "variance": 12, "break_probability": 20}
 _CLUSTER_MOVES_OF_A_BETA = 80
+_BLUR = 0.25
 
 
 def paper_cap(lengths: np.ndarray) -> np.ndarray:
@@ -82,32 +85,41 @@ def dispersed_start(
         start["regime"], fund = data.first[data.fund] + breaks, data.fund
         start |= _clustered("break_probability", rng.beta(4, 4 / chance, len(data.funds)), model, rng)
     estimates, errors = _regressions(data)
+    if "common_factors" in model.named_vars:
+        common, shares = _common_start(model, data, rng)
+        start |= common
+        estimates[:, -1] += np.log(shares)
     for j, name in enumerate(variable_names(priors)[name] for name in data.regime_parameters):
         values = rng.normal(estimates[fund, j], errors[fund, j])
         start |= _clustered(name, np.exp(values) if name == "variance" else values, model, rng)
-    if "common_factors" in model.named_vars:
-        start |= _common_start(model, data, rng)
     return {name: value for name, value in start.items() if name in model.named_vars}
 
 
-def _common_start(model: pm.Model, data: Observations, rng: np.random.Generator) -> dict[str, np.ndarray]:
-    """The residuals' principal components, blurred, and scaled to loadings that suit their prior."""
+def _common_start(
+    model: pm.Model, data: Observations, rng: np.random.Generator
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The likeliest factors, blurred, with loadings that suit their prior; and each fund's share of variance left."""
     size, free = (
         int(model.dim_lengths[dim].eval()) if dim in model.coords else 0
         for dim in ("common_factor", "residual_factor")
     )
-    effect = comovement.date_effect(data) if size > free else None
+    effect, exposure = comovement.date_effect(data) if size > free else None, comovement.exposures(data)
     columns, start = [] if effect is None else [effect], {}
+    left = data.residuals - (0 if effect is None else exposure[data.fund] * effect[data.date])
     if free:
-        components = comovement.principal_components(data, free, effect)
-        components = 0.9 * components + 0.4 * rng.standard_normal(components.shape)
-        exposure = comovement.exposures(data)
-        left = data.residuals - (0 if effect is None else exposure[data.fund] * effect[data.date])
-        products = np.add.reduceat(components[data.date] * left[:, None], data.first[:-1])
-        slopes = products / (data.lengths[:, None] + free)
+        factors = likeliest_factors(
+            comovement.standardised(data, comovement.longest_funds(data), effect), free
+        )
+        factors = factors + _BLUR * rng.standard_normal(factors.shape)
+        grams, products = normal_equations(
+            data.fund, len(data.funds), data.date, factors, left, np.ones(len(left))
+        )
+        slopes = np.linalg.solve(grams + free * np.eye(free), products[:, :, None])[:, :, 0]
         scales = np.sqrt(np.mean((slopes / exposure[:, None]) ** 2, axis=0)) + 1e-6
-        columns, start = [*columns, *(components * scales).T], {"loadings": slopes / scales}
-    return start | {"common_factors": np.column_stack(columns)}
+        columns, start = [*columns, *(factors * scales).T], {"loadings": slopes / scales}
+        left = left - (slopes[data.fund] * factors[data.date]).sum(axis=1)
+    shares = np.bincount(data.fund, left**2) / data.lengths / data.residual_sd**2
+    return start | {"common_factors": np.column_stack(columns)}, shares.clip(0.05, 1)
 
 
 def _regressions(data: Observations) -> tuple[np.ndarray, np.ndarray]:
