@@ -22,7 +22,7 @@ class ErrorView:
         self.name = regression.name
         self.variables = ErrorParts(*parameters(regression)[5:])
         self._reader = PointReader(model, self.variables)
-        self.series, self.dates = np.array(self.variables.series.data), np.array(self.variables.dates.data)
+        self.series, self.dates = own(self.variables.series.data), own(self.variables.dates.data)
         self.first = np.concatenate([[0], np.cumsum(np.bincount(self.series))])
 
     def parts(self, point: Workspace) -> ErrorParts:
