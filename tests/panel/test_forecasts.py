@@ -19,7 +19,7 @@ PAST, LATER = DATA.funds.iloc[:42], DATA.funds.iloc[42:]
 SHARED = {"common_volatility": True, "residual_factors": 1, "lags": 1}
 SAVED = Path(__file__).parents[1] / "contract" / "saved"
 SHORT = {"draws": 4, "tune": 1, "chains": 1, "sweeps": 1, "seed": 1, "cores": 1, "progressbar": False}
-PATHS, LEVELS = 8000, np.array([1, 4, 16, 64])
+PATHS, SIZES = 8000, np.array([1, 2, 4, 8])
 
 
 def exaggerated(result):
@@ -35,7 +35,7 @@ def exaggerated(result):
         errors["common_factors"][:] = 10 * rng.standard_normal(errors["common_factors"].shape)
         errors["common_factors"][..., 0] += 0.2 * result.spec.inputs.centred_factors[:, 0]
         if "skew" in errors:
-            errors["skew"][:], errors["tail_weights"][:] = -0.4, [0.7, 0.2, 0.08, 0.02]
+            errors["skew"][:], errors["tail_weights"][:] = -0.8, [0.7, 0.2, 0.08, 0.02]
         else:
             posterior["excess_degrees"][:] = 1.0
     return type(result)(result.spec, stack.make_idata(groups), result.settings)
@@ -71,8 +71,8 @@ def simulated(result, fund, rng):
                 common = common * np.exp(log_volatility[draw, :, None]).clip(0.2) - centred @ fitted
                 mean[draw] += common @ loadings
         if "skew" in errors.values:
-            level = rng.choice(LEVELS, sd.shape, p=[0.7, 0.2, 0.08, 0.02])
-            mean, sd = mean - 0.4 * data.residual_sd[fund] * (level - 4.06), sd * np.sqrt(level)
+            size = rng.choice(SIZES, sd.shape, p=[0.7, 0.2, 0.08, 0.02])
+            mean, sd = mean - 0.8 * np.abs(data.residuals[data.spans[fund]]).max() * (size - 1.58), sd * size
         student = "excess_degrees" in errors.values
         noise = rng.standard_t(3, sd.shape) if student else rng.standard_normal(sd.shape)
         tame = np.where(np.abs(terms) < 1200, terms, 0)  # A cluster not yet seen has no mean, only a centre.

@@ -12,7 +12,7 @@ from zoo.panel import parts as rules
 
 pytestmark = pytest.mark.slow
 
-PATH = SAVED / "robust_panel.nc"
+PATH = SAVED / "skewed_panel.nc"
 
 
 def numbers(result):
@@ -29,6 +29,11 @@ def test_it_opens_with_the_parts_it_was_fitted_with_whatever_the_rules_have_beco
     assert list(parts(result.spec).values()) == ["skewed", True, True, 1]
     for name, found in numbers(result).items():
         np.testing.assert_allclose(found, expected[name], rtol=1e-4, atol=1e-6, err_msg=name)
+
+
+def test_skews_in_the_units_of_format_2_are_not_misread():
+    with pytest.raises(zoo.ZooError, match="never released; fit again"):
+        zoo.load(SAVED / "robust_panel.nc")
 
 
 if __name__ == "__main__" and not PATH.exists():

@@ -18,7 +18,7 @@ from zoo.data.marks import FIRST_RELEASE
 from zoo.errors import ZooError
 from zoo.report.files import atomically
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _DATA_PREFIX = "zoo_data_"
 _SAMPLED_RUN = 4096
 _PACKAGES = ["pymc", "pytensor", "arviz", "numpy", "scipy", "pandas", "xarray", "numba"]
@@ -64,6 +64,8 @@ def read(path: str | Path) -> Record:
             _check_version(path, version := tree.attrs.get("zoo_format_version"))
             description = json.loads(tree.attrs["zoo"])
             groups = {name: child.to_dataset().load() for name, child in tree.children.items()}
+        if version == 2 and "skew" in groups.get("errors", ()):
+            raise ZooError(f"{path}: its skewed errors are of a form that was never released; fit again")
         data = {
             name.removeprefix(_DATA_PREFIX): frames.decode(groups.pop(name))
             for name in list(groups)
