@@ -188,10 +188,11 @@ def each_alone(
     if marks.FIRST_RELEASE in frame.attrs:
         return [(column, float(per_year or PER_YEAR.get(str(frequency), 12))) for _, column in frame.items()]
     periods, found = period_numbers(frame.index, frequency), []
+    nothing = Side(frame.iloc[:, :0], periods, "")
     for place, name in enumerate(frame.columns):
         said: list[str] = []
-        alone = Side(frame.iloc[:, [place]], periods, "returns")
-        side, _, calendar = equal_spans(alone, Side(frame.iloc[:, :0], periods, ""), frequency, said)
+        alone = Side(frame.iloc[:, place : place + 1], periods, "returns")
+        side, _, calendar = equal_spans(alone, nothing, frequency, said)
         unusual = None if calendar.per_year == PER_YEAR["daily"] else calendar.merged or frequency
         found.append((side.frame.iloc[:, 0], year_length(calendar.per_year, per_year, said, unusual)))
         own = f"{name}: " if frame.shape[1] > 1 and len(side.frame) < len(frame) else ""

@@ -36,12 +36,14 @@ class Side:
 
     def cut(self, grid: np.ndarray, values: np.ndarray) -> "Side":
         """With `values`, whose rows are those of `grid`, in the periods that both have."""
-        kept = np.isin(self.periods, grid)
-        rows = np.searchsorted(grid, self.periods[kept])
-        index = self.frame.index if kept.all() else self.frame.index[kept]
-        frame = pd.DataFrame(values if len(rows) == len(grid) else values[rows], index, self.frame.columns)
+        index, periods = self.frame.index, self.periods
+        if not np.array_equal(periods, grid):
+            kept = np.isin(periods, grid)
+            index, periods = index if kept.all() else index[kept], periods[kept]
+            values = values if len(periods) == len(grid) else values[np.searchsorted(grid, periods)]
+        frame = pd.DataFrame(values, index, self.frame.columns)
         frame.attrs = dict(self.frame.attrs)
-        return Side(frame, self.periods[kept], self.name)
+        return Side(frame, periods, self.name)
 
 
 @dataclass(frozen=True, eq=False)

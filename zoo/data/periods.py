@@ -16,6 +16,7 @@ DAYS_APART = {
     "quarterly": (84, 98),
     "annual": (355, 376),
 }
+_TICKS_A_DAY = {unit: 86_400 * 1000**power for power, unit in enumerate(["s", "ms", "us", "ns"])}
 _DEFAULT_RESOLUTION = pd.to_datetime(["2000-01-31"]).unit  # differs between pandas 2 and 3
 
 
@@ -31,7 +32,11 @@ def calendar_days(index: pd.Index) -> np.ndarray:
     """Each label's day on its own wall clock; a Period counts as its last day."""
     if isinstance(index, pd.PeriodIndex):
         return index.asfreq("D", how="end").asi8.astype("datetime64[D]")
-    return (index if index.tz is None else index.tz_localize(None)).values.astype("datetime64[D]")  # noqa: PD011
+    clock = index if index.tz is None else index.tz_localize(None)
+    # NumPy's own cast to days is five times slower than this division, and every check begins here.
+    days = (clock.asi8 // _TICKS_A_DAY[index.unit]).view("datetime64[D]")
+    days[index.isna()] = np.datetime64("NaT", "D")
+    return days
 
 
 def _distinct_days(index: pd.Index) -> np.ndarray:
@@ -41,9 +46,8 @@ def _distinct_days(index: pd.Index) -> np.ndarray:
 
 def frequency_of_steps(steps: np.ndarray) -> str | None:
     """The frequency that these distances in days show, allowing for many skipped periods."""
-    for step in np.sort(steps)[
-        [(len(steps) - 1) // 2, (len(steps) - 1) // 4]
-    ]:  # The median, or the quartile.
+    ordered, last = np.sort(steps), len(steps) - 1
+    for step in ordered[last // 2], ordered[last // 4]:
         for frequency, (least, most) in DAYS_APART.items():
             if least <= step <= most:
                 return frequency
@@ -82,7 +86,11 @@ def periods_per_year(index: pd.Index) -> float | None:
 def days_a_year(days: np.ndarray) -> float:
     """How often these dates come, long gaps aside. Within 5% of the customary 252 or 365, it is that."""
     customary = (365.0, 302.0, 252.0)[len(weekend(days))]
-    steps = np.diff(days).astype(int)[weekdays_between(days[:-1], days[1:]) <= LONGEST_CLOSURE]
+    steps = np.diff(days).astype(int)
+    long = np.flatnonzero(
+        steps > LONGEST_CLOSURE
+    )  # Counting weekdays is slow, and no other step has too many.
+    steps = np.delete(steps, long[weekdays_between(days[long], days[long + 1]) > LONGEST_CLOSURE])
     if steps.sum() < 360:  # Less than a year may hold all of its holidays, or none.
         return customary
     counted = 365.25 * len(steps) / steps.sum()

@@ -33,11 +33,14 @@ def screen(frame: pd.DataFrame, log: Log, *, any_units: bool, is_rate: bool) -> 
     frame = _without_codes(frame, log)
     read = marks.SCREENED in attrs
     profile = profile_of(frame, year or 12)
-    profile = profile[profile["count"] >= min(12, profile["count"].max())]
-    vouched = profile.index[profile.index.isin(marks.marked(frame, marks.STATED)) & (profile["ruins"] <= 1)]
+    counts = profile["count"].to_numpy()
+    if (short := counts < min(12, counts.max())).any():
+        profile = profile[~short]
+    stated = profile.index.isin(marks.marked(frame, marks.STATED))
+    vouched = profile.index[stated & (profile["ruins"].to_numpy() <= 1)]
 
     # A return on cash over 25% in one period is a yield in percent a year.
-    steady = profile.index[profile["kind"] == "steady"]
+    steady = profile.index[profile["kind"].to_numpy() == "steady"]
     yields = [name for name in steady if is_yield_name(name) and 0.25 <= profile.loc[name, "highest"] <= 25]
     if year and not any_units and yields:
         frame = frame.assign(**{name: frame[name] / mean_scale(year) for name in yields})
