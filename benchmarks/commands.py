@@ -124,6 +124,17 @@ def simulated(version: Version, *options: str) -> Run:
     return version.warm("panel", str(funds), "--factors", str(factors), *options * (version.source == ROOT))
 
 
+def style(version: Version) -> Run:
+    """On the demo's returns. The release's own demo had an easier series, with no break."""
+    from zoo.cli.samples import french_monthly
+
+    french = french_monthly().loc["1988":]
+    fund, styles = (str(version.folder / name) for name in ("fund.csv", "styles.csv"))
+    french[["Small winners"]].to_csv(fund)
+    french[["Small growth", "Small value", "Big growth", "Big value"]].to_csv(styles)
+    return version.warm("style", fund, "--styles", styles)
+
+
 def sensitivity(version: Version) -> Run:
     """Of the demo's fit."""
     version.zoo("demo", out="fit")
@@ -145,7 +156,7 @@ JOBS: dict[str, Callable[[Version], Run]] = {
     "india": india,
     "simulated_paper": lambda version: simulated(version, "--preset", "paper"),
     "simulated_default": simulated,
-    "style": lambda version: version.warm("demo", "style"),
+    "style": style,
     "breaks": lambda version: version.warm("demo", "breaks"),
     "mixture": lambda version: version.warm("demo", "mixture"),
     "sensitivity": sensitivity,

@@ -14,6 +14,7 @@ from distributed import Client, LocalCluster
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import zoo
+from tests.contract.models import CASES
 from zoo.cli import run
 from zoo.core.cluster import dask_executor
 from zoo.core.parallel import available_cores, map_tasks, report_progress
@@ -59,6 +60,14 @@ def test_a_process_pool_gives_the_serial_answer(serial):
 def test_two_threads_give_the_serial_answer(serial):
     with ThreadPoolExecutor(2) as pool:
         pd.testing.assert_frame_equal(analyse(executor=pool), serial, check_exact=True)
+
+
+@pytest.mark.parametrize("name", ["style", "breaks", "volatility"])
+def test_chains_that_share_compiled_steps_give_the_draws_of_chains_with_their_own(name):
+    spec, sizes = CASES[name].build(), {"draws": 10, "tune": 15, "chains": 2, "seed": 1, "progressbar": False}
+    with ThreadPoolExecutor(1) as pool:
+        apart = spec.fit(executor=pool, **sizes)
+    assert spec.fit(cores=1, **sizes).idata["posterior"].equals(apart.idata["posterior"])
 
 
 def test_a_task_gets_one_core_and_one_blas_thread():

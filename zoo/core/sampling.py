@@ -138,7 +138,7 @@ def sample_chain(
     def callback(trace: Any, draw: Any) -> None:
         nonlocal latest
         latest = draw.draw_idx
-        if "trace" not in chain.functions and can_go_on(chain.options):
+        if "trace" not in chain.functions and "trace" not in chain.options:
             chain.functions["trace"] = {name: getattr(trace, name) for name in _TRACE_PARTS}
         if pause := chain.pause:
             if pause.step is None:
