@@ -49,6 +49,7 @@ if TYPE_CHECKING:
     )
     from zoo.compare import Backtest, Sensitivity, backtest, sensitivity
     from zoo.core.diagnostics import Diagnostics
+    from zoo.core.pages.explorable import FundPage
     from zoo.core.reporting import Reportable
     from zoo.core.result import Result, load
     from zoo.core.specification import Specification
@@ -93,6 +94,7 @@ __all__ = [
     "DistributionComparison",
     "FactorMixture",
     "FactorMixtureResult",
+    "FundPage",
     "IteratedGLS",
     "LikelihoodFit",
     "PanelResult",

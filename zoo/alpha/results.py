@@ -11,7 +11,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy import stats
 
-from zoo.alpha import narrative, plots, sections
+from zoo.alpha import narrative, pages, plots, sections
+from zoo.alpha.attributes import groups_and_costs
 from zoo.alpha.checks import check_fit
 from zoo.alpha.classical.gls import filtered_coefficients, gls_alpha
 from zoo.alpha.classical.results import PersistenceStudy
@@ -20,7 +21,7 @@ from zoo.alpha.drift import RandomWalks
 from zoo.alpha.forecasts import AlphaForecaster
 from zoo.alpha.histories import Histories
 from zoo.alpha.inputs import matching
-from zoo.alpha.paths import fund_paths, with_paths
+from zoo.alpha.paths import fund_paths, pooled, with_paths
 from zoo.alpha.priors import BELIEFS, PAPER, complete, non_conjugate, width
 from zoo.alpha.serial import sum_lags
 from zoo.core import calendar, stack
@@ -28,11 +29,14 @@ from zoo.core.checks import Check
 from zoo.core.diagnostics import ESS_LIMIT, Diagnostics
 from zoo.core.funds.later import Later, read_later
 from zoo.core.funds.predictive import FUTURES
+from zoo.core.pages.accounts import matched_again
+from zoo.core.pages.explorable import Explorable
 from zoo.core.reporting import Reportable
-from zoo.core.result import INTERVAL, Result
+from zoo.core.result import INTERVAL
 from zoo.core.sampling import whole_number
 from zoo.errors import ZooError
 from zoo.report import Section
+from zoo.report.dossiers import Dossiers
 from zoo.report.figures import quantile_check
 from zoo.words import several
 
@@ -41,7 +45,7 @@ _DRAWS = ("chain", "draw")
 _MONITORED = ("alpha", "alpha_average", "residual_variance", "passive_alpha", "degrees_of_freedom", "drift")
 
 
-class AlphaResult(Result[Any]):
+class AlphaResult(Explorable[Any]):
     """The draws `idata` of a `spec` fitted with `settings`. Alphas are in percent a year; intervals hold 90%."""
 
     _analysis_types: ClassVar[Mapping[str, type[Reportable]]] = {"persistence": PersistenceStudy}
@@ -235,8 +239,26 @@ class AlphaResult(Result[Any]):
         return tables
 
     def _findings(self) -> list[str]:
-        table = self.summary()
+        table = self.summary().rename(index=self._called)
         return narrative.alphas(table, self._histories, self._alpha_name) + narrative.against_ols(table)
+
+    def _build_dossiers(self) -> Dossiers:
+        histories, spec, posterior = self._histories, self.spec, self._posterior
+        betas = np.zeros((0, len(histories.benchmarks)))
+        if histories.passive:
+            betas = posterior["passive_beta"].mean(_DRAWS).transpose("asset", "benchmark").to_numpy()
+        paths, forecast = self._through_time()
+        found = pages.Estimates(
+            self.summary(), paths, self._coefficients(), betas, pooled(posterior, "alpha"), forecast
+        )
+        frames = {name: frame for name, frame in spec.data.items() if name != "attributes"}
+        groups, _ = groups_and_costs(spec.data.get("attributes"), histories)
+        matched = matched_again(matching(spec.options), frames)
+        return pages.dossiers(histories, found, matched, spec.options["excess"], groups)
+
+    def _through_time(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+        """Alpha and the loadings by observation, and any forecast of their change."""
+        return pages.constant_paths(self._histories, self.summary(), self.loadings()), None
 
     def _by_series(self, draws: xr.DataArray, name: str) -> pd.DataFrame:
         """Of draws by fund and by one more dimension."""
@@ -278,7 +300,10 @@ class AlphaResult(Result[Any]):
         return {"funds": len(table), "median_alpha": table["alpha"].median()}
 
     def _sections(self) -> tuple[str, list[Section]]:
-        found = [sections.alphas(self.summary(), self.plot_alphas(), self._alpha_name)]
+        found = [
+            sections.directory(self._histories.funds),
+            sections.alphas(self.plot_alphas(), self._alpha_name),
+        ]
         if len(self._histories.funds) > 1 and not self._viewed:
             differs = self._drifting or non_conjugate(self.spec.priors)
             found.append(sections.ranks(self.plot_ranks(), same_model=not differs))
@@ -372,6 +397,9 @@ class TimeVaryingAlphaResult(AlphaResult):
         lagged = sum_lags(summed, len(histories.benchmarks), histories.lags) - summed
         return summed - lagged
 
+    def _through_time(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+        return self._paths.drop(columns=["fund", "date", "gls_alpha"]), self.forecast()
+
     def _completed(self, thinned: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         return with_paths(self._walks, thinned, int(rng.integers(2**31)))
 
@@ -379,7 +407,7 @@ class TimeVaryingAlphaResult(AlphaResult):
         return super()._tables() | {"paths": self.paths(), "drifts": self.drifts()}
 
     def _findings(self) -> list[str]:
-        found = narrative.alphas(self.summary(), self._histories, self._alpha_name)
+        found = narrative.alphas(self.summary().rename(index=self._called), self._histories, self._alpha_name)
         return found + narrative.drifts(self.drifts())
 
     def _problems(self) -> list[str]:
@@ -393,7 +421,7 @@ class TimeVaryingAlphaResult(AlphaResult):
 
     def _sections(self) -> tuple[str, list[Section]]:
         found = super()._sections()[1]
-        found.insert(1, sections.paths(self.summary(), self.drifts(), self.plot_paths))
+        found.insert(1, sections.paths(self.summary(), self.drifts()))
         return "How has each fund's alpha moved?", found
 
 

@@ -1,26 +1,25 @@
 """The sections of the reports, each from tables and figures."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from zoo.report import Picture, Section, Table
+from zoo.report.dossiers import Directory, Spotlight
 from zoo.words import count
 
-_SHOWN = ["alpha", "alpha_sd", "alpha_lower", "alpha_upper", "ols_alpha", "ols_se", "skill", "observations"]
+
+def directory(funds: pd.Index) -> Section:
+    if len(funds) > 1:
+        return Section("Every fund", Directory())
+    return Section("The fund", Directory(), Spotlight(funds[0], ["growth", "drawdown"], "Its whole page:"))
 
 
-def alphas(summary: pd.DataFrame, figure: Figure, noun: str) -> Section:
-    table = summary.sort_values("alpha", ascending=False)[_SHOWN].reset_index()
-    return Section(
-        "Bayesian and OLS alphas",
-        Picture(figure, f"Each fund's {noun} against OLS on all its returns, with 90% intervals."),
-        Table(
-            table, "Percent a year. Skill is the part that the passive assets do not explain.", most_rows=25
-        ),
-    )
+def alphas(figure: Figure, noun: str) -> Section:
+    caption = f"Each fund's {noun} against OLS on all its returns, with 90% intervals."
+    return Section("Bayesian and OLS alphas", Picture(figure, caption))
 
 
 def ranks(figure: Figure, *, same_model: bool) -> Section:
@@ -35,14 +34,14 @@ def passive_assets(table: pd.DataFrame) -> Section:
     return Section("The passive assets", Table(table.reset_index(), caption))
 
 
-def paths(summary: pd.DataFrame, drifts: pd.DataFrame, plot: Callable[[Any], Figure]) -> Section:
+def paths(summary: pd.DataFrame, drifts: pd.DataFrame) -> Section:
     order = summary["alpha"].sort_values(ascending=False).index
     shown = order if len(order) <= 3 else order[[0, len(order) // 2, -1]]
     drift = drifts.groupby("coefficient", sort=False)[["drift", "drift_lower", "drift_upper"]].median()
     return Section(
         "Coefficient paths",
         *["The funds with the highest, the median and the lowest latest alpha."] * (len(order) > 3),
-        *(Picture(plot(fund), f"{fund}: posterior means and 90% bands.") for fund in shown),
+        *(Spotlight(fund, ["alpha"]) for fund in shown),
         Table(drift.reset_index(), "The sd of a year's change: medians over funds.", digits=3),
     )
 

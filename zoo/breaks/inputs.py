@@ -10,7 +10,7 @@ import pandas as pd
 
 from zoo.annual import mean_scale, sd_scale
 from zoo.core import calendar
-from zoo.data import as_returns, periods_per_year
+from zoo.data import as_returns, naming, periods_per_year
 from zoo.data.gate import each_alone
 from zoo.data.periods import calendar_days
 from zoo.data.units import plainly_not_decimal
@@ -38,6 +38,12 @@ class Series:
     dates: pd.Index
     known_on: pd.Index
     periods_per_year: float
+    calendar: pd.Index | None = None  # its dates, with those that were left out
+    file: str = ""  # if its name is generic
+
+    @property
+    def called(self) -> str:
+        return self.file or self.name
 
     @property
     def mean_unit(self) -> float:
@@ -63,6 +69,10 @@ class Inputs:
     frame: pd.DataFrame
     series: list[Series]
     notes: list[str]
+
+    @property
+    def called(self) -> dict[str, str]:
+        return naming.called(self.frame)
 
     def pick(self, name: str | None) -> Series:
         """The series called `name`, or the first."""
@@ -143,7 +153,7 @@ def prepare(returns: Any, min_length: int, fewest: int, purpose: str, year: floa
     notes += calendar_gaps(frame.index, periods_per_year(frame.index))
     usable, refusals = [], []
     for column, own_year in columns:
-        name, series = column.name, _clean(column, min_length, own_year)
+        name, series = column.name, _clean(column, min_length, own_year, naming.called(frame))
         if column.count() > 1 and np.allclose(series.values, series.values[0], rtol=_SAME, atol=0):
             refusals.append(f"{name!r} is constant, so it has no volatility to study; check the column")
         elif len(series) < fewest:
@@ -162,10 +172,12 @@ def prepare(returns: Any, min_length: int, fewest: int, purpose: str, year: floa
     return Inputs(frame, usable, notes)
 
 
-def _clean(column: pd.Series, min_length: int, year: float) -> Series:
+def _clean(column: pd.Series, min_length: int, year: float, files: dict[str, str]) -> Series:
     rows, known_rows = usable_rows(column.to_numpy(), min_length)
-    index = column.index
-    return Series(str(column.name), column.to_numpy()[rows], index[rows], index[known_rows], year)
+    index, name = column.index, str(column.name)
+    return Series(
+        name, column.to_numpy()[rows], index[rows], index[known_rows], year, index, files.get(name, "")
+    )
 
 
 def _omissions(column: pd.Series, series: Series, min_length: int) -> list[str]:
@@ -175,12 +187,12 @@ def _omissions(column: pd.Series, series: Series, min_length: int) -> list[str]:
     life = column[column.notna().cummax() & column.notna()[::-1].cummax()[::-1]]
     if len(missing := life.index[life.isna()]):
         notes.append(
-            f"{series.name}: skipped {len(missing):,} missing return(s), the first on "
+            f"{series.called}: skipped {len(missing):,} missing return(s), the first on "
             f"{calendar.iso(missing[0])}. The returns on either side count as neighbours."
         )
     if len(stale := life.dropna().index.difference(series.dates)):
         notes.append(
-            f"{series.name}: left out {len(stale):,} stale returns, the first on {calendar.iso(stale[0])}. "
+            f"{series.called}: left out {len(stale):,} stale returns, the first on {calendar.iso(stale[0])}. "
             f"They repeat one value, such as zero, for {min_length} or more periods, which has no variance."
         )
     return notes
@@ -190,7 +202,7 @@ def _thin_trading(series: Series) -> list[str]:
     if (share := np.mean(series.values == 0)) <= _MOST_ZEROS:
         return []
     return [
-        f"{series.name}: {share:.0%} of the returns used are exactly zero. Such ties distort a fitted "
+        f"{series.called}: {share:.0%} of the returns used are exactly zero. Such ties distort a fitted "
         "distribution, and their clusters pass for calm regimes; weekly returns would have fewer."
     ]
 

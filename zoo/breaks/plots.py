@@ -23,7 +23,7 @@ def regimes(series: Series, mean: np.ndarray, sd: np.ndarray, band: np.ndarray |
     top.plot(dates, 100 * mean, color=ORANGE, linewidth=1, label="Mean")
     top.plot(dates, 100 * (mean + 2 * sd), color=BLUE, linewidth=1, label="Mean ± 2 sd")
     top.plot(dates, 100 * (mean - 2 * sd), color=BLUE, linewidth=1)
-    top.set(title=label(series.name), ylabel="Return (%)")
+    top.set(title=label(series.called), ylabel="Return (%)")
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     bottom.plot(dates, sd * series.volatility_unit, color=BLUE, linewidth=1)
     if band is not None:
@@ -56,7 +56,7 @@ def break_probabilities(
         axes.plot(dates, by_kind[kind], color=BLUE, linewidth=0.7, label="On the date")
         axes.set(ylabel=f"Break in {kind}", ylim=(0, 1.02))
     _shorten_dates(panels[-1])
-    panels[0].set_title(f"{label(series.name)}: probability of a break")
+    panels[0].set_title(f"{label(series.called)}: probability of a break")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
     return figure
 

@@ -11,7 +11,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy import stats
 
-from zoo.breaks import checks, narrative, plots, sections
+from zoo.breaks import checks, narrative, pages, plots, sections
 from zoo.breaks.classical.comparison import DistributionComparison, compare_distributions
 from zoo.breaks.draws import RegimeDraws
 from zoo.breaks.forecasts import Forecasting, VolatilityForecaster
@@ -20,25 +20,28 @@ from zoo.breaks.later import History
 from zoo.breaks.particles import Particles, RegimePredictor
 from zoo.breaks.tails import REPLICATES, tail_checks
 from zoo.breaks.volatility import attached
-from zoo.breaks.volatility.results import VolatilityRegimesResult, addendum
+from zoo.breaks.volatility.results import VolatilityRegimesResult
 from zoo.core import stack
 from zoo.core.checks import Check
+from zoo.core.pages.breaks import Breaks
+from zoo.core.pages.explorable import Explorable
 from zoo.core.priors import Distribution, to_plain
 from zoo.core.reporting import Addendum
 from zoo.core.result import INTERVAL, Result
 from zoo.errors import ZooError, ZooWarning
 from zoo.report import Section
+from zoo.report.dossiers import Dossiers
 
 if TYPE_CHECKING:
     from zoo.breaks.model import SequentialMixture  # noqa: F401
 
 # A break's exact day is rarely sure, so its probability is also given for this many periods either side.
-_NEARBY = 5
+_NEARBY = pages.REACH
 _MONITORED_DATES = 40
 _CHECK_DRAWS = 100
 
 
-class SequentialMixtureResult(Forecasting, Result["SequentialMixture"]):
+class SequentialMixtureResult(Forecasting, Explorable["SequentialMixture"]):
     """Means and volatilities are annualised percent. A break is dated by the old regime's last return.
 
     If a fit of `VolatilityRegimes` is attached, as `zoo breaks` does, that makes all the forecasts.
@@ -183,7 +186,7 @@ class SequentialMixtureResult(Forecasting, Result["SequentialMixture"]):
         }
 
     def _findings(self) -> list[str]:
-        return narrative.of_fit(self.summary(), self._nu)
+        return narrative.of_fit(self.summary().rename(index=self._called), self._nu)
 
     @property
     def _attached(self) -> VolatilityRegimesResult | None:
@@ -254,7 +257,7 @@ class SequentialMixtureResult(Forecasting, Result["SequentialMixture"]):
             return addenda()
         return [
             replace(
-                addendum(self._attached) if self._attached else Addendum(),
+                self._attached._addendum() if self._attached else Addendum(),  # noqa: SLF001
                 tables=lambda: {stem: table for own in addenda() for stem, table in own.tables().items()},
                 sections=lambda: [section for own in addenda() for section in own.sections()],
             )
@@ -301,7 +304,7 @@ class SequentialMixtureResult(Forecasting, Result["SequentialMixture"]):
         return rng.standard_normal(shape) if nu == np.inf else rng.standard_t(nu, shape) * np.sqrt(1 - 2 / nu)
 
     def _checks(self) -> list[Check]:
-        errors = {one.name: self._errors(one, self._thinned(_CHECK_DRAWS)) for one in self._series}
+        errors = {one.called: self._errors(one, self._thinned(_CHECK_DRAWS)) for one in self._series}
         return checks.of_fit({name: (own, self._shocks(own.shape)) for name, own in errors.items()}, self._nu)
 
     def _advice(self) -> str:
@@ -337,6 +340,17 @@ class SequentialMixtureResult(Forecasting, Result["SequentialMixture"]):
             monitored[name] = ("chain", "draw", "series", "stage"), np.stack(paths, axis=1).reshape(shape)
         return monitored.assign_coords(stage=[f"{share:.1%} through" for share in shares])
 
+    def _build_dossiers(self) -> Dossiers:
+        likely = {}
+        for one in self._series:
+            draws = {kind: self._draws(one, kind) for kind in KINDS}
+            drawn = {
+                kind: Breaks.of_ends(own.ends, own.values[..., None], len(one)) for kind, own in draws.items()
+            }
+            likely[one.name] = pages.likely_breaks(one, drawn | {"variance": pages.large(drawn["variance"])})
+        forecast = self._attached._forecast if self._attached else None  # noqa: SLF001
+        return pages.dossiers(self._series, self.summary(), self._paths, likely, forecast)
+
     def _headline(self) -> dict[str, Any]:
         names = ["current_volatility", "variance_changes", "mean_changes", "variance_regimes", "mean_regimes"]
         return self.summary()[names].to_dict()
@@ -348,8 +362,8 @@ class SequentialMixtureResult(Forecasting, Result["SequentialMixture"]):
             tails = pd.concat([tails, comparison.tail_checks])
             remarks = [note for note in comparison.notes if note not in self.notes]
         return narrative.TITLE, [
-            sections.volatility(summary, self.plot_paths),
-            sections.break_probabilities(summary.index, self.plot_break_probability),
-            sections.tails(tails),
+            sections.every_series(summary.index, ["volatility", "breaks"]),
+            sections.changes(summary),
+            sections.tails(tails, self._called),
             *([Section("About the comparison", *remarks)] if remarks else []),
         ]

@@ -84,7 +84,7 @@ class ReturnDistributionResult(Forecasting, Result["ReturnDistribution"]):
         return {"parameters": self.summary().reset_index(), "tail_checks": self.tail_checks()}
 
     def _findings(self) -> list[str]:
-        return narrative.of_rival(self.summary(), self._series.name, self.spec.family)
+        return narrative.of_rival(self.summary(), self._series.called, self.spec.family)
 
     def _problems(self) -> list[str]:
         highest = HIGHEST_JUMP_RATE * self._series.periods_per_year
@@ -94,5 +94,5 @@ class ReturnDistributionResult(Forecasting, Result["ReturnDistribution"]):
 
     def _sections(self) -> tuple[str, list[Section]]:
         table = Table(self.summary().reset_index(), "Posterior means and 90% intervals.", digits=3)
-        body = [Section("Parameters", table), sections.tails(self.tail_checks())]
+        body = [Section("Parameters", table), sections.tails(self.tail_checks(), self._called)]
         return f"Return distribution: {self.spec.family}", body

@@ -1,6 +1,6 @@
 """The bodies of the reports."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -9,27 +9,24 @@ from zoo.breaks import plots
 from zoo.breaks.classical.division import Found
 from zoo.breaks.narrative import MOST_SHOWN
 from zoo.report import Picture, Section, Table
+from zoo.report.dossiers import Directory, Spotlight
 
 
-def volatility(summary: pd.DataFrame, plot: Callable[[str], Figure]) -> Section:
-    shown = summary.filter(regex="^current_volatility|_changes|^unchanged").reset_index()
-    caption = "Volatility in annualised percent, and the numbers of changes that matter, with 90% intervals."
-    drawn = pictures(summary.index, plot, "posterior means, and a 90% interval")
-    return Section("Volatility", Table(shown, caption, digits=1), *drawn)
+def every_series(names: pd.Index, charts: Sequence[str]) -> Section:
+    shown = [Spotlight(name, charts, "Its whole page:") for name in names[:MOST_SHOWN]]
+    return Section("Volatility", Directory(), *shown)
 
 
-def break_probabilities(names: pd.Index, plot: Callable[[str], Figure]) -> Section:
+def changes(summary: pd.DataFrame) -> Section:
+    shown = summary.filter(regex="_changes|^unchanged").reset_index()
     return Section(
-        "Break probabilities",
-        "A break is dated by the last return of the old regime. Where its day is unsure, the probability is "
-        "spread over neighbouring dates, and the shading gathers it.",
-        *pictures(names, plot, "breaks by date"),
+        "Changes", Table(shown, "The numbers of changes that matter, with 90% intervals.", digits=1)
     )
 
 
 def change_points(found: Found, summary: pd.DataFrame, changes: pd.DataFrame) -> Section:
     drawn = [
-        Picture(plots.division(one), f"{one.series.name}: returns, and the volatility of each regime.")
+        Picture(plots.division(one), f"{one.series.called}: returns, and the volatility of each regime.")
         for one in found.divisions[:MOST_SHOWN]
     ]
     latest = changes.sort_values("date", ascending=False, kind="stable")
@@ -43,7 +40,9 @@ def change_points(found: Found, summary: pd.DataFrame, changes: pd.DataFrame) ->
     )
 
 
-def comparison(scores: pd.DataFrame, statistics: pd.DataFrame, wins: pd.DataFrame) -> Section:
+def comparison(
+    scores: pd.DataFrame, statistics: pd.DataFrame, wins: pd.DataFrame, called: dict[str, str]
+) -> Section:
     blocks: list[str | Picture | Table] = [
         "Every score is a log ratio against the normal distribution, so higher is better. The in-sample "
         "scores favour the sequential mixture, whose change dates were chosen to fit these returns. The "
@@ -56,8 +55,14 @@ def comparison(scores: pd.DataFrame, statistics: pd.DataFrame, wins: pd.DataFram
         )
         rows = rows if rows["remark"].any() else rows.drop(columns="remark")
         blocks += [
-            Picture(plots.scores(scores, name), f"{name}: in sample, and on held-out dates."),
-            Table(rows, f"{name}. The gap se is the standard error of the distance from the best.", digits=1),
+            Picture(
+                plots.scores(scores, name), f"{called.get(name, name)}: in sample, and on held-out dates."
+            ),
+            Table(
+                rows,
+                f"{called.get(name, name)}. The gap se is the standard error of the distance from the best.",
+                digits=1,
+            ),
         ]
     if len(wins) > 1:
         caption = "Calendar partitions: the number of series for which the column beats the row."
@@ -65,15 +70,19 @@ def comparison(scores: pd.DataFrame, statistics: pd.DataFrame, wins: pd.DataFram
     return Section("Which distribution fits", *blocks)
 
 
-def tails(checks: pd.DataFrame) -> Section:
+def tails(checks: pd.DataFrame, called: dict[str, str]) -> Section:
     names = pd.Index(checks["series"].unique())
     return Section(
         "Tails",
         "Each bar spans 90% of the series simulated from a fitted model, and the vertical line is the real series. "
         "A bar that misses the line is red: that model does not reproduce that feature of the tails.",
-        *pictures(names, lambda name: plots.tail_checks(checks, name), "tails, observed and simulated"),
+        *pictures(
+            names, lambda name: plots.tail_checks(checks, name), "tails, observed and simulated", called
+        ),
     )
 
 
-def pictures(names: pd.Index, plot: Callable[[str], Figure], caption: str) -> list[Picture]:
-    return [Picture(plot(name), f"{name}: {caption}.") for name in names[:MOST_SHOWN]]
+def pictures(
+    names: pd.Index, plot: Callable[[str], Figure], caption: str, called: dict[str, str]
+) -> list[Picture]:
+    return [Picture(plot(name), f"{called.get(name, name)}: {caption}.") for name in names[:MOST_SHOWN]]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import typer
 
 import zoo
-from zoo.cli.run import PeriodsPerYear, Run, shared_options
+from zoo.cli.run import Attributes, PeriodsPerYear, Run, shared_options
 from zoo.errors import ConvergenceWarning, ZooError, ZooWarning, naming
 
 if TYPE_CHECKING:
@@ -52,6 +52,7 @@ def command(
     ] = None,
     holdout: Annotated[float, typer.Option(metavar="SHARE", help="Share of dates to forecast.")] = 0.2,
     periods_per_year: PeriodsPerYear = None,
+    attributes: Attributes = None,
     forecast: Annotated[bool, _forecast_option("Also fit VolatilityRegimes, and forecast with it.")] = True,
     horizon: Annotated[int | None, _forecast_option("Periods to forecast (default: 10).", "H")] = None,
     forecast_priors: Annotated[Path | None, _forecast_option("Priors of that model.", "FILE.toml")] = None,
@@ -66,9 +67,13 @@ def command(
             "classical" if classical else "no-forecast",
         )
         raise ZooError(f"--{skip} makes no forecast; drop {given} or --{skip}")
+    if classical and attributes:
+        raise ZooError("--classical has no table of series to filter; drop --attributes or --classical")
+    returns = run.read_first(series)
+    run.read_groups(attributes, list(returns))
     _analyse(
         run,
-        run.read_first(series),
+        returns,
         classical,
         {"min_length": min_length, "periods_per_year": periods_per_year},
         {} if degrees_of_freedom is None else {"degrees_of_freedom": degrees_of_freedom},

@@ -1,15 +1,16 @@
 """The commands that serve every model."""
 
+import json
 import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import zoo
-from zoo.cli.inputs import READING
+from zoo.cli.inputs import READING, side_file
 from zoo.cli.models import MODELS, model_named
-from zoo.cli.run import Run, shared_options
+from zoo.cli.run import Attributes, Run, shared_options
 from zoo.errors import ConvergenceWarning, ZooError, naming
 
 Model = Annotated[str, typer.Argument(metavar="MODEL", help=f"One of {', '.join(MODELS)}.")]
@@ -119,6 +120,15 @@ def backtest(
         )
     found.write(run.out)
     run.conclude(found.findings())
+    run.say(f"To add this to the fit's own report: zoo report {result} --backtest {run.out}")
+
+
+def _add_backtest(fit: Any, folder: Path) -> bool:
+    try:
+        summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return False
+    return isinstance(summary, dict) and fit._note_backtest(summary)  # noqa: SLF001
 
 
 def _beside(result: Path, out: Path | None, name: str) -> Path:
@@ -130,10 +140,23 @@ def report(
     result: Annotated[Path, typer.Argument(metavar="RESULT.nc", help="A saved fit.")],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: the result's own folder.")] = None,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")] = False,
+    attributes: Attributes = None,
+    backtest: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="A backtest of it (default: `backtest` beside it, if any)."),
+    ] = None,
 ) -> None:
     """Write the report and tables of a saved fit again, without sampling."""
     run = Run(out=out or result.parent, quiet=quiet)
     loaded = zoo.load(result)
+    if attributes:
+        if not hasattr(loaded, "set_groups"):
+            raise ZooError(f"{result}: this model's report has no table of funds; drop --attributes")
+        loaded.set_groups(side_file(attributes))
+    if not _add_backtest(loaded, backtest or result.parent / "backtest") and backtest:
+        raise ZooError(
+            f"{backtest}: holds no backtest of this fit; run zoo backtest {result} --out {backtest}"
+        )
     if not loaded.diagnostics().converged:
         warnings.warn(loaded.diagnostics().verdict, ConvergenceWarning, stacklevel=2)
     with run.drawing_in_parallel():

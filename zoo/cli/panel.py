@@ -7,7 +7,16 @@ import typer
 
 import zoo
 from zoo.cli.inputs import read_events
-from zoo.cli.run import Excess, ExcessReturns, PeriodsPerYear, RiskFree, Run, TotalReturns, shared_options
+from zoo.cli.run import (
+    Attributes,
+    Excess,
+    ExcessReturns,
+    PeriodsPerYear,
+    RiskFree,
+    Run,
+    TotalReturns,
+    shared_options,
+)
 from zoo.errors import naming
 
 if TYPE_CHECKING:
@@ -57,6 +66,7 @@ def command(
     events: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Dates to mark in plots: fund, date, label.")
     ] = None,
+    attributes: Attributes = None,
     sampler: Annotated[
         str, typer.Option(metavar="collapsed|paper", help="`paper` mixes slowly.")
     ] = "collapsed",
@@ -89,6 +99,7 @@ def command(
         with naming(events):
             spec = spec.with_options(events=marks)
         spec.notes = notes
+    run.read_groups(attributes, [*spec.inputs.funds, *spec.inputs.copies])
     folder = run.out / "checkpoint"
     result = spec.fit(sampler=sampler, sweeps=sweeps, checkpoint=folder, resume=resume, **run.sampling)
     asked = result.settings["chains"], result.settings["draws"]

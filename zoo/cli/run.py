@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from zoo.cli.inputs import READING, names_a_file, read_first, read_others, total_returns
+from zoo.cli.inputs import READING, names_a_file, read_first, read_others, side_file, total_returns
 from zoo.cli.outputs import guarding_outputs
 from zoo.cli.terminal import show
 from zoo.errors import FileError, ZooError, ZooWarning, naming
@@ -43,6 +43,9 @@ TotalReturns = Annotated[
 ]
 ExcessReturns = Annotated[
     str | None, _option("Reading", "Series that are excess or long-short returns.", "A,B")
+]
+Attributes = Annotated[
+    Path | None, _option("Output", "Columns fund and group, to filter the report by.", "FILE.csv")
 ]
 
 
@@ -76,6 +79,7 @@ class Run:
         self.notes: list[str] = []
         self.executor: Executor | None = None
         self._files: list[str] = []
+        self._groups: pd.DataFrame | None = None
 
     def say(self, text: str) -> None:
         if not self.quiet:
@@ -99,6 +103,17 @@ class Run:
         self._files += arguments
         with self._noting_warnings():
             return read_others(list(arguments), end=end, say=self.note)
+
+    def read_groups(self, file: Path | None, names: Sequence[str]) -> None:
+        """Before the fit, so that a mistake in the file does not cost one."""
+        if file:
+            import pandas as pd
+
+            from zoo.core.pages.groups import read_groups
+
+            with self._noting_warnings():
+                groups = read_groups(side_file(file), names)
+            self._groups = pd.DataFrame(groups.items(), columns=["fund", "group"])
 
     def rate_options(self, risk_free: str | None, total: str | None, excess: str | None) -> dict[str, Any]:
         """A model's `risk_free` and `total_returns`, from the flags."""
@@ -153,6 +168,10 @@ class Run:
         """Write a fit's outputs and say what it found."""
         from zoo.core import checks
 
+        if self._groups is not None:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ZooWarning)  # They were given when the file was read.
+                result.set_groups(self._groups)
         result.write(self.out)
         diagnostics, checked = result.diagnostics(), result.model_checks()
         if self.quiet and not checked["passed"].all():

@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import zoo
-from zoo.cli.run import Excess, ExcessReturns, PeriodsPerYear, RiskFree, Run, TotalReturns, shared_options
+from zoo.cli.run import (
+    Attributes,
+    Excess,
+    ExcessReturns,
+    PeriodsPerYear,
+    RiskFree,
+    Run,
+    TotalReturns,
+    shared_options,
+)
 from zoo.errors import ZooError
 
 if TYPE_CHECKING:
@@ -42,6 +51,7 @@ def command(
     total_returns: TotalReturns = None,
     excess_returns: ExcessReturns = None,
     periods_per_year: PeriodsPerYear = None,
+    attributes: Attributes = None,
     dates: Annotated[
         str | None, _option("Tests", "Test for breaks after these dates, and search no others.", "A,B")
     ] = None,
@@ -70,6 +80,8 @@ def command(
     classical = classical or restrict is not None
     if classical and run.priors:
         raise ZooError("--classical uses no priors; drop --priors or --classical")
+    if classical and attributes:
+        raise ZooError("--classical has no table of funds to filter; drop --attributes or --classical")
     if form in ("semi-strong", "weak") and not classical:
         raise ZooError(f"the Bayesian model has only the strong form; add --classical for --form {form}")
     if test_draws is None:
@@ -87,6 +99,7 @@ def command(
     }
     modelling = None if classical else {"max_breaks": max_breaks, "min_length": min_length}
     data = run.read_first(funds), run.read_others(styles)
+    run.read_groups(attributes, list(data[0]))
     reading: dict[str, Any] = {"excess": excess, "periods_per_year": periods_per_year}
     reading["controls"] = run.read_others(controls)
     reading["constant_cash"] = method != "paper" if constant_cash is None else constant_cash

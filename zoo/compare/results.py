@@ -1,7 +1,6 @@
 """The fits of a sensitivity analysis, compared."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +15,7 @@ from zoo.compare.variants import BASELINE, Variants, describe
 from zoo.core.reporting import Reportable
 from zoo.core.result import Result
 from zoo.errors import ZooError
-from zoo.report import Picture, Report, Section, Table
+from zoo.report import Picture, Section, Table, Verdict
 from zoo.words import count, several
 
 _PANELS = 9
@@ -187,13 +186,12 @@ class Sensitivity(Reportable):
             ),
         ]
 
-    def _page(self, title: str, sections: list[Section]) -> Report:
+    def _verdicts(self) -> list[Verdict]:
         doubt = unconverged(self.results)
-        verdict = doubt or f"All {count(len(self.results), 'fit')} passed their checks."
+        verdict = doubt or f"All {count(len(self.results), 'fit')} converged."
         if self.failures:
-            verdict = f"{several([*self.failures])} failed. {doubt or 'The other fits passed their checks.'}"
-        trusted = not (doubt or self.failures)
-        return replace(super()._page(title, sections), verdict=verdict, trusted=trusted)
+            verdict = f"{several([*self.failures])} failed. {doubt or 'The other fits converged.'}"
+        return [Verdict("Convergence", verdict, not (doubt or self.failures))]
 
     def __repr__(self) -> str:
         return "\n".join(filter(None, [unconverged(self.results), *self.findings()]))

@@ -9,10 +9,17 @@ from typing import Any
 import pandas as pd
 
 from zoo.core.storage import package_versions
-from zoo.report import Report, Section, in_words
+from zoo.report import Report, Section, Table, Verdict, in_words
+from zoo.report.dossiers import Dossiers
 from zoo.report.drawing import drawn_meanwhile
-from zoo.report.files import write_tables
+from zoo.report.files import write_tables, write_text
 from zoo.report.page import pictures_in
+
+_NO_VERDICT = Verdict(
+    "No verdict",
+    "This analysis has no test of convergence, or of its own assumptions. Any caution that it raised is above.",
+)
+_ROWS_IN_A_NOTEBOOK = 12
 
 
 @dataclass(frozen=True)
@@ -23,6 +30,7 @@ class Addendum:
     tables: Callable[[], Mapping[str, pd.DataFrame]] = dict
     sections: Callable[[], Sequence[Section]] = list
     headline: Callable[[], Mapping[str, Any]] = dict
+    verdicts: Callable[[], Sequence[Verdict]] = list
 
 
 class Reportable(ABC):
@@ -60,9 +68,9 @@ class Reportable(ABC):
             raise
         with drawn_meanwhile(pictures_in(sections)):
             also()
-            page = self._page(title, sections)
+            finish = self._page(title, sections).with_pictures_pending()
             write_tables(folder, self.tables(), self._summary_json())
-        page.write(Path(folder) / "report.html")
+        write_text(finish(), Path(folder) / "report.html")
 
     @abstractmethod
     def _sections(self) -> tuple[str, list[Section]]:
@@ -80,9 +88,34 @@ class Reportable(ABC):
         """`_sections`, with those of anything attached."""
         return self._sections()
 
+    def _verdicts(self) -> list[Verdict]:
+        """Whether to trust it."""
+        return []
+
+    def _dossiers(self) -> Dossiers | None:
+        """Its funds' pages."""
+        return None
+
+    def _appendix(self) -> list[Section]:
+        return [Section("Settings", f"{in_words(self.settings)}.")] if self.settings else []
+
+    def _opening(self) -> tuple[list[str], list[Verdict]]:
+        """The findings, less those that are a verdict's words, and the verdicts."""
+        findings, verdicts = self.findings(), self._verdicts()
+        answers = [finding for finding in findings if not any(finding in one.text for one in verdicts)]
+        return answers or findings, verdicts
+
     def _page(self, title: str, sections: list[Section]) -> Report:
-        settings = [Section("Settings", f"{in_words(self.settings)}.")] if self.settings else []
-        return Report(title, self.findings(), [*sections, *settings], notes=self.notes)
+        findings, verdicts = self._opening()
+        body = [*sections, *self._appendix()]
+        return Report(title, findings, body, verdicts or [_NO_VERDICT], self.notes, self._dossiers())
+
+    def _repr_html_(self) -> str:
+        findings, verdicts = self._opening()
+        summary = self.summary()
+        shown = summary.reset_index(drop=summary.index.names == [None], allow_duplicates=True)
+        table = Table(shown, "summary()", digits=3, most_rows=_ROWS_IN_A_NOTEBOOK)
+        return Report(type(self).__name__, findings, [Section("", table)], verdicts).notebook_html()
 
     def _summary_json(self) -> dict[str, Any]:
         return {

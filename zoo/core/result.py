@@ -1,5 +1,6 @@
 """A fitted model: the ArviZ object, and the tables, diagnostics and report that come from it."""
 
+import hashlib
 import warnings
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -19,8 +20,9 @@ from zoo.core.diagnostics import Diagnostics, diagnose
 from zoo.core.reporting import Addendum, Reportable
 from zoo.core.sampling import quiet_pymc, whole_number
 from zoo.core.specification import Specification
+from zoo.data import naming
 from zoo.errors import ZooError
-from zoo.report import Report, Section, Table, in_words
+from zoo.report import Section, Table, Verdict, in_words
 from zoo.words import several
 
 Spec = TypeVar("Spec", bound=Specification[Any])
@@ -45,6 +47,8 @@ class Result(Reportable, Generic[Spec]):
         self.settings = settings
         self.versions = storage.package_versions()
         self._analyses: dict[str, Any] = {}
+        # Plain data that only the report reads: the funds' groups, and what a backtest found.
+        self._annotations: dict[str, Any] = {}
 
     @property
     def notes(self) -> list[str]:  # type: ignore[override]
@@ -142,6 +146,7 @@ class Result(Reportable, Generic[Spec]):
             "notes": self.spec.notes,
             "settings": self.settings,
             "versions": self.versions,
+            **({"annotations": self._annotations} if self._annotations else {}),
         }
         data = {name: frame for name, frame in self.spec.data.items() if frame is not None}
         storage.write(storage.Record(stack.groups_of(self.idata), data, description), path)
@@ -153,6 +158,11 @@ class Result(Reportable, Generic[Spec]):
     @property
     def _posterior(self) -> xr.Dataset:
         return self._group("posterior")
+
+    @property
+    def _called(self) -> dict[str, str]:
+        """What prose calls a series whose own name is generic."""
+        return naming.called(next(iter(self.spec.data.values()), None))
 
     def _group(self, name: str) -> xr.Dataset:
         return stack.groups_of(self.idata)[name]
@@ -257,10 +267,37 @@ class Result(Reportable, Generic[Spec]):
         title, sections = self._sections()
         return title, [*sections, *(section for added in self._addenda() for section in added.sections())]
 
-    def _page(self, title: str, sections: list[Section]) -> Report:
-        diagnostics = self.diagnostics()
-        slowest = diagnostics.table.dropna(subset="ess").sort_values("ess").head(10).reset_index()
-        appendix = Section(
+    def _verdicts(self) -> list[Verdict]:
+        diagnostics, checked = self.diagnostics(), self._check_table
+        return [
+            Verdict("Convergence", diagnostics.verdict, bool(diagnostics.converged)),
+            Verdict(
+                "Model checks",
+                checks.verdict(checked),
+                bool(checked["passed"].all()) if len(checked) else None,
+            ),
+            *(verdict for added in self._addenda() for verdict in added.verdicts()),
+            *(Verdict(*verdict) for verdict in self._annotations.get("backtest", ())),
+        ]
+
+    def _fingerprint(self) -> str:
+        """Tells this fit from any other, and outlives saving."""
+        draws = self.key_quantities()
+        return hashlib.sha256(
+            b"".join(draws[name].to_numpy().astype(float).tobytes() for name in draws)
+        ).hexdigest()[:12]
+
+    def _note_backtest(self, summary: Mapping[str, Any]) -> bool:
+        """Show a backtest in the report, from its summary.json, if it is one of this fit."""
+        if summary.get("fit") != self.forecasting_fit._fingerprint():  # noqa: SLF001
+            return False
+        doubt = [] if summary["converged"] else [["Backtest's fits", f"BACKTEST {summary['verdict']}", False]]
+        self._annotations["backtest"] = [["Backtest", " ".join(summary["findings"]), None], *doubt]
+        return True
+
+    def _appendix(self) -> list[Section]:
+        slowest = self.diagnostics().table.dropna(subset="ess").sort_values("ess").head(10).reset_index()
+        sampling = Section(
             "Priors and sampling",
             Table(self.spec.priors.to_frame().rename_axis("name").reset_index(), "The priors of this fit."),
             Table(
@@ -269,23 +306,14 @@ class Result(Reportable, Generic[Spec]):
             f"Settings: {in_words(self.settings)}.",
             f"Versions: {in_words(self.versions)}.",
         )
-        if len(self._check_table):
-            caption = (
-                "Each statistic of the data, beside what the model expects. A check fails when the gap is "
-                f"beyond chance (p below {checks.LEVEL}) and large enough to matter."
-            )
-            shown = self._check_table.reset_index().replace({"check": {"_": " "}}, regex=True)
-            sections = [*sections, Section("Model checks", Table(shown, caption, digits=3))]
-        return Report(
-            title,
-            self.findings(),
-            [*sections, appendix],
-            verdict=diagnostics.verdict,
-            trusted=diagnostics.converged,
-            notes=self.notes,
-            checks=checks.verdict(self._check_table),
-            checks_passed=bool(self._check_table["passed"].all()),
+        if self._check_table.empty:
+            return [sampling]
+        caption = (
+            "Each statistic of the data, beside what the model expects. A check fails when the gap is "
+            f"beyond chance (p below {checks.LEVEL}) and large enough to matter."
         )
+        shown = self._check_table.reset_index().replace({"check": {"_": " "}}, regex=True)
+        return [Section("Model checks", Table(shown, caption, digits=3)), sampling]
 
     def __repr__(self) -> str:
         verdicts = f"{type(self).__name__}: {self.diagnostics().verdict}", checks.verdict(self._check_table)
@@ -309,7 +337,10 @@ def load(path: str | Path) -> Result[Any]:
     model = getattr(zoo, description["model"], None)
     if not (isinstance(model, type) and issubclass(model, Specification)):
         raise ZooError(f"{path}: holds a {description['model']!r} model, unknown here; upgrade returns-zoo")
+    for name in {"funds", "returns"} & record.data.keys():
+        naming.note_file_from(record.data[name], description["notes"])
     spec = model.restored(record.data, description)
     result = model.result_type(spec, stack.make_idata(record.groups), description["settings"])
     result.versions = description["versions"]
+    result._annotations = description.get("annotations", {})  # noqa: SLF001
     return result

@@ -7,6 +7,7 @@ import pandas as pd
 EXCESS = "zoo_risk_free"  # the rate has been taken off
 FIRST_RELEASE = "zoo_first_release"  # from a format 1 result, which keeps the rules that it was fitted under
 SCREENED = "zoo_screened"  # the warnings about odd values have been given
+CALLED = "zoo_called"  # the file that a series with a generic name is called by: see `naming`
 # These list series. They are one string, since pandas copies `attrs` item by item in every operation.
 PRICED = "zoo_priced"  # worked out from prices, and so not in excess of anything
 CLOSURES = "zoo_closures"  # a short run of blank days is a closed market

@@ -16,6 +16,7 @@ from zoo.data.compounding import compound
 from zoo.data.conversion import price_returns, to_decimal, valid_prices
 from zoo.data.files.contents import numbers_in
 from zoo.data.files.values import Laid
+from zoo.data.naming import note_file
 from zoo.data.options import OPTION_NAMES, Log, Options
 from zoo.data.periods import PER_YEAR, calendar_days, check_calendar, days_a_year, frequency_of, is_dated
 from zoo.data.selection import choose_columns, rename, shifted, within_dates
@@ -107,6 +108,8 @@ def read(source: Any, options: Options, log: Log) -> Reading:
     if units == "prices":
         marks.mark(frame, marks.PRICED, frame.columns)
         marks.mark(frame, marks.CLOSURES, frame.columns if frequency == "daily" else [])
+    if path is not None and options.names is None:
+        note_file(frame, path)
     label = type(source).__name__ if path is None else name_text(path.name)
     return Reading(frame, label, frequency, units, log.decisions, tuple(log.warnings))
 

@@ -13,11 +13,23 @@ from zoo.words import chance, count, listing, several
 _CORRELATED, _FAT_TAILED = ("residual_correlation", "residual_factors"), ("tails", "skewness")
 
 
-def findings(fit: Posterior, summary: pd.DataFrame, shares: pd.DataFrame, checks: pd.DataFrame) -> list[str]:
+def title(fit: Posterior, called: dict[str, str]) -> str:
+    first, *others = fit.data.funds
+    return (
+        "Which funds were skilled, and when?"
+        if others
+        else f"Was {called.get(first, first)} skilled, and when?"
+    )
+
+
+def findings(
+    fit: Posterior, summary: pd.DataFrame, shares: pd.DataFrame, checks: pd.DataFrame, called: dict[str, str]
+) -> list[str]:
     data, table = fit.data, summary.drop(index=list(fit.data.copies))
-    single = len(table) == 1
+    single, names = len(table) == 1, data.funds.map(lambda name: called.get(name, name))
+    table = table.rename(index=called) if single else table
     found = _broken_assumptions(checks, fit.parts)
-    found += [*([_one_fund(table)] if single else _among_funds(fit, table, shares)), _best_spell(fit)]
+    found += [*([_one_fund(table)] if single else _among_funds(fit, table, shares)), _best_spell(fit, names)]
     if fit.options["breaks"]:
         regimes = table["regimes"].sum()
         found.append(
@@ -35,7 +47,7 @@ def findings(fit: Posterior, summary: pd.DataFrame, shares: pd.DataFrame, checks
             f"Some funds have all but the same residuals, as share classes do: {several(twins, 3)}. "
             "They count as more evidence than they are, so keep one of each."
         )
-    return found + _exact_fits(fit)
+    return found + _exact_fits(fit, names)
 
 
 def _broken_assumptions(checks: pd.DataFrame, parts: Parts) -> list[str]:
@@ -132,7 +144,7 @@ def _alpha_error(fit: Posterior) -> float:
     return float(np.median(data.residual_sd / np.sqrt(data.lengths / regimes)))
 
 
-def _best_spell(fit: Posterior) -> str:
+def _best_spell(fit: Posterior, names: pd.Index) -> str:
     sure = fit.groups["paths"]["probability_positive"].to_numpy() >= SURE
     if not sure.any():
         return f"At no date was any alpha positive with {SURE:.0%} probability."
@@ -142,7 +154,7 @@ def _best_spell(fit: Posterior) -> str:
     fund, start, end = funds[longest], starts[longest], ends[longest]
     alpha = float(fit.groups["paths"]["mean"][fund, start:end, 0].mean())
     return (
-        f"The longest spell with a positive alpha at {SURE:.0%} probability was that of {data.funds[fund]}, from "
+        f"The longest spell with a positive alpha at {SURE:.0%} probability was that of {names[fund]}, from "
         f"{calendar.iso(data.dates[start])} to {calendar.iso(data.dates[end - 1])}, at {alpha:.1f}% a year."
     )
 
@@ -170,10 +182,10 @@ def _skill_groups(row: pd.Series, error: float) -> str:
     return f"{verdict} The Bayes factor for one population is {size}."
 
 
-def _exact_fits(fit: Posterior) -> list[str]:
+def _exact_fits(fit: Posterior, names: pd.Index) -> list[str]:
     data = fit.data
     lowest = fit.groups["paths"]["median"].sel(parameter="volatility").min("date").to_numpy()
-    exact = data.funds[lowest**2 * data.periods_per_year < 100 * data.noise_floor]
+    exact = names[lowest**2 * data.periods_per_year < 100 * data.noise_floor]
     if exact.empty:
         return []
     return [

@@ -21,7 +21,7 @@ from zoo.panel.graph import build_model
 from zoo.panel.inputs import Observations
 from zoo.panel.parts import Parts
 from zoo.panel.recording import Draw, as_groups
-from zoo.report import Section, Table
+from zoo.report import Section, Table, Verdict
 from zoo.words import count
 
 _MEASURES = {
@@ -142,13 +142,20 @@ class Placebo(Reportable):
         return "How much is found where there is nothing?", [self._section()]
 
     def _addendum(self) -> Addendum:
-        return Addendum(self.findings, self.tables, lambda: [self._section(*self.findings())], self._headline)
+        return Addendum(self.findings, self.tables, lambda: [self._section()], self._headline, self._verdicts)
 
-    def _section(self, *words: str) -> Section:
+    def _verdicts(self) -> list[Verdict]:
+        """A shortlist that placebos often match is no evidence. Anything else is for the reader to weigh."""
+        listed, (words,) = self.summary().loc["shortlisted"], self.findings()
+        if listed["real"] and listed["share_as_large"] > luck.RATE:
+            return [Verdict("Placebo", f"PLACEBOS GAVE AS LONG A SHORTLIST. {words}", False)]
+        return [Verdict("Placebo", words)]
+
+    def _section(self) -> Section:
         caption = (
             "Counts of funds, and regimes a fund, with the share of placebos that reached the real fit's."
         )
-        return Section("Placebo", *words, Table(self.tables()["placebo"], caption))
+        return Section("Placebo", Table(self.tables()["placebo"], caption))
 
     def __repr__(self) -> str:
         return "\n".join([*self.findings(), self.summary().round(3).to_string()])

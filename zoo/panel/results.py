@@ -16,13 +16,14 @@ from zoo.core import stack
 from zoo.core.checks import Check
 from zoo.core.funds.later import Later, read_later
 from zoo.core.funds.predictive import FUTURES
+from zoo.core.pages.accounts import matched_again
+from zoo.core.pages.explorable import Explorable
 from zoo.core.parallel import map_tasks
 from zoo.core.reporting import Reportable
-from zoo.core.result import Result
 from zoo.core.sampling import Chain, whole_number
 from zoo.core.stopping import Budget
 from zoo.errors import ConvergenceWarning, ZooError
-from zoo.panel import luck, narrative, plots, sections, verdict
+from zoo.panel import luck, narrative, pages, plots, sections, verdict
 from zoo.panel.checks import panel_checks
 from zoo.panel.completion import free_variables
 from zoo.panel.forecasts import PanelForecaster
@@ -32,13 +33,15 @@ from zoo.panel.paths import path_parameters
 from zoo.panel.placebo import Placebo, fit_one, measure
 from zoo.panel.posterior import Posterior
 from zoo.report import Section
+from zoo.report.charts import heatmap_figure
+from zoo.report.dossiers import Dossiers
 from zoo.words import count, several
 
 if TYPE_CHECKING:
     from zoo.panel.model import ChangePointPanel  # noqa: F401
 
 
-class PanelResult(Result["ChangePointPanel"]):
+class PanelResult(Explorable["ChangePointPanel"]):
     """Alphas and volatilities are in percent a year, intervals hold 90%, and "now" is a fund's last return.
 
     A `parameter` is `alpha`, `beta_<factor>` or `volatility`; a population has `variance` and `break_probability`
@@ -50,7 +53,7 @@ class PanelResult(Result["ChangePointPanel"]):
 
     def summary(self, horizon: int | None = None) -> pd.DataFrame:
         """A row a fund, highest alpha now first. `ahead` is `horizon` periods on: a year by default."""
-        return self._summary(horizon, None)
+        return self._usual_summary.copy() if horizon is None else self._summary(horizon, None)
 
     def shortlist(self, rate: float = luck.RATE, *, hurdle: float | None = None) -> pd.DataFrame:
         """The rows of `summary` for the funds to call skilled, the surest first. It may well be empty.
@@ -58,7 +61,7 @@ class PanelResult(Result["ChangePointPanel"]):
         `rate` is the share of them expected to be false: with an alpha not above `hurdle`, which is the
         specification's by default. That holds among the living funds and among the dead; `alive` says which.
         """
-        return luck.shortlist(self._summary(None, hurdle), rate)
+        return luck.shortlist(self.summary() if hurdle is None else self._summary(None, hurdle), rate)
 
     def skill_shares(self, *, hurdle: float | None = None) -> pd.DataFrame:
         """For living, dead and all funds: the shares with an alpha above `hurdle` and below minus it, and the mean."""
@@ -213,6 +216,10 @@ class PanelResult(Result["ChangePointPanel"]):
         skilled = 1 - self._fit.population("alpha").cdf(np.zeros(1)).reshape(posterior["total_regimes"].shape)
         return draws.assign(share_of_positive_alphas=(("chain", "draw"), skilled))
 
+    def plot_overview(self) -> Figure:
+        """Funds against time, coloured by the chance of a positive alpha."""
+        return heatmap_figure(sections.overview(self._fit, self.summary()))
+
     def plot_paths(
         self,
         fund: Any = None,
@@ -262,6 +269,18 @@ class PanelResult(Result["ChangePointPanel"]):
     @cached_property
     def _fit(self) -> Posterior:
         return draws_of(self)
+
+    @cached_property
+    def _usual_summary(self) -> pd.DataFrame:
+        return self._summary(None, None)
+
+    @cached_property
+    def _year_ahead(self) -> pd.DataFrame:
+        return self.forecast()
+
+    def _build_dossiers(self) -> Dossiers:
+        matched = matched_again(matching(self.spec.options), self.spec.data)
+        return pages.dossiers(self._fit, matched, self.summary(), self._year_ahead)
 
     def _forecaster(self, futures: int, seed: int | None) -> PanelForecaster:
         return PanelForecaster(self._fit, whole_number("futures", futures, 1), seed)
@@ -365,12 +384,13 @@ class PanelResult(Result["ChangePointPanel"]):
             "paths": self.paths(),
             "alphas": self.summary().reset_index(),
             "clusters": self.clusters().reset_index(),
-            "forecasts": self.forecast().reset_index(),
+            "forecasts": self._year_ahead.reset_index(),
             "skill_shares": self.skill_shares().reset_index(),
         }
 
     def _findings(self) -> list[str]:
-        return narrative.findings(self._fit, self.summary(), self.skill_shares(), self.model_checks())
+        tables = self.summary(), self.skill_shares(), self.model_checks()
+        return narrative.findings(self._fit, *tables, self._called)
 
     def _headline(self) -> dict[str, Any]:
         table, options = self.clusters(), self.spec.options
@@ -389,7 +409,7 @@ class PanelResult(Result["ChangePointPanel"]):
 
     def _sections(self) -> tuple[str, list[Section]]:
         body = sections.sections(self._fit, self.summary(), self.skill_shares(), self._thinned(20))
-        return "Which funds were skilled, and when?", body
+        return narrative.title(self._fit, self._called), body
 
 
 def draws_of(result: PanelResult) -> Posterior:

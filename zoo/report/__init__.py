@@ -1,6 +1,6 @@
 """HTML reports, CSV tables and the look of figures. No statistics."""
 
 from zoo.report.files import write_csv
-from zoo.report.page import Picture, Report, Section, Table, in_words
+from zoo.report.page import Picture, Report, Section, Table, Verdict, in_words
 
-__all__ = ["Picture", "Report", "Section", "Table", "in_words", "write_csv"]
+__all__ = ["Picture", "Report", "Section", "Table", "Verdict", "in_words", "write_csv"]

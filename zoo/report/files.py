@@ -60,9 +60,13 @@ def write_csv(table: pd.DataFrame, path: str | Path) -> None:
         table.rename(columns=_inert).to_csv(draft, index=False, float_format="%.10g", lineterminator="\n")
 
 
-def write_json(content: Mapping[str, Any], path: str | Path) -> None:
+def write_text(text: str, path: str | Path) -> None:
     with atomically(path) as draft:
-        draft.write_text(json.dumps(_strict(content), indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+        draft.write_text(text, encoding="utf-8")
+
+
+def write_json(content: Mapping[str, Any], path: str | Path) -> None:
+    write_text(json.dumps(_strict(content), indent=2, ensure_ascii=False) + "\n", path)
 
 
 def write_tables(folder: str | Path, tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) -> None:

@@ -1,16 +1,21 @@
 """A report as data, and its rendering to one self-contained page."""
 
 import numbers
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from importlib import resources
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import jinja2
 import pandas as pd
 
-from zoo.report.files import atomically, with_iso_dates
+from zoo.report import packing
+from zoo.report.dossiers import Directory, Dossiers, Heatmap, Spotlight
+from zoo.report.files import with_iso_dates, write_text
 
 
 class Picture:
@@ -49,41 +54,88 @@ class Table:
         ]
 
 
-class Section:
-    """A heading, then paragraphs (plain strings), pictures and tables in order."""
+Block = str | Picture | Table | Directory | Spotlight | Heatmap
 
-    def __init__(self, title: str, *blocks: str | Picture | Table) -> None:
+
+class Section:
+    """A heading, then paragraphs (plain strings) and other blocks in order."""
+
+    def __init__(self, title: str, *blocks: Block) -> None:
         self.title = title
         self.blocks = blocks
 
 
 @dataclass(frozen=True)
+class Verdict:
+    """A reason to trust a result, or not to. `passed` is None where it is for the reader to weigh."""
+
+    topic: str
+    text: str
+    passed: bool | None = None
+
+
+@dataclass(frozen=True)
 class Report:
-    """All text is escaped. If the verdict is not `trusted` or `checks` failed, both stand above all else."""
+    """The answer, whether to trust it, then the detail. All text is escaped."""
 
     title: str
     findings: Sequence[str]
     sections: Sequence[Section]
-    verdict: str | None = None
-    trusted: bool = True
+    verdicts: Sequence[Verdict] = ()
     notes: Sequence[str] = ()
-    checks: str | None = None
-    checks_passed: bool = True
+    dossiers: Dossiers | None = None
+
+    @property
+    def alarm(self) -> str:
+        """The opening words of each failed verdict. They stand above all else, on every fund's page too."""
+        failed = [verdict.text for verdict in self.verdicts if verdict.passed is False]
+        return " ".join(re.split(r"[.:](?: |$)", text)[0] + "." for text in failed)
 
     def html(self) -> str:
-        templates = jinja2.Environment(
-            loader=jinja2.PackageLoader("zoo.report", "."),
-            autoescape=True,
-            trim_blocks=True,
-            lstrip_blocks=True,
-        )
-        for picture in pictures_in(self.sections):  # Here, since the template would hide an AttributeError.
-            _ = picture.source
-        return templates.get_template("page.html").render(report=self)
+        return self.with_pictures_pending()()
+
+    def with_pictures_pending(self) -> Callable[[], str]:
+        """Pack the funds' pages now, while other processes may be drawing. What is returned finishes the page."""
+        context: dict[str, Any] = {"dossiers": self.dossiers}
+        if self.dossiers:
+            packed = packing.Packed(self.dossiers)
+            context |= {"index": packed.index(), "packed": packed.blocks(), "thinning": packed.thinning}
+            context |= {"directory": _directory(self.dossiers), "library": packing.charting_library()}
+        return lambda: self._render("page.html", **context)
+
+    def notebook_html(self) -> str:
+        return self._render("notebook.html")
 
     def write(self, path: str | Path) -> None:
-        with atomically(path) as draft:
-            draft.write_text(self.html(), encoding="utf-8")
+        write_text(self.html(), path)
+
+    def _render(self, template: str, **context: Any) -> str:
+        for picture in pictures_in(self.sections):  # Here, since the template would hide an AttributeError.
+            _ = picture.source
+        return _templates().get_template(template).render(report=self, **context)
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("zoo.report", "."), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    templates.globals |= {"asset": _asset, "quote": quote, "pack_heatmap": packing.pack_heatmap}
+    return templates
+
+
+def _asset(name: str) -> str:
+    return (resources.files("zoo.report") / "assets" / name).read_text(encoding="utf-8")
+
+
+def _directory(dossiers: Dossiers) -> Table:
+    """Every fund, for a reader without JavaScript."""
+    headers = {column.name: column.header for column in dossiers.columns} | dict(dossiers.flags)
+    headers |= {"group": "Group"} if "group" in dossiers.table else {}
+    table = dossiers.table[list(headers)].rename(columns=headers, index=dossiers.title_of)
+    digits = {column.header: column.digits or 0 for column in dossiers.columns}
+    shown = table.rename_axis(dossiers.noun.capitalize()).reset_index()
+    return Table(shown, dossiers.caption, digits=digits, most_rows=len(table))
 
 
 def pictures_in(sections: Sequence[Section]) -> list[Picture]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.core import calendar
-from zoo.data import as_returns, join, marks
+from zoo.data import as_returns, join, marks, naming
 from zoo.data.gate import Roles, TotalReturns, match_returns, rate_table
 from zoo.data.periods import frequency_of, period_numbers
 from zoo.data.risk_free import LONG_SHORT
@@ -109,16 +109,20 @@ class StyleData:
             )
         is_control = styles.columns.isin(self.controls)
         names, mixed, held = tuple(styles.columns[~is_control]), design[:, ~is_control], design[:, is_control]
-        samples, broken = [], []
+        samples, broken, files = [], [], naming.called(self.funds)
         frequency = frequency_of(index)
         # Trading days skip weekends and holidays, so only a missing value marks a gap in them.
         periods = np.arange(len(index)) if frequency == "daily" else period_numbers(index, frequency)
         for fund, returns in zip(funds.columns, funds.to_numpy().T, strict=True):
             if missing := int((np.diff(periods[~np.isnan(returns)]) - 1).sum()):
-                broken.append(f"{fund} ({count(missing, 'period')})")
+                broken.append(f"{files.get(fund, fund)} ({count(missing, 'period')})")
             rows = complete & ~np.isnan(returns)
             own = index[rows], returns[rows], mixed[rows], self.periods_per_year
-            samples.append(Sample(fund, names, *own, tuple(styles.columns[is_control]), held[rows]))
+            samples.append(
+                Sample(
+                    fund, names, *own, tuple(styles.columns[is_control]), held[rows], file=files.get(fund, "")
+                )
+            )
         if broken:
             self.warn(f"Gaps are skipped, and lengths count the returns that remain: {several(broken)}.")
         return samples

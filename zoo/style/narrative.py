@@ -117,7 +117,7 @@ def of_regression(fit: Regression) -> list[str]:
     beside = f", beside {mix(fit.controls)}" if fit.controls.abs().max() >= 0.005 else ""
     _, explained, selection, tracking_error = fit.measures.values()
     return [
-        f"From {fit.sample.span}, {fit.sample.fund} behaved like {mix(fit.summary()['weight'])}{beside}.",
+        f"From {fit.sample.span}, {fit.sample.called} behaved like {mix(fit.summary()['weight'])}{beside}.",
         f"That mix explains {explained:.1%} of its variance. Against it the fund returned "
         f"{selection:+z.2f}% a year, with a tracking error of {tracking_error:.2f}%.",
     ]
@@ -161,7 +161,7 @@ def of_many(summary: pd.DataFrame, settings: dict[str, Any]) -> list[str]:
 
 
 def _verdict(test: Outcome, level: float) -> str:
-    fund, span = test.sample.fund, test.sample.span
+    fund, span = test.sample.called, test.sample.span
     if test.exact:
         return f"{fund} is an exact mix of the styles from {span}, so it has no break."
     evidence = f"p = {test.p_value:.2g}, Monte Carlo error {test.p_value_error:.1g}"

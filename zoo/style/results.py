@@ -12,10 +12,12 @@ from matplotlib.figure import Figure
 from zoo.annual import mean_scale, sd_scale
 from zoo.core import calendar
 from zoo.core.checks import Check
-from zoo.core.result import INTERVAL, Result
+from zoo.core.pages.explorable import Explorable
+from zoo.core.result import INTERVAL
 from zoo.errors import ZooError, ZooWarning
 from zoo.report import Section
-from zoo.style import forecasts, narrative, plots, sections
+from zoo.report.dossiers import Dossiers
+from zoo.style import forecasts, narrative, pages, plots, sections
 from zoo.style.checks import model_checks
 from zoo.style.classical.search import StyleBreaks, find_style_breaks
 from zoo.style.holdings import CASH
@@ -35,7 +37,7 @@ _MONITORED_DATES = 5
 _FIRST_RELEASE = {"constant_cash": False, "sequential": False}
 
 
-class StyleResult(Result["StyleRegression"]):
+class StyleResult(Explorable["StyleRegression"]):
     """Methods that take `fund` need it only when there are several. Tables without it hold every fund."""
 
     _loosely_monitored = ("break_count",)
@@ -168,7 +170,9 @@ class StyleResult(Result["StyleRegression"]):
     def plot_predictive_check(self, fund: str | None = None) -> Figure:
         """A `fund`'s sorted residuals against what the model expects of them."""
         fund = pick_fund(fund, self._funds)
-        return plots.predictive_check(fund, *self._draws(fund, self._thinned(_CHECK_DRAWS)).residuals())
+        return plots.predictive_check(
+            self._called.get(fund, fund), *self._draws(fund, self._thinned(_CHECK_DRAWS)).residuals()
+        )
 
     def _record_of(self, analysis: StyleBreaks) -> dict[str, Any]:
         tested, modelled = analysis.inputs.samples, self.spec.inputs.samples
@@ -193,7 +197,7 @@ class StyleResult(Result["StyleRegression"]):
             "posterior": self.summary().reset_index(),
             "break_counts": self.break_counts(),
             "break_probabilities": self.break_probabilities(),
-            "paths": self.paths(),
+            "paths": self._paths.copy(),
             **({"posterior_holdings": held} if len(held := self.holdings()) else {}),
             "predictive_checks": self._predictive_table,
         }
@@ -204,12 +208,15 @@ class StyleResult(Result["StyleRegression"]):
         passed = self._check_table["passed"].drop("fit").all()  # Those allow for size, and for many funds.
         return [
             *(self._findings_of_one() if len(self._funds) == 1 else narrative.many_funds(self._ranked())),
-            *narrative.crowded(np.array(self._funds)[crowded].tolist(), self.spec.options["max_breaks"]),
-            *([] if passed else narrative.misses(self._predictive_table)),
+            *narrative.crowded(np.array(self._spoken)[crowded].tolist(), self.spec.options["max_breaks"]),
+            *([] if passed else narrative.misses(self._predictive_table.replace({"fund": self._called}))),
         ]
 
     def _findings_of_one(self) -> list[str]:
-        row, by_date = self.summary().iloc[0], self.break_probabilities()["break_probability"]
+        row, by_date = (
+            self.summary().rename(index=self._called).iloc[0],
+            self.break_probabilities()["break_probability"],
+        )
         latest = self.key_quantities()["latest_weight"].isel(fund=0).mean(["chain", "draw"]).to_series()
         viewed, held = "regime_ends" in self.settings.get("viewed", ()), self.holdings().set_index("holding")
         return [
@@ -220,6 +227,10 @@ class StyleResult(Result["StyleRegression"]):
     @property
     def _funds(self) -> list[str]:
         return list(self.spec.inputs.samples)
+
+    @property
+    def _spoken(self) -> list[str]:
+        return [sample.called for sample in self.spec.inputs.samples.values()]
 
     def _chosen(self, fund: str | None) -> list[str]:
         return self._funds if fund is None else [pick_fund(fund, self._funds)]
@@ -249,13 +260,29 @@ class StyleResult(Result["StyleRegression"]):
             pooled("controls", len(sample.controls)),
         )
 
+    @cached_property
+    def _paths(self) -> pd.DataFrame:
+        return self.paths()
+
+    def _build_dossiers(self) -> Dossiers:
+        inputs, draws = self.spec.inputs, [self._draws(fund) for fund in self._funds]
+        a_year = 1 + np.arange(max(1, round(inputs.periods_per_year)))
+        changing = {one.sample.fund: 1 - self._lasting(one, a_year).mean(axis=0) for one in draws}
+        return pages.dossiers(
+            inputs, draws, self._ranked(), self._paths, changing, self.spec.options["excess"]
+        )
+
+    def _lasting(self, draws: FundDraws, ahead: np.ndarray) -> np.ndarray:
+        """By draw, and periods after the fund's last return: the chance that its last mix still holds."""
+        periods = len(draws.sample)
+        lasting = forecasts.survival(self._later_counts, periods, self.spec.options["min_length"], ahead[-1])
+        return lasting[np.ix_((draws.ends < periods).sum(axis=1), ahead - 1)]
+
     def _predictive(self, later: Sample) -> forecasts.Predictive:
         draws, spec = self._draws(later.fund), self.spec
-        known, periods = spec.inputs.dates, len(draws.sample)
+        known = spec.inputs.dates
         idle = len(known) - 1 - known.get_loc(draws.sample.dates[-1])
-        ahead = idle + calendar.periods_after(known, later.dates)
-        lasting = forecasts.survival(self._later_counts, periods, spec.options["min_length"], ahead[-1])
-        lasting = lasting[np.ix_((draws.ends < periods).sum(axis=1), ahead - 1)]
+        lasting = self._lasting(draws, idle + calendar.periods_after(known, later.dates))
         return forecasts.Predictive(
             draws, later, lasting, concentration(spec.priors["weights"], later.styles)
         )
@@ -284,7 +311,10 @@ class StyleResult(Result["StyleRegression"]):
 
     def _checks(self) -> list[Check]:
         posterior, riskless = self._thinned(_CHECK_DRAWS), self.spec.inputs.styles_hold_cash
-        draws = {fund: self._draws(fund, posterior) for fund in self._funds}
+        draws = {
+            called: self._draws(fund, posterior)
+            for fund, called in zip(self._funds, self._spoken, strict=True)
+        }
         return model_checks(draws, styles_hold_cash=riskless, cash="cash" in self.spec.priors)
 
     def _monitored(self) -> xr.Dataset:
@@ -310,4 +340,6 @@ class StyleResult(Result["StyleRegression"]):
         return {"funds": len(self._funds), "mean_breaks": float(self._posterior["break_count"].mean())}
 
     def _sections(self) -> tuple[str, list[Section]]:
-        return narrative.title(self._funds), sections.of_fit(self, self._ranked(), self._predictive_table)
+        return narrative.title(self._spoken), sections.of_fit(
+            self, self._ranked(), self._predictive_table, self._called
+        )

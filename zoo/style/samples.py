@@ -25,6 +25,11 @@ class Sample:
     controls: tuple[str, ...]
     held: np.ndarray
     total: float = 1.0
+    file: str = ""  # if the fund's name is generic
+
+    @property
+    def called(self) -> str:
+        return self.file or self.fund
 
     def __len__(self) -> int:
         return len(self.returns)
@@ -41,7 +46,11 @@ class Sample:
         return replace(self, returns=returns, design=design, held=self.held - self.held.mean(axis=0))
 
     def equals(self, other: Self) -> bool:
-        return all(np.array_equal(value, getattr(other, name)) for name, value in vars(self).items())
+        return all(
+            np.array_equal(value, getattr(other, name))
+            for name, value in vars(self).items()
+            if name != "file"
+        )
 
     @property
     def extent(self) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from zoo.core import calendar
 from zoo.errors import ZooError
 from zoo.report import Picture, Section, Table
+from zoo.report.dossiers import Directory, Spotlight
 from zoo.style import plots
 from zoo.style.classical.regression import Regression, describe
 from zoo.style.classical.splitting import Search
@@ -18,31 +19,19 @@ FUNDS_SHOWN = 5
 
 
 class Fit(Protocol):
-    def plot_weights(self, fund: str) -> Figure: ...
-    def plot_break_probability(self, fund: str) -> Figure: ...
-    def plot_paths(self, fund: str) -> Figure: ...
     def plot_predictive_check(self, fund: str) -> Figure: ...
 
 
-def of_fit(fit: Fit, ranked: pd.DataFrame, checks: pd.DataFrame) -> list[Section]:
-    caption = "The most probable change first. Returns are annualised percent."
-    overview = Section("Posterior of all funds", Table(ranked.reset_index(), caption, most_rows=30))
-    each = [_of_fund(fit, fund, checks) for fund in ranked.index[:FUNDS_SHOWN]]
-    return [overview] * (len(ranked) > 1) + each
+def of_fit(fit: Fit, ranked: pd.DataFrame, checks: pd.DataFrame, called: dict[str, str]) -> list[Section]:
+    each = [_of_fund(fit, fund, called.get(fund, fund), checks) for fund in ranked.index[:FUNDS_SHOWN]]
+    return [Section("Every fund" if len(ranked) > 1 else "The fund", Directory()), *each]
 
 
-def _of_fund(fit: Fit, fund: str, checks: pd.DataFrame) -> Section:
+def _of_fund(fit: Fit, fund: str, called: str, checks: pd.DataFrame) -> Section:
     checks = checks[checks["fund"] == fund].drop(columns="fund")
     return Section(
-        f"Posterior of {fund}",
-        Picture(
-            partial(fit.plot_weights, fund), "The mean mix, averaged over the number and dates of breaks."
-        ),
-        Picture(
-            partial(fit.plot_break_probability, fund),
-            "A break is dated by the last return of the old regime.",
-        ),
-        Picture(partial(fit.plot_paths, fund), "Each weight's mean and 90% interval."),
+        f"Posterior of {called}",
+        Spotlight(fund, ["mix", "breaks"], "Its whole page, with each weight and what changed:"),
         Picture(
             partial(fit.plot_predictive_check, fund), "Points outside the band are errors the model misses."
         ),
@@ -63,7 +52,7 @@ def of_test(rows: pd.DataFrame, statistic: Figure, regimes: Sequence[Regression]
 def of_search(search: Search, tests: pd.DataFrame, weights: Figure, statistic: Figure) -> Section:
     fund = search.whole.sample.fund
     return Section(
-        f"Tests of {fund}",
+        f"Tests of {search.whole.sample.called}",
         Picture(weights, "The weights of each regime that the tests find."),
         _regime_table(search.regimes),
         Picture(statistic, "A test rejects where its statistic passes the dashed line."),
@@ -95,7 +84,7 @@ def _rolling_picture(fit: Regression) -> Picture | str:
         return f"There are no rolling weights: {error}."
     caption = f"Weights on a moving window of {window:,} returns. They wander even if the style does not."
     return Picture(
-        plots.weights_over_time(fit.sample.fund, weights, f"Weight, last {window} returns"), caption
+        plots.weights_over_time(fit.sample.called, weights, f"Weight, last {window} returns"), caption
     )
 
 

@@ -55,7 +55,9 @@ class ChangePoints(Reportable):
         return {"changepoints": self.change_points, "regimes": self.regimes}
 
     def findings(self) -> list[str]:
-        each = narrative.of_change_points(self.summary(), self._found.label)
+        each = narrative.of_change_points(
+            self.summary().rename(index=self._found.inputs.called), self._found.label
+        )
         return [*each, *narrative.the_rest(len(self._divisions)), self._found.method]
 
     def plot_regimes(self, series: str | None = None) -> Figure:

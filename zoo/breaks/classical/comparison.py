@@ -147,12 +147,15 @@ class DistributionComparison(Reportable):
         return plots.tail_checks(self.tail_checks, self.inputs.pick(series).name)
 
     def _findings(self) -> list[str]:
+        spoken = self.comparison.replace({"series": self.inputs.called})
         verdicts = [
-            narrative.verdict(self.comparison, one.name, held_out(len(one), self.settings["holdout"]))
+            narrative.verdict(spoken, one.called, held_out(len(one), self.settings["holdout"]))
             for one in self.inputs.series[:MOST_SHOWN]
         ]
-        changes = narrative.of_change_points(self.change_points.summary(), self._found.label)
-        return [*changes, self._found.method, *verdicts, *narrative.failures(self.comparison)]
+        changes = narrative.of_change_points(
+            self.change_points.summary().rename(index=self.inputs.called), self._found.label
+        )
+        return [*changes, self._found.method, *verdicts, *narrative.failures(spoken)]
 
     def _addendum(self) -> Addendum:
         """The fit draws these tails beside its own."""
@@ -162,8 +165,10 @@ class DistributionComparison(Reportable):
         changes = self.change_points
         return [
             sections.change_points(self._found, changes.summary(), changes.change_points),
-            sections.comparison(self.comparison, self.sample_statistics(), self.partition_wins()),
+            sections.comparison(
+                self.comparison, self.sample_statistics(), self.partition_wins(), self.inputs.called
+            ),
         ]
 
     def _sections(self) -> tuple[str, list[Section]]:
-        return narrative.TITLE, [*self._without_tails(), sections.tails(self.tail_checks)]
+        return narrative.TITLE, [*self._without_tails(), sections.tails(self.tail_checks, self.inputs.called)]

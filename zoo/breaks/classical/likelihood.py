@@ -13,7 +13,7 @@ from zoo.breaks.classical.densities import Density, JumpDiffusion, NormalMixture
 from zoo.breaks.families import CALENDARS, MIXTURES, UNITS
 from zoo.breaks.inputs import Series
 from zoo.core.reporting import Reportable
-from zoo.report import Section, Table
+from zoo.report import Section, Table, Verdict
 
 # The narrowest component allowed, as a share of the series' typical size.
 _NARROWEST = 0.02
@@ -36,6 +36,7 @@ class LikelihoodFit(Reportable):
     estimates: pd.DataFrame
     converged: bool
     remark: str
+    _called: str = ""
 
     def __post_init__(self) -> None:
         self.notes, self.settings = [], {"family": self.family}
@@ -49,10 +50,20 @@ class LikelihoodFit(Reportable):
         return {"estimates": table[["series", "model", "parameter", *self.estimates]]}
 
     def findings(self) -> list[str]:
+        called = self._called or self.series
         if not self.converged:
-            return [f"NOT CONVERGED: {self.family} for {self.series}: {self.remark}."]
-        found = f"{self.series}: {self.family} has a log-likelihood of {self.log_likelihood:,.2f}"
+            return [f"NOT CONVERGED: {self.family} for {called}: {self.remark}."]
+        found = f"{called}: {self.family} has a log-likelihood of {self.log_likelihood:,.2f}"
         return [f"{found}; {self.remark}." if self.remark else f"{found}."]
+
+    def _verdicts(self) -> list[Verdict]:
+        return [
+            Verdict(
+                "Convergence",
+                "A maximum was found." if self.converged else self.findings()[0],
+                self.converged,
+            )
+        ]
 
     def _sections(self) -> tuple[str, list[Section]]:
         table = Table(self.estimates.reset_index(), "Standard errors come from the Hessian.", digits=3)
@@ -168,7 +179,9 @@ class Fitter:
         )
         remark = f"{', '.join(groups.merged)} had no variance and joined a neighbour" if groups.merged else ""
         value -= len(self._z) * np.log(scale)
-        return LikelihoodFit(series.name, family, len(estimates), value, estimates, True, remark)
+        return LikelihoodFit(
+            series.name, family, len(estimates), value, estimates, True, remark, series.called
+        )
 
     def _group_moments(self, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         groups = pd.Series(self._z).groupby(codes)

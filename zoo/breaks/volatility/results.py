@@ -1,7 +1,7 @@
 """A fitted `VolatilityRegimes`."""
 
-from functools import cache, cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,19 +10,23 @@ from matplotlib.figure import Figure
 
 from custom_steps.kernels.volatility import level_filter, level_paths
 from custom_steps.kernels.volatility.level_filter import Dynamics, System
+from zoo.breaks import pages
 from zoo.breaks.forecasts import Forecasting
 from zoo.breaks.inputs import Series
 from zoo.breaks.later import History
 from zoo.breaks.plots import regimes
-from zoo.breaks.sections import pictures
+from zoo.breaks.sections import every_series, pictures
 from zoo.breaks.volatility import checks, forecasts, narrative, plots, sections
 from zoo.breaks.volatility.priors import PARAMETERS, ladder
 from zoo.core import stack
 from zoo.core.checks import Check, verdict
+from zoo.core.pages.breaks import Breaks
+from zoo.core.pages.explorable import Explorable
 from zoo.core.priors import Distribution
 from zoo.core.reporting import Addendum
-from zoo.core.result import INTERVAL, Result
-from zoo.report import Section
+from zoo.core.result import INTERVAL
+from zoo.report import Section, Verdict
+from zoo.report.dossiers import Dossiers
 from zoo.report.figures import quantile_check
 
 if TYPE_CHECKING:
@@ -33,7 +37,14 @@ _CHECK_DRAWS = 20
 _RANGE_DRAWS = 100
 
 
-class VolatilityRegimesResult(Forecasting, Result["VolatilityRegimes"]):
+class _Smoothed(NamedTuple):
+    """Of one series' paths: the share at each date and level, and their large steps."""
+
+    shares: np.ndarray
+    steps: Breaks
+
+
+class VolatilityRegimesResult(Forecasting, Explorable["VolatilityRegimes"]):
     """Means and volatilities are annualised percent. Intervals spread a level over the values nearest to it."""
 
     # They restate how many regimes there are: many small breaks do what a few large ones do.
@@ -70,7 +81,7 @@ class VolatilityRegimesResult(Forecasting, Result["VolatilityRegimes"]):
         """By `series` and date, with hindsight: the volatility and its 90% interval."""
         tables = []
         for one in self._series if series is None else [self.spec.inputs.pick(series)]:
-            shares, levels = self._smoothed[one.name], self._ladders[one.name]
+            shares, levels = self._smoothed[one.name].shares, self._ladders[one.name]
             lower, upper = forecasts.quantiles(shares, levels, INTERVAL)
             table = {"volatility": shares @ levels, "volatility_lower": lower, "volatility_upper": upper}
             tables.append(pd.DataFrame({"series": one.name, "date": one.dates, **table}))
@@ -141,14 +152,16 @@ class VolatilityRegimesResult(Forecasting, Result["VolatilityRegimes"]):
         return self.forecast()
 
     @cached_property
-    def _smoothed(self) -> dict[str, np.ndarray]:
-        """By series: the share of paths at each date and level."""
+    def _smoothed(self) -> dict[str, _Smoothed]:
         found, rng = {}, np.random.default_rng(0)
         for one in self._series:
             paths = self._levels(one, self._thinned(_FILTERED_DRAWS), rng)
             count = len(self._ladders[one.name])
             cells = np.bincount((paths + count * np.arange(len(one))).ravel(), minlength=count * len(one))
-            found[one.name] = cells.reshape(-1, count) / len(paths)
+            draw, place = np.nonzero(np.diff(paths, axis=1))
+            before, after = (self._ladders[one.name][paths[draw, place + step], None] for step in (0, 1))
+            steps = pages.large(Breaks(len(paths), draw, place, before, after))
+            found[one.name] = _Smoothed(cells.reshape(-1, count) / len(paths), steps)
         return found
 
     def _draws(self, name: str, series: Series, posterior: xr.Dataset) -> np.ndarray:
@@ -210,9 +223,9 @@ class VolatilityRegimesResult(Forecasting, Result["VolatilityRegimes"]):
         for one in self._series:
             systems = self._systems(one, self._thinned(_CHECK_DRAWS))
             tracks = [forecasts.follow(system, one.values, system.first.copy(), 1) for system in systems]
-            below[one.name] = np.mean([track.below for track in tracks], axis=0)
+            below[one.called] = np.mean([track.below for track in tracks], axis=0)
             paths = self._levels(one, self._thinned(_RANGE_DRAWS), rng)
-            at_the_ends[one.name] = np.isin(paths, [0, len(self._ladders[one.name]) - 1]).mean(axis=1)
+            at_the_ends[one.called] = np.isin(paths, [0, len(self._ladders[one.name]) - 1]).mean(axis=1)
         return [*checks.of_forecasts(below), checks.of_range(at_the_ends)]
 
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -227,44 +240,64 @@ class VolatilityRegimesResult(Forecasting, Result["VolatilityRegimes"]):
         rises = (
             (self._posterior["leverage"] > 0).mean(["chain", "draw"]) if "leverage" in self._free else None
         )
-        leverage = None if rises is None else rises.to_series()
-        return [*narrative.of_forecast(self._forecast), *narrative.of_fit(self.summary(), leverage)]
+        leverage = None if rises is None else rises.to_series().rename(index=self._called)
+        return [
+            *self._forecast_in_words(),
+            *narrative.of_fit(self.summary().rename(index=self._called), leverage),
+        ]
+
+    def _forecast_in_words(self) -> list[str]:
+        return narrative.of_forecast(self._forecast.replace({"series": self._called}))
+
+    def _build_dossiers(self) -> Dossiers:
+        likely, chances = {}, []
+        for one in self._series:
+            steps = self._smoothed[one.name].steps
+            likely[one.name] = pages.likely_breaks(one, {"variance": steps})
+            chances.append(np.bincount(steps.place, minlength=len(one)) / steps.draws)
+        paths = self.paths().assign(large_break_probability=np.concatenate(chances))
+        return pages.dossiers(self._series, self.summary(), paths, likely, self._forecast)
 
     def _headline(self) -> dict[str, Any]:
         return self.summary()[["current_volatility"]].to_dict() | _next_period(self._forecast)
 
     def _sections(self) -> tuple[str, list[Section]]:
         summary = self.summary()
-        ahead = pictures(summary.index, self.plot_forecast, "the latest volatility, and the forecast")
+        ahead = pictures(
+            summary.index, self.plot_forecast, "the latest volatility, and the forecast", self._called
+        )
         return narrative.TITLE, [
             sections.forecast(self._forecast, *ahead),
-            sections.volatility(summary, self.plot_paths),
+            every_series(summary.index, ["volatility", "returns"]),
             sections.parameters(self.parameters()),
         ]
 
     def _addendum(self) -> Addendum:
-        return addendum(self)
+        """Its forecasts and its own verdicts, in the outputs of a `SequentialMixture`."""
 
+        def findings() -> list[str]:
+            doubts = [one.text for one in self._verdicts() if one.passed is False]
+            return [*self._forecast_in_words(), *narrative.beside_another(doubts)]
 
-def addendum(fit: VolatilityRegimesResult) -> Addendum:
-    """Its forecasts and its own verdicts, in the outputs of a `SequentialMixture`."""
-    forecast = cache(fit.forecast)
+        def verdicts() -> list[Verdict]:
+            said = [self.diagnostics().verdict, verdict(self.model_checks())]
+            if doubts := [one.text for one in self._verdicts() if one.passed is False]:
+                return [
+                    Verdict(
+                        "Forecasts",
+                        f"THE FORECASTS ARE IN DOUBT. {narrative.beside_another(doubts)[0]}",
+                        False,
+                    )
+                ]
+            return [Verdict("Forecasts", narrative.beside_another(said)[0], True)]
 
-    def findings() -> list[str]:
-        diagnostics, checked = fit.diagnostics(), fit.model_checks()
-        doubts = [diagnostics.verdict] * (not diagnostics.converged) + [verdict(checked)] * (
-            not all(checked["passed"])
+        return Addendum(
+            findings,
+            lambda: {"forecast": self._forecast.copy()},
+            lambda: [sections.forecast(self._forecast)],
+            lambda: _next_period(self._forecast) | {"forecast_converged": self.diagnostics().converged},
+            verdicts,
         )
-        return [*narrative.of_forecast(forecast()), *narrative.beside_another(doubts)]
-
-    def section() -> list[Section]:
-        verdicts = f"That fit's verdicts: {fit.diagnostics().verdict} {verdict(fit.model_checks())}"
-        return [sections.forecast(forecast(), verdicts)]
-
-    def headline() -> dict[str, Any]:
-        return _next_period(forecast()) | {"forecast_converged": fit.diagnostics().converged}
-
-    return Addendum(findings, lambda: {"forecast": forecast()}, section, headline)
 
 
 def _next_period(forecast: pd.DataFrame) -> dict[str, Any]:

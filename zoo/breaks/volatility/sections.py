@@ -1,11 +1,7 @@
 """The body of the report."""
 
-from collections.abc import Callable
-
 import pandas as pd
-from matplotlib.figure import Figure
 
-from zoo.breaks.sections import pictures
 from zoo.breaks.volatility.narrative import METHOD
 from zoo.report import Picture, Section, Table
 
@@ -17,11 +13,6 @@ def forecast(table: pd.DataFrame, *more: str | Picture) -> Section:
         f"losses in percent, from holding until the horizon, at the {100 * table['level'].iloc[0]:g}% level."
     )
     return Section("Forecast", METHOD, Table(shown, caption), *more)
-
-
-def volatility(summary: pd.DataFrame, plot: Callable[[str], Figure]) -> Section:
-    table = Table(summary.reset_index(), "Volatility in annualised percent, with a 90% interval.", digits=1)
-    return Section("Volatility", table, *pictures(summary.index, plot, "posterior means, and a 90% interval"))
 
 
 def parameters(table: pd.DataFrame) -> Section:

@@ -1,7 +1,6 @@
 """What a backtest found."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +15,7 @@ from zoo.core.contest import Contest
 from zoo.core.reporting import Reportable
 from zoo.core.scores import MODEL, Measure
 from zoo.core.walk import Origin, gathered_notes
-from zoo.report import Picture, Report, Section, Table
+from zoo.report import Picture, Section, Table, Verdict
 from zoo.words import count
 
 _COLUMNS = ["method", "measure", "value", "gap", "gap_se", "value_se", "degrees", "cells"]
@@ -38,6 +37,7 @@ class Backtest(Reportable):
         notes: Sequence[str],
     ) -> None:
         self._contest, self._steps, self._outcomes = contest, steps, outcomes
+        self._fit: str | None = None
         self._returns = next(iter(contest.frames.values()))
         self._dates = calendar.coordinate(self._returns.index)
         gathered = gathered_notes(outcomes, "origins")
@@ -115,7 +115,8 @@ class Backtest(Reportable):
 
     def _headline(self) -> dict[str, Any]:
         converged = bool(self.origins()["converged"].all())
-        return {"converged": converged, "verdict": self._verdict, "scores": self.summary().to_dict("records")}
+        scores = self.summary().to_dict("records")
+        return {"converged": converged, "verdict": self._verdict, "scores": scores, "fit": self._fit}
 
     def _sections(self) -> tuple[str, list[Section]]:
         caption = "A gap is the method's value less the model's. Every method is scored on the same outcomes."
@@ -132,12 +133,8 @@ class Backtest(Reportable):
     def _verdict(self) -> str:
         return narrative.unconverged(self.origins()) or f"All {count(len(self._steps), 'fit')} converged."
 
-    def _page(self, title: str, sections: list[Section]) -> Report:
-        return replace(
-            super()._page(title, sections),
-            verdict=self._verdict,
-            trusted=not narrative.unconverged(self.origins()),
-        )
+    def _verdicts(self) -> list[Verdict]:
+        return [Verdict("Convergence", self._verdict, not narrative.unconverged(self.origins()))]
 
     def __repr__(self) -> str:
         return "\n".join([f"Backtest: {self._verdict}", *self.findings()])

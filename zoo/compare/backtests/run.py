@@ -42,13 +42,15 @@ def backtest(
     """Forecast each date from `start` on, with the model and its rivals fitted to earlier dates alone.
 
     They are fitted again `every` so many periods, on all earlier returns or on the last `window`. By default that
-    is yearly, over the later half. Given a result in place of `spec`, its sampling settings are the defaults.
+    is yearly, over the later half. Given a result in place of `spec`, its sampling settings are the defaults,
+    and its report gains the outcome.
     `horizon` is the furthest that volatility is forecast, in periods, and `cost` what a portfolio pays to trade,
     in percent of the amount. Finished origins are kept in the folder `cache`, where a rerun finds them.
     `seed`, `cores`, `executor` and `progressbar` are as in `fit`, which gets the other `options`.
     """
     options = {name: value for name, value in options.items() if value is not None}
     viewed: list[str] = []
+    fitted = spec if isinstance(spec, Result) else None
     if isinstance(spec, Result):
         spec = spec.forecasting_fit
         options = inherited(spec, options) | options
@@ -88,6 +90,9 @@ def backtest(
     found = Backtest(contest, steps, outcomes, settings, spec.notes)
     if doubt := unconverged(found.origins()):
         warnings.warn(doubt, ConvergenceWarning, stacklevel=2)
+    if fitted:
+        found._fit = fitted.forecasting_fit._fingerprint()  # noqa: SLF001
+        fitted._note_backtest(found._summary_json())  # noqa: SLF001
     return found
 
 

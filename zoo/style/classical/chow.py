@@ -118,7 +118,9 @@ class StyleChowTest(Reportable):
 
     def plot_statistic(self) -> Figure:
         """The statistic by date, against its 5% critical value."""
-        return plots.statistic_paths(self.fund, [(0, self.path, self._test.critical_value(0.05))], 0.05)
+        return plots.statistic_paths(
+            self._test.sample.called, [(0, self.path, self._test.critical_value(0.05))], 0.05
+        )
 
     @cached_property
     def _fits(self) -> list[Regression]:
@@ -136,4 +138,4 @@ class StyleChowTest(Reportable):
 
     def _sections(self) -> tuple[str, list[Section]]:
         section = sections.of_test(self.summary(), self.plot_statistic(), self._fits)
-        return narrative.title([self.fund]), [section]
+        return narrative.title([self._test.sample.called]), [section]

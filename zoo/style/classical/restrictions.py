@@ -69,7 +69,7 @@ class StyleRestrictionTest(Reportable):
     def __init__(
         self, sample: Sample, matrix: np.ndarray, targets: np.ndarray, procedure: Procedure, notes: list[str]
     ) -> None:
-        self.fund, self.notes, self._span = sample.fund, notes, sample.span
+        self.fund, self.notes, self._span, self._called = sample.fund, notes, sample.span, sample.called
         self.settings = {
             key: own for key, own in asdict(procedure).items() if key not in ("trim", "sequential")
         }
@@ -114,7 +114,7 @@ class StyleRestrictionTest(Reportable):
         )
         verdict = "rejects" if self.p_value <= 0.05 else "does not reject"
         return [
-            f"For {self.fund} from {self._span}, the test {verdict} at 5% that {claims} "
+            f"For {self._called} from {self._span}, the test {verdict} at 5% that {claims} "
             f"(p = {self.p_value:.2g}, Monte Carlo error {self.p_value_error:.1g})."
         ]
 
@@ -123,7 +123,7 @@ class StyleRestrictionTest(Reportable):
 
     def _sections(self) -> tuple[str, list[Section]]:
         table = Table(self.summary().reset_index(), "The restrictions share one joint test.", digits=3)
-        return f"Restrictions on the style of {self.fund}", [Section("The test", table)]
+        return f"Restrictions on the style of {self._called}", [Section("The test", table)]
 
 
 def _conditional(

@@ -164,7 +164,7 @@ class StyleBreaks(Reportable):
         """A `fund`'s weights in each regime, stacked over time."""
         search = self._search(fund)
         parts = [pd.DataFrame(fit.summary()["weight"].to_dict(), fit.sample.dates) for fit in search.regimes]
-        return plots.weights_over_time(search.whole.sample.fund, pd.concat(parts), "Weight")
+        return plots.weights_over_time(search.whole.sample.called, pd.concat(parts), "Weight")
 
     def plot_statistic(self, fund: str | None = None) -> Figure:
         """Each of a `fund`'s tests: its statistic by date, against its critical value."""
@@ -172,7 +172,7 @@ class StyleBreaks(Reportable):
         for number, test in enumerate(tests):
             depth = sum(test.sample.dates[-1] <= earlier.sample.dates[-1] for earlier in tests[:number])
             paths.append((depth, test.path, test.critical_value(self._level)))
-        return plots.statistic_paths(tests[0].sample.fund, paths, self._level)
+        return plots.statistic_paths(tests[0].sample.called, paths, self._level)
 
     def plot_p_values(self) -> Figure:
         """The funds' whole-sample p-values, against the flat line that no change would give."""
@@ -205,4 +205,6 @@ class StyleBreaks(Reportable):
             figures = self.plot_weights(fund), self.plot_statistic(fund)
             body.append(sections.of_search(self._searches[fund], self.tests, *figures))
         overview = [sections.of_many(ranked, self.plot_p_values(), len(body))] if len(ranked) > 1 else []
-        return narrative.title(list(self._searches)), overview + body
+        return narrative.title(
+            [search.whole.sample.called for search in self._searches.values()]
+        ), overview + body

@@ -53,7 +53,7 @@ def warn_of_poor_fits(data: StyleData, funds: Sequence[Sequence[Regression]]) ->
         returns = np.concatenate([fit.given.returns for fit in regimes])
         errors = np.concatenate([fit.residuals for fit in regimes])
         if np.ptp(returns) > 0 and (share := 1 - errors.var() / returns.var()) < narrative.GOOD_FIT:
-            explained[regimes[0].sample.fund] = share
+            explained[regimes[0].sample.called] = share
     if explained:
         data.warn(narrative.poor_fit(explained))
 
@@ -120,4 +120,4 @@ class StyleFit(Reportable):
         return {"weights": self.weights.to_dict(), **self._fit.measures}
 
     def _sections(self) -> tuple[str, list[Section]]:
-        return f"The style of {self.fund}", sections.of_regression(self._fit)
+        return f"The style of {self._fit.sample.called}", sections.of_regression(self._fit)

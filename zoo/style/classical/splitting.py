@@ -48,7 +48,7 @@ class Search:
         try:
             return procedure.test(part)
         except ZooError as error:
-            self.failures.append(f"In {part.fund} from {part.span}, {error}")
+            self.failures.append(f"In {part.called} from {part.span}, {error}")
             return None
 
 
