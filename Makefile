@@ -11,13 +11,13 @@ PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n
 LOWEST_TESTS := tests/cli/test_help.py tests/data/test_sources.py \
 	tests/custom_steps/test_vector_math.py tests/core/test_smoke.py
 
-.PHONY: demo test slow statistics lint examples lowest
+.PHONY: demo test slow statistics browser lint examples lowest
 
 demo: $(VENV)/.data
 	$(BIN)/zoo demo
 
 test: $(VENV)/.dev
-	$(PYTEST) -m "not slow and not manual and not long" --ignore tests/core/test_smoke.py
+	$(PYTEST) -m "not slow and not manual and not long and not browser" --ignore tests/core/test_smoke.py
 
 # Whole fits, commands and reports, and all that is slow to compile.
 slow: $(VENV)/.dev
@@ -26,6 +26,10 @@ slow: $(VENV)/.dev
 # Calibration, levels and recovery, which need many draws.
 statistics: $(VENV)/.dev
 	$(PYTEST) -m long
+
+# Reports in a browser. It needs Debian's `chromium`, and fails without it.
+browser: $(VENV)/.dev
+	$(PYTEST) -m browser tests/report
 
 # Every example, and every snippet of the README and the docs.
 examples: $(VENV)/.dev

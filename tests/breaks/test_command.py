@@ -32,7 +32,7 @@ def test_the_command_writes_its_outputs(file, tmp_path, classical):
     assert list(comparison)[:4] == ["series", "model", "log_likelihood_ratio", "schwarz"]
     assert {"student_t", "sequential_mixture"} < set(comparison["model"])
     assert (tmp_path / "result.nc").exists() != classical
-    assert (tmp_path / "report.html").read_text().count("<img") == (3 if classical else 5)
+    assert (tmp_path / "report.html").read_text().count("<img") == 3
     assert "2% level holds for each look" in " ".join(
         json.loads((tmp_path / "summary.json").read_text())["findings"]
     )

@@ -14,7 +14,7 @@ from zoo.data.gate import Matched
 from zoo.panel.luck import RATE
 from zoo.panel.paths import path_parameters
 from zoo.panel.posterior import Posterior
-from zoo.report.dossiers import Chart, Column, Dossiers, Line, Topic
+from zoo.report.dossiers import Chart, Column, Dossiers, Heatmap, Line, Topic
 from zoo.words import chance
 
 _FUNDS_AT_ONCE = 256
@@ -69,7 +69,22 @@ def dossiers(fit: Posterior, matched: Matched, summary: pd.DataFrame, forecast: 
         books.parts("Alpha", "Luck shared with other funds"),
         fit.options["events"],
         data.copies,
+        overview(fit, summary) if many else None,
     )
+
+
+def overview(fit: Posterior, table: pd.DataFrame) -> Heatmap:
+    table = table.drop(index=list(fit.data.copies))
+    ended = table["end"].mask(table["alive"], table["end"].max())
+    order = table.assign(ended=ended).sort_values(["ended", "probability_positive"], ascending=False).index
+    chances = fit.groups["paths"]["probability_positive"].isel(
+        date=slice(fit.data.rows.min(), fit.data.rows.max() + 1)
+    )
+    caption = (
+        "With hindsight. A row is a fund: the living by that chance now, then the dead by their last date. "
+        "White is no return. Click a row for its page."
+    )
+    return Heatmap(chances.to_pandas().loc[order], "Chance of a positive alpha", caption)
 
 
 def _paths(fit: Posterior, paths: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -140,7 +155,6 @@ def _columns(many: bool) -> list[Column]:
     return [
         *standing.ALPHA_COLUMNS,
         Column("probability_positive", "P(>0)"),
-        Column("probability_positive_ahead", "In a year"),
         *[Column("q_value", "q-value"), Column("alpha_relative", "Less peers"), *standing.RANK_COLUMNS]
         * many,
         Column("alpha_average", "Life's alpha"),
@@ -152,12 +166,13 @@ def _columns(many: bool) -> list[Column]:
 
 def _topics(fit: Posterior, many: bool) -> list[Topic]:
     data, lags = fit.data, fit.options["lags"]
-    positive = [Line("probability_positive", "Chance")]
+    positive = Chart(
+        "positive", "Chance of a positive alpha", [Line("probability_positive", "Chance")], kind="chance"
+    )
     alpha = [
         standing.alpha_chart(),
-        Chart("positive", "Chance of a positive alpha", positive, kind="chance"),
+        standing.rank_chart() if many else positive,
         standing.forecast_chart(),
-        *[standing.rank_chart()] * many,
     ]
     median = f"The median. {standing.BAND}"
     summed = " It is the sum over the factor and its lags." * bool(lags)
@@ -167,6 +182,7 @@ def _topics(fit: Posterior, many: bool) -> list[Topic]:
             f"Beta on {name}",
             [Line(f"beta_{name}", "Beta", band=True)],
             median + summed,
+            digits=3,
             marked=True,
         )
         for name in data.unlagged(lags)
@@ -175,10 +191,12 @@ def _topics(fit: Posterior, many: bool) -> list[Topic]:
     exposures.append(
         Chart("volatility", "Residual volatility, % a year", volatility, median, "level", 1, marked=True)
     )
-    benchmark = f"The benchmark is the fund's mean betas on each date times the factors{', lags included' * bool(lags)}."
+    benchmark = (
+        f"The benchmark is its mean betas on each date times the factors{', lags included' * bool(lags)}."
+    )
     performance = accounts.topic(benchmark if data.factors else "With no factors, the benchmark is cash.")
     return [
-        Topic("Alpha", alpha if len(alpha) % 2 else [alpha[0], alpha[3], alpha[2]]),
+        Topic("Alpha", alpha),
         Topic("Breaks and events", [standing.break_chart()] * fit.options["breaks"], "breaks"),
         performance,
         Topic("Exposures and risk", exposures),

@@ -218,7 +218,7 @@ class PanelResult(Explorable["ChangePointPanel"]):
 
     def plot_overview(self) -> Figure:
         """Funds against time, coloured by the chance of a positive alpha."""
-        return heatmap_figure(sections.overview(self._fit, self.summary()))
+        return heatmap_figure(pages.overview(self._fit, self.summary()))
 
     def plot_paths(
         self,

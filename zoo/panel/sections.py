@@ -9,7 +9,7 @@ from zoo.panel import plots
 from zoo.panel.luck import RATE, shortlist
 from zoo.panel.posterior import Posterior
 from zoo.report import Picture, Section, Table
-from zoo.report.dossiers import Directory, Heatmap, Spotlight
+from zoo.report.dossiers import Directory, Spotlight
 from zoo.report.page import Block
 
 _HEADERS = {
@@ -41,20 +41,6 @@ def sections(fit: Posterior, table: pd.DataFrame, shares: pd.DataFrame, thinned:
     return [*own, _population(fit), _fit(fit, thinned)]
 
 
-def overview(fit: Posterior, table: pd.DataFrame) -> Heatmap:
-    table = table.drop(index=list(fit.data.copies))
-    ended = table["end"].mask(table["alive"], table["end"].max())
-    order = table.assign(ended=ended).sort_values(["ended", "probability_positive"], ascending=False).index
-    chances = fit.groups["paths"]["probability_positive"].isel(
-        date=slice(fit.data.rows.min(), fit.data.rows.max() + 1)
-    )
-    caption = (
-        "The chance that each fund's alpha was positive, with hindsight. A row is a fund: the living by that chance "
-        "now, then the dead by their last date. White is no return. Click a row for its page."
-    )
-    return Heatmap(chances.to_pandas().loc[order], "Chance of a positive alpha", caption)
-
-
 def _funds(fit: Posterior, table: pd.DataFrame) -> Section:
     blocks: list[Block] = [
         f"Each alpha is shrunk towards what the whole panel shows. A fund is skilled if its alpha is above "
@@ -77,7 +63,7 @@ def _through_time(fit: Posterior, table: pd.DataFrame) -> Section:
         *[Spotlight(table["regimes"].idxmax(), (), "The most regimes:")] * fit.options["breaks"],
         *(Spotlight(fund, ["alpha"], "With its events:") for fund in list(fit.options["events"])[:6]),
     ]
-    return Section("Through time", overview(fit, table), *notable)
+    return Section("Funds to look at", *notable)
 
 
 def _together(table: pd.DataFrame, shares: pd.DataFrame) -> Section:

@@ -60,6 +60,15 @@ class Column:
 
 
 @dataclass(frozen=True, eq=False)
+class Heatmap:
+    """`chances` by fund and date, in the order to draw them."""
+
+    chances: pd.DataFrame
+    label: str
+    caption: str
+
+
+@dataclass(frozen=True, eq=False)
 class Dossiers:
     """`table` has a row a fund, by name. The long tables have its name in their first column, and keep it together.
 
@@ -83,6 +92,7 @@ class Dossiers:
     parts: Mapping[str, str] = field(default_factory=dict)
     events: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     copies: Mapping[str, str] = field(default_factory=dict)
+    overview: Heatmap | None = None
     called: Mapping[str, str] = field(default_factory=dict)
 
     @property
@@ -121,12 +131,3 @@ class Spotlight:
     name: str
     charts: Sequence[str] = ()
     reason: str = ""
-
-
-@dataclass(frozen=True, eq=False)
-class Heatmap:
-    """A block of a report: `chances` by fund and date, in the order to draw them."""
-
-    chances: pd.DataFrame
-    label: str
-    caption: str

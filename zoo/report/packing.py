@@ -124,7 +124,7 @@ class Packed:
         )
 
 
-def pack_heatmap(heatmap: Heatmap) -> tuple[str, str]:
+def pack_heatmap(heatmap: Heatmap) -> dict[str, str]:
     """Its data, and its caption with what was thinned."""
     chances, caption = heatmap.chances, heatmap.caption
     rows, dates = (
@@ -136,7 +136,8 @@ def pack_heatmap(heatmap: Heatmap) -> tuple[str, str]:
             caption += f" It is thinned to {len(kept):,} of the {size:,} {what}, evenly spaced in that order."
     shown = chances.iloc[rows, dates]
     content = {"names": list(shown.index), "dates": _labels(shown.columns), "label": heatmap.label}
-    return as_script(content | {"percent": pack_numbers(100 * shown.to_numpy(float).ravel())}), caption
+    content["percent"] = pack_numbers(100 * shown.to_numpy(float).ravel())
+    return {"data": as_script(content), "caption": caption}
 
 
 def pack_numbers(values: np.ndarray) -> str:

@@ -14,7 +14,7 @@ import jinja2
 import pandas as pd
 
 from zoo.report import packing
-from zoo.report.dossiers import Directory, Dossiers, Heatmap, Spotlight
+from zoo.report.dossiers import Directory, Dossiers, Spotlight
 from zoo.report.files import with_iso_dates, write_text
 
 
@@ -54,7 +54,7 @@ class Table:
         ]
 
 
-Block = str | Picture | Table | Directory | Spotlight | Heatmap
+Block = str | Picture | Table | Directory | Spotlight
 
 
 class Section:
@@ -101,6 +101,7 @@ class Report:
             packed = packing.Packed(self.dossiers)
             context |= {"index": packed.index(), "packed": packed.blocks(), "thinning": packed.thinning}
             context |= {"directory": _directory(self.dossiers), "library": packing.charting_library()}
+            context |= {"heatmap": self.dossiers.overview and packing.pack_heatmap(self.dossiers.overview)}
         return lambda: self._render("page.html", **context)
 
     def notebook_html(self) -> str:
@@ -120,7 +121,7 @@ def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("zoo.report", "."), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    templates.globals |= {"asset": _asset, "quote": quote, "pack_heatmap": packing.pack_heatmap}
+    templates.globals |= {"asset": _asset, "quote": quote}
     return templates
 
 

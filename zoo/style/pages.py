@@ -14,7 +14,7 @@ from zoo.report.dossiers import Chart, Column, Dossiers, Line, Topic
 from zoo.style import narrative
 from zoo.style.inputs import Inputs
 from zoo.style.posterior import FundDraws
-from zoo.words import chance, count
+from zoo.words import chance
 
 CHANGED = 0.9
 _ENDS = ("", "_lower", "_upper")
@@ -121,8 +121,7 @@ def _style(row: Any, latest: pd.Series, constant: list[str], changing: np.ndarra
         f"probable number of breaks is {row.breaks}.",
         f"At the end, its mean mix is {narrative.mix(latest)}.",
         *constant,
-        f"The chance of a new break within {count(len(changing), 'period')} of its last return is "
-        f"{chance(changing[-1])}.",
+        f"The chance of a new break within a year of its last return is {chance(changing[-1])}.",
         f"Its selection return is {row.selection_return:z.1f}% a year (90% interval {row.selection_lower:z.1f} to "
         f"{row.selection_upper:z.1f}).",
     ]
@@ -145,7 +144,7 @@ def _columns(many: bool) -> list[Column]:
 def _topics(styles: list[str], many: bool) -> list[Topic]:
     mixed = "The posterior mean, averaged over the number and dates of breaks."
     mix = Chart(
-        "mix", "The mix", [Line(f"weight_{s}", s) for s in styles], mixed, "stack", wide=True, marked=True
+        "mix", "The mix", [Line(f"weight_{s}", s) for s in styles], mixed, "stack", 3, wide=True, marked=True
     )
     weights = [
         Chart(
@@ -153,6 +152,7 @@ def _topics(styles: list[str], many: bool) -> list[Topic]:
             f"Weight on {s}",
             [Line(f"weight_{s}", "Weight", band=True)],
             standing.BAND,
+            digits=3,
             marked=True,
         )
         for s in styles

@@ -112,9 +112,8 @@ class Fitter:
         ]
         estimates = _estimates(names, flat(best.theta) if best.converged else np.nan, errors)
         value = best.value - len(self._z) * np.log(self._scale) if best.converged else np.nan
-        return LikelihoodFit(
-            self._series.name, family, len(best.theta), value, estimates, best.converged, best.remark
-        )
+        outcome = value, estimates, best.converged, best.remark
+        return LikelihoodFit(self._series.name, family, len(best.theta), *outcome, self._series.called)
 
     def log_density(self, family: str, returns: np.ndarray) -> np.ndarray:
         """Of new returns, under a family without a calendar. NaN if its fit failed."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.core.result import INTERVAL
-from zoo.words import chance, count, listing
+from zoo.words import chance, listing
 
 LIKELY, SURE = 0.5, 0.9
 COLUMNS = ["date", "earliest", "latest", "probability", "change"]
@@ -46,7 +46,7 @@ class Breaks:
 
 def caption(reach: int, what: str = "a break") -> str:
     return (
-        f"Dates near which {what} is more likely than not. The chance is of one within {count(reach, 'period')}, "
+        f"Dates near which {what} is more likely than not. The chance is of one in {2 * reach + 1} periods around it, "
         "and the values are medians, given that there was. A break is dated by the old regime's last return."
     )
 
@@ -62,11 +62,12 @@ def nearby_sums(values: np.ndarray, reach: int) -> np.ndarray:
 def likely(breaks: Breaks, dates: np.ndarray, quantities: Sequence[Quantity], reach: int) -> list[list[Any]]:
     """Rows of `COLUMNS`, in date order."""
     rows = []
-    for peak, own in sorted(_gathered(breaks, len(dates), reach), key=lambda found: found[0]):
+    for own in _gathered(breaks, len(dates), reach):
+        peak = np.bincount(own.place).argmax()
         earliest, latest = np.quantile(own.place, INTERVAL, method="inverted_cdf")
         span = dates[[peak, min(earliest, peak), max(latest, peak)]]
         rows.append([*span, len(own.draw) / own.draws, _in_words(own, quantities)])
-    return rows
+    return sorted(rows, key=lambda row: row[0])
 
 
 def as_table(rows: dict[str, list[list[Any]]], noun: str = "fund") -> pd.DataFrame:
@@ -77,7 +78,7 @@ def counted(table: pd.DataFrame, names: pd.Index) -> pd.Series:
     return table.iloc[:, 0].value_counts().reindex(names, fill_value=0).rename("likely_breaks")
 
 
-def _gathered(breaks: Breaks, periods: int, reach: int) -> Iterator[tuple[int, Breaks]]:
+def _gathered(breaks: Breaks, periods: int, reach: int) -> Iterator[Breaks]:
     """The likeliest date takes each draw's nearest break, and so on with those left. So two close breaks stay two."""
     breaks = breaks.where(np.argsort(breaks.place, kind="stable"))
     free, untried = np.ones(len(breaks.place), bool), np.ones(periods, bool)
@@ -92,7 +93,7 @@ def _gathered(breaks: Breaks, periods: int, reach: int) -> Iterator[tuple[int, B
         if len(taken) > needed:
             free[taken] = False
             left -= np.bincount(breaks.place[taken], minlength=periods)
-            yield peak, breaks.where(taken)
+            yield breaks.where(taken)
 
 
 def _in_words(own: Breaks, quantities: Sequence[Quantity]) -> str:

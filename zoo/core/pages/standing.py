@@ -32,17 +32,16 @@ def of_rank(row: Any, living: int, measure: str = "alpha") -> list[str]:
         return [f"Its returns end on {iso(row.end)}, before the others'." + then * (row.peers > 1)]
     if living == 1:
         return []
-    return [
-        f"By {measure}, it ranks between {row.living_rank_lower:,.0f} and {row.living_rank_upper:,.0f} of the "
-        f"{count(living, 'living fund')}, with 90% probability."
-    ]
+    best, worst = f"{row.living_rank_lower:,.0f}", f"{row.living_rank_upper:,.0f}"
+    place = best if best == worst else f"between {best} and {worst}"
+    return [f"By {measure}, it ranks {place} of the {count(living, 'living fund')} (90% interval)."]
 
 
 def of_forecast(forecast: pd.DataFrame, alive: pd.Series) -> dict[str, str]:
-    """From `alpha_forecast`."""
+    """From `alpha_forecast`, which ends a year on."""
     return {
         row.fund: (
-            f"{count(row.horizon, 'period')} after its last return{', had it gone on' * (not alive[row.fund])}, "
+            f"A year after its last return{', had it gone on' * (not alive[row.fund])}, "
             f"its alpha is forecast at {between(row, 'alpha')}, with a chance of "
             f"{chance(row.probability_positive)} that it is positive."
         )

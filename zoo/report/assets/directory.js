@@ -5,8 +5,7 @@ const FEW = 40;
 
 function buildDirectory(holder) {
   const named = { header: index.noun[0].toUpperCase() + index.noun.slice(1), digits: null, values: titles };
-  const grouped = index.groups ? [{ header: "Group", digits: null, values: index.groups, long: true }] : [];
-  const columns = [named, ...index.columns, ...grouped];
+  const columns = [named, ...index.columns];
   const collator = new Intl.Collator("en", { numeric: true });
   const first = titles.length <= FEW ? FEW : FIRST_ROWS;
   let order = titles.map((_, member) => member);
@@ -19,7 +18,7 @@ function buildDirectory(holder) {
   const status = element("span", { role: "status" });
   const more = element("button", { type: "button", onclick: () => show(5 * most) }, "Show more");
   const body = element("tbody");
-  const classOf = (column) => (column.digits !== null ? "number" : column.long ? "long" : "short");
+  const classOf = (column) => (column.digits !== null ? "number" : "short");
   const headers = columns.map((column, number) => element("th", { className: classOf(column), scope: "col" },
     element("button", { type: "button", onclick: () => sortBy(number) }, column.header)));
 
@@ -41,7 +40,8 @@ function buildDirectory(holder) {
     const cell = (column) => element("td", { className: classOf(column) }, format(column.values[member], column.digits));
     const open = (event) => event.target.closest("a") || String(getSelection()) || (location.hash = linkTo(member));
     return element("tr", { onclick: open },
-      element("td", { className: "name" }, element("a", { href: linkTo(member) }, titles[member])),
+      element("td", { className: "name" }, element("a", { href: linkTo(member) }, titles[member]),
+        index.groups?.[member] && element("small", {}, index.groups[member])),
       columns.slice(1).map(cell));
   }
 

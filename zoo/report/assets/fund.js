@@ -15,7 +15,7 @@ function breaksOf(page, overlaid) {
   ].sort(([one], [other]) => (one < other) - (one > other));
   const whose = overlaid ? `${page.title}. ` : "";
   const none = `${whose}No break is likely near any one date. There may still be some whose dates are unsure.`;
-  const headers = ["Date", "Chance", "What changed", "Dates it may have"];
+  const headers = ["Date", "Chance", "What changed", "Probably within"];
   return [
     !page.breaks.length && element("p", { className: "notes" }, none),
     rows.length > 0 && tableOf(whose + index.breaksCaption, headers, rows, ["short", "short", "long", "short"]),
@@ -24,8 +24,8 @@ function breaksOf(page, overlaid) {
 
 function splitOf(pages) {
   const rows = index.parts.map((part, number) => [part, ...pages.map((page) => format(page.split[number], 2))]);
-  const caption = "The average return over each one's own dates, in percent a year without compounding, and the "
-    + "parts that add up to it.";
+  const caption = `The average return over ${pages.length > 1 ? "each one's own" : "its"} dates, in percent a year `
+    + "without compounding, and the parts that add up to it.";
   const headers = ["Part", ...pages.map((page) => (pages.length > 1 ? page.title : "% a year"))];
   const table = tableOf(caption, headers, rows, ["long", "number", "number"]);
   table.className = "split";

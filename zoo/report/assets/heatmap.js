@@ -15,11 +15,12 @@ async function drawHeatmap(holder) {
     text: members.map((member) => Array(dates.length).fill(inert(shortened(titles[member], 60)))),
     hovertemplate: `%{text}<br>%{x}<br>${label}: %{z}%<extra></extra>`,
     colorscale: [[0, RED], [0.5, "#eeeeea"], [1, BLUE]],
-    colorbar: { thickness: 10, outlinewidth: 0, ticksuffix: "%", tickvals: [0, 25, 50, 75, 100], xpad: 4 },
+    colorbar: { thickness: 10, outlinewidth: 0, tickvals: [0, 50, 100], ticktext: ["0%", "50%", "100%"], xpad: 4 },
   };
-  const room = area.clientWidth < 500 ? 12 : 30;
+  const room = area.clientWidth < 500 ? 12 : 22;
   const yaxis = {
-    autorange: "reversed", showgrid: false, showticklabels: named, ticks: "", tickvals: named ? rows : [],
+    autorange: "reversed", showgrid: false, showticklabels: named, ticks: "", tickfont: { size: 10 },
+    tickvals: named ? rows : [],
     ticktext: named ? members.map((member) => inert(shortened(titles[member], room))) : [],
   };
   if (await plot(area, [trace], { yaxis, xaxis: { showgrid: false }, margin: { l: 4, r: 10, t: 6, b: 24 } })) {

@@ -78,5 +78,6 @@ async function route() {
 }
 
 buildDirectory(byId("directory"));
+performance.mark("table");
 addEventListener("hashchange", route);
 route();

@@ -7,7 +7,7 @@ const dated = typeof index.calendar[0] === "string";
 const pause = () => new Promise((resume) => setTimeout(resume));
 let library;
 function loadLibrary() {
-  library ??= inflateText(byId("plotly").textContent).then((source) => {
+  library ??= pause().then(() => inflateText(byId("plotly").textContent)).then((source) => {
     document.head.append(element("script", { textContent: source }));
   });
   return library;
@@ -55,6 +55,7 @@ addEventListener("resize", refit);
 for (const [event, printing] of [["beforeprint", true], ["afterprint", false]]) {
   addEventListener(event, () => {
     document.body.classList.toggle("printing", printing);
+    if (printing) for (const notes of document.querySelectorAll("details")) notes.open = true;
     refit();
   });
 }
