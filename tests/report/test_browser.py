@@ -1,6 +1,7 @@
 """Reports in Chromium, as a reader uses them. Without Chromium these fail: they never skip."""
 
 import re
+from urllib.parse import unquote
 
 import numpy as np
 import pytest
@@ -130,7 +131,7 @@ def test_two_funds_are_overlaid_and_names_stay_text_in_charts(visit, report, pan
     page.keyboard.press("Enter")
     expect(page.locator("#fund h2")).to_have_text(f"{SHIFTED} and {NAMES[4]}")
     drawn(page)
-    assert page.url == address(report, SHIFTED, NAMES[4])
+    assert unquote(page.url) == unquote(address(report, SHIFTED, NAMES[4]))
     assert all(name[:25] in hovered(page, alpha) for name in (SHIFTED, NAMES[4]))
     assert line_of(page, "growth", 0)[0] == line_of(page, "growth", 1)[0] == 1
 

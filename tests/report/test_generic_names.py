@@ -54,7 +54,7 @@ def test_prose_names_the_file(name, tmp_path):
         ("Monthly Return (net)", "Acme.csv", {"Monthly Return (net)": "Acme"}),
         ("Absolute Return", "Acme.csv", {}),
         ("Value", "Acme.csv", {"Value": "Acme"}),
-        ("R", "Acme.csv", {}),
+        ("DM", "Acme.csv", {}),
         ("return", "returns.csv", {}),
     ],
 )
@@ -62,6 +62,11 @@ def test_which_names_are_generic(header, file, called, tmp_path):
     frame = zoo.read_returns(written(tmp_path, header, file))
     assert naming.called(frame) == called
     assert naming.called(frame.set_axis(["Mine"], axis=1)) == {}
+
+
+def test_value_is_a_name_where_a_file_has_other_series(tmp_path):
+    OTHERS.set_axis(["Value", "Growth"], axis=1).to_csv(tmp_path / "Styles.csv")
+    assert naming.called(zoo.read_returns(tmp_path / "Styles.csv", columns="Value")) == {}
 
 
 def test_a_result_saved_without_the_mark_is_named_from_its_notes(tmp_path):

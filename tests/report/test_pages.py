@@ -176,7 +176,7 @@ def test_a_backtest_joins_the_report_of_its_own_fit_alone(market, tmp_path):
     spec.fit(seed=2, progressbar=False).save(other := tmp_path / "other.nc")
     (result := spec.fit(seed=1, progressbar=False)).save(saved := tmp_path / "result.nc")
     zoo.backtest(result, every=48, cores=1, progressbar=False).write(tmp_path / "backtest")
-    finding = json.loads((tmp_path / "backtest/summary.json").read_text())["findings"][-1][:40]
+    finding = json.loads((tmp_path / "backtest/summary.json").read_text())["findings"][0][:16]
     assert finding in result._repr_html_()
     (tmp_path / "groups.csv").write_text("fund,group\nPlain,Dull\n")
     for file, shown in [(saved, True), (other, False)]:

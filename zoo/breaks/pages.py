@@ -92,7 +92,7 @@ def dossiers(
         forecast,
         found,
         breaks.caption(
-            REACH, f"a break in {'the mean, or one in ' * ('mean' in history)}volatility of a quarter or more"
+            REACH, f"a break in {'the mean or in ' * ('mean' in history)}volatility (of a quarter or more)"
         ),
     )
 
@@ -121,7 +121,9 @@ def _topics(history: pd.DataFrame, forecast: pd.DataFrame | None) -> list[Topic]
         Chart("returns", "Returns, % a period", [Line("return_percent", "Return", muted=True)], wide=True),
     ]
     if "mean" in history:
-        paths.append(Chart("mean", "Mean, % a year", [Line("mean", "Mean", True)], mean, digits=1, wide=True))
+        weighted = f"{mean} Calm dates count for most in it, so it can be far from the average return."
+        lines = [Line("mean", "Mean", True)]
+        paths.append(Chart("mean", "Mean, % a year", lines, weighted, digits=1, wide=True))
     kinds = {"variance_break_probability": "In volatility", "mean_break_probability": "In the mean"}
     kinds["large_break_probability"] = "In volatility, of a quarter or more"
     lines = [Line(name, words) for name, words in kinds.items() if name in history]

@@ -265,7 +265,9 @@ class Result(Reportable, Generic[Spec]):
 
     def _body(self) -> tuple[str, list[Section]]:
         title, sections = self._sections()
-        return title, [*sections, *(section for added in self._addenda() for section in added.sections())]
+        sections = [*sections, *(section for added in self._addenda() for section in added.sections())]
+        backtest = self._annotations.get("backtest")
+        return title, sections + ([Section("Backtest", *backtest["findings"])] if backtest else [])
 
     def _verdicts(self) -> list[Verdict]:
         diagnostics, checked = self.diagnostics(), self._check_table
@@ -277,7 +279,7 @@ class Result(Reportable, Generic[Spec]):
                 bool(checked["passed"].all()) if len(checked) else None,
             ),
             *(verdict for added in self._addenda() for verdict in added.verdicts()),
-            *(Verdict(*verdict) for verdict in self._annotations.get("backtest", ())),
+            *_of_backtest(self._annotations.get("backtest")),
         ]
 
     def _fingerprint(self) -> str:
@@ -291,8 +293,7 @@ class Result(Reportable, Generic[Spec]):
         """Show a backtest in the report, from its summary.json, if it is one of this fit."""
         if summary.get("fit") != self.forecasting_fit._fingerprint():  # noqa: SLF001
             return False
-        doubt = [] if summary["converged"] else [["Backtest's fits", f"BACKTEST {summary['verdict']}", False]]
-        self._annotations["backtest"] = [["Backtest", " ".join(summary["findings"]), None], *doubt]
+        self._annotations["backtest"] = {name: summary[name] for name in ("findings", "converged", "verdict")}
         return True
 
     def _appendix(self) -> list[Section]:
@@ -318,6 +319,15 @@ class Result(Reportable, Generic[Spec]):
     def __repr__(self) -> str:
         verdicts = f"{type(self).__name__}: {self.diagnostics().verdict}", checks.verdict(self._check_table)
         return "\n".join([*verdicts, *self.findings()])
+
+
+def _of_backtest(summary: Mapping[str, Any] | None) -> list[Verdict]:
+    if summary is None:
+        return []
+    text = f"{summary['findings'][0]} Its other scores are below."
+    if summary["converged"]:
+        return [Verdict("Backtest", text)]
+    return [Verdict("Backtest", f"BACKTEST {summary['verdict']} {text}", False)]
 
 
 def _stuck_under_a_view(stats: Any) -> list[str]:

@@ -11,8 +11,8 @@ from zoo.data.files.fields import role_of
 from zoo.words import name_text, plain
 
 _GENERIC = re.compile(
-    r"(total|net|gross|excess|simple|log|daily|weekly|monthly|fund|portfolio|[dm]|mth|dly)*(returns?|rets?|r)?"
-    r"|(values?|series|column|data|level|x|y)\d?"
+    r"(total|net|gross|excess|simple|log|daily|weekly|monthly|fund|portfolio|[dm]|mth|dly)*(returns?|rets?)"
+    r"|fund|portfolio|(series|column)\d?"
 )
 _ROLES = ("adjusted", "close", "nav", "accumulated", "return")
 _PACKINGS = (".gz", ".bz2", ".xz", ".zip", ".zst")
@@ -20,16 +20,16 @@ _READ = re.compile(r"(.+\.\w+): (?:(?:sheet|table) [^;]*; )*1 series, ")
 
 
 def is_generic(name: str) -> bool:
-    words = plain(name)
-    # A lone letter may be a ticker.
-    return len(words) > 1 and (
-        bool(_GENERIC.fullmatch(words)) or (name.isascii() and role_of(name) in _ROLES)
-    )
+    return bool(_GENERIC.fullmatch(plain(name))) or (name.isascii() and role_of(name) in _ROLES)
 
 
-def note_file(frame: pd.DataFrame, file: str | Path) -> None:
-    """Mark the one generic series of a file that has at most one more, such as the risk-free rate."""
-    generic = list(filter(is_generic, frame.columns)) if frame.shape[1] <= 2 else []
+def note_file(frame: pd.DataFrame, file: str | Path, *, alone: bool = False) -> None:
+    """Mark the one generic series of a frame that has at most one more, such as the risk-free rate.
+
+    `Value` is a style too, so it counts only if it was `alone` in its file.
+    """
+    names = frame.columns if frame.shape[1] <= 2 else []
+    generic = [name for name in names if (alone if plain(name) in ("value", "values") else is_generic(name))]
     path = Path(file)
     stem = name_text(Path(path.stem).stem if path.suffix.lower() in _PACKINGS else path.stem)
     if len(generic) == 1 and stem not in frame.columns and not is_generic(stem):

@@ -109,7 +109,7 @@ def read(source: Any, options: Options, log: Log) -> Reading:
         marks.mark(frame, marks.PRICED, frame.columns)
         marks.mark(frame, marks.CLOSURES, frame.columns if frequency == "daily" else [])
     if path is not None and options.names is None:
-        note_file(frame, path)
+        note_file(frame, path, alone=laid.frame.shape[1] == 1)
     label = type(source).__name__ if path is None else name_text(path.name)
     return Reading(frame, label, frequency, units, log.decisions, tuple(log.warnings))
 

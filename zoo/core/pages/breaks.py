@@ -47,7 +47,7 @@ class Breaks:
 def caption(reach: int, what: str = "a break") -> str:
     return (
         f"Dates near which {what} is more likely than not. The chance is of one in {2 * reach + 1} periods around it, "
-        "and the values are medians, given that there was. A break is dated by the old regime's last return."
+        "besides any likelier one listed. Values are medians, given a break. The date is the old regime's last."
     )
 
 

@@ -120,10 +120,12 @@ function chartOf(chart, pages) {
     const floor = [];
     const traces = lines.flatMap((line) => tracesOf(chart, line, floor));
     const ahead = { type: "linear", hoverformat: "d", title: { text: "Periods after the last return", standoff: 4 } };
+    const yaxis = verticalAxis(chart, traces);
+    if (yaxis?.type === "log") figure.querySelector("h4").append(" (log scale)");
     return plot(area, traces, {
       hovermode: "x unified",
       xaxis: chart.source === "forecast" ? ahead : {},
-      yaxis: verticalAxis(chart, traces),
+      yaxis,
       ...(chart.marked ? marksOf(pages) : {}),
     });
   }
