@@ -7,11 +7,12 @@ VERSION := $(shell $(PYTHON) -c 'import sys; print("%d.%d" % sys.version_info[:2
 PINS := $(wildcard constraints/python-$(VERSION).txt)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(addprefix -c ,$(PINS)) -e
 WORKERS ?= auto
+SITE ?= site
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n $(WORKERS) --maxprocesses 4 --dist loadfile
 LOWEST_TESTS := tests/cli/test_help.py tests/data/test_sources.py \
 	tests/custom_steps/test_vector_math.py tests/core/test_smoke.py
 
-.PHONY: demo test slow statistics lint examples lowest
+.PHONY: demo test slow statistics lint examples docs figures lowest
 
 demo: $(VENV)/.data
 	$(BIN)/zoo demo
@@ -30,6 +31,14 @@ statistics: $(VENV)/.dev
 # Every example, and every snippet of the README and the docs.
 examples: $(VENV)/.dev
 	$(PYTEST) --dist load -m manual tests/test_manual.py
+
+# The manual as a searchable site. A broken link, anchor or equation fails it.
+docs: $(VENV)/.docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --site-dir $(SITE)
+
+# Runs the snippets of PAGES (by default, all that show output) in full, and rewrites their output and pictures.
+figures: $(VENV)/.dev
+	$(BIN)/python -m docs.tools.snippets $(PAGES)
 
 # A short test of each library, with every dependency at its declared lower bound. It needs Python 3.11 and a new VENV.
 # Compiled code is kept apart, since the same Python has another numba and NumPy elsewhere.
@@ -50,7 +59,7 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.data $(VENV)/.dev: $(VENV)/.%: pyproject.toml $(PINS) | $(BIN)/python
+$(VENV)/.data $(VENV)/.dev $(VENV)/.docs: $(VENV)/.%: pyproject.toml $(PINS) | $(BIN)/python
 	@echo "Installing into $(VENV), which takes a minute or two."
 	$(INSTALL) ".[$*]"
 	@touch $@

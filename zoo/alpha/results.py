@@ -42,7 +42,10 @@ _MONITORED = ("alpha", "alpha_average", "residual_variance", "passive_alpha", "d
 
 
 class AlphaResult(Result[Any]):
-    """The draws `idata` of a `spec` fitted with `settings`. Alphas are in percent a year; intervals hold 90%."""
+    """What `BayesianAlpha.fit` returns: each fund's alpha, skill and loadings, with tables, plots and forecasts.
+
+    The draws `idata` of a `spec` fitted with `settings`. Alphas are in percent a year; intervals hold 90%.
+    """
 
     _analysis_types: ClassVar[Mapping[str, type[Reportable]]] = {"persistence": PersistenceStudy}
     _alpha_name, _drifting = "alpha", False
@@ -288,7 +291,10 @@ class AlphaResult(Result[Any]):
 
 
 class TimeVaryingAlphaResult(AlphaResult):
-    """`spec`, `idata` and `settings` are as in `AlphaResult`. Alpha, skill and loadings are each fund's latest."""
+    """What `TimeVaryingAlpha.fit` returns: each fund's alpha, skill and loadings through time.
+
+    `spec`, `idata` and `settings` are as in `AlphaResult`. Alpha, skill and loadings are each fund's latest.
+    """
 
     _alpha_name, _drifting = "latest alpha", True
 

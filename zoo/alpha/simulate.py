@@ -14,7 +14,9 @@ _CALENDARS = {"monthly": ("ME", 12), "daily": ("B", 252)}
 
 @dataclass(frozen=True, eq=False)
 class SimulatedAlpha:
-    """`funds`, `benchmarks` and `passive` are decimal excess returns.
+    """What `simulate_alpha` returns: returns to fit, and the truth behind them.
+
+    `funds`, `benchmarks` and `passive` are decimal excess returns.
 
     `truth` (a fund's last date) and `alpha_paths` are in percent a year.
     """

@@ -39,7 +39,9 @@ _CHECK_DRAWS = 100
 
 
 class SequentialMixtureResult(Forecasting, Result["SequentialMixture"]):
-    """Means and volatilities are annualised percent. A break is dated by the old regime's last return.
+    """What `SequentialMixture.fit` returns: each series' volatility and mean through time, and when they changed.
+
+    Means and volatilities are annualised percent. A break is dated by the old regime's last return.
 
     If a fit of `VolatilityRegimes` is attached, as `zoo breaks` does, that makes all the forecasts.
     """

@@ -27,7 +27,10 @@ _FORECAST_DRAWS = 500
 
 
 class ReturnDistributionResult(Forecasting, Result["ReturnDistribution"]):
-    """A mixture's components are numbered from the calmest to the wildest, in every draw."""
+    """What `ReturnDistribution.fit` returns: the posterior of one family's parameters.
+
+    A mixture's components are numbered from the calmest to the wildest, in every draw.
+    """
 
     def key_quantities(self) -> xr.Dataset:
         """Draws of every parameter."""

@@ -13,7 +13,10 @@ DAYS_A_YEAR = 252
 
 @dataclass(frozen=True, eq=False)
 class SimulatedBreaks:
-    """`truth` has each change in the `returns`. Their `mean` and `volatility` by date are annualised percent."""
+    """What `simulate_breaks` and `simulate_volatility` return: returns to fit, and the truth behind them.
+
+    `truth` has each change in the `returns`. Their `mean` and `volatility` by date are annualised percent.
+    """
 
     returns: pd.DataFrame
     truth: pd.DataFrame

@@ -31,7 +31,9 @@ def unconverged(results: Mapping[str, Result[Any]]) -> str | None:
 
 
 class Sensitivity(Reportable):
-    """`results` has each fit by name, the baseline first, and `failures` says why any other is missing.
+    """One model's fits under several priors or options, and which conclusions differ between them.
+
+    `results` has each fit by name, the baseline first, and `failures` says why any other is missing.
 
     `zoo.sensitivity` makes it, from the `fits`, each one's `changes`, and the names of those it `reused`.
     """

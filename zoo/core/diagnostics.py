@@ -19,7 +19,9 @@ _BEYOND_CHANCE = 0.01
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Diagnostics:
-    """`table` has each quantity's `rhat`, bulk `ess` and `ess_tail`, NaN if it never varies, and its `rule`.
+    """Whether a fit has converged, as `result.diagnostics()` gives it.
+
+    `table` has each quantity's `rhat`, bulk `ess` and `ess_tail`, NaN if it never varies, and its `rule`.
 
     The `verdict` says in words whether the fit has `converged`, and what to do if not. `shortfall` is about
     how many times as many draws the rules need, and a fit is not `curable` if it has a fault that they would leave.
@@ -33,14 +35,17 @@ class Diagnostics:
 
     @property
     def max_rhat(self) -> float:
+        """The highest R-hat: how much the chains disagree at worst. It is near 1 when they agree."""
         return float(self.table["rhat"].max())
 
     @property
     def min_ess(self) -> float:
+        """The fewest effective draws of any quantity, in the bulk of its distribution."""
         return float(self.table["ess"].min())
 
     @property
     def min_ess_tail(self) -> float:
+        """The fewest effective draws of any quantity, at its 5% and 95% quantiles."""
         return float(self.table["ess_tail"].min())
 
     def __repr__(self) -> str:

@@ -32,6 +32,7 @@ class Prior:
 
     @property
     def parameters(self) -> dict[str, Any]:
+        """The keywords that this prior was given, by name."""
         return dict(self._parameters)
 
     def to_dict(self) -> dict[str, Any]:
@@ -63,6 +64,7 @@ class Distribution(Prior):
 
     @property
     def name(self) -> str:
+        """The PyMC distribution's name, such as `Gamma`."""
         return self._parameters["name"]
 
     @property

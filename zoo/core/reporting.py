@@ -26,7 +26,10 @@ class Addendum:
 
 
 class Reportable(ABC):
-    """`notes` say what was done with the data, and `settings` how the result was computed."""
+    """The base of all that has a summary, findings, tables and a report: fits, tests and studies.
+
+    `notes` say what was done with the data, and `settings` how the result was computed.
+    """
 
     notes: list[str]
     settings: dict[str, Any]

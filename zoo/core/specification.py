@@ -126,6 +126,7 @@ class Specification(ABC, Generic[ResultType]):
 
     @property
     def options(self) -> dict[str, Any]:
+        """The constructor's options by name, as they will be fitted."""
         return dict(self._options)
 
     @property

@@ -147,10 +147,12 @@ class FactorMixture(Specification[FactorMixtureResult]):
 
     @property
     def factors(self) -> int:
+        """The number of latent factors. If none was given, asking runs the search that chooses it."""
         return self.options["factors"]
 
     @property
     def components(self) -> int:
+        """The number of components. If none was given, asking runs the search that chooses it."""
         return self.options["components"]
 
     @property
@@ -175,6 +177,7 @@ class FactorMixture(Specification[FactorMixtureResult]):
 
     @property
     def parameter_count(self) -> int:
+        """The number of the model's parameters, which decides what the sampler `auto` does."""
         return (
             count_parameters(self.returns.shape[1], self.factors, self.components)
             + len(DYNAMICS) * self.persistent

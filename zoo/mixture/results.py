@@ -29,7 +29,9 @@ from zoo.report import Section
 
 
 class FactorMixtureResult(Predictions):
-    """The draws `idata` of a `spec` fitted with `settings`. Estimates average the modes, or a chain's draws.
+    """What `FactorMixture.fit` returns: the assets' means, risks and joint distribution, and what to hold.
+
+    The draws `idata` of a `spec` fitted with `settings`. Estimates average the modes, or a chain's draws.
 
     Moments, scenarios and portfolios are those of the predictive distribution, which adds the doubt about the
     parameters. Without `average_modes`, all are at the highest mode, as in the paper. If scales persist, they
@@ -94,7 +96,7 @@ class FactorMixtureResult(Predictions):
         executor: Executor | None = None,
         progressbar: bool = True,
     ) -> SensitivityStudy:
-        """The paper's section 6, which the result then keeps as `sensitivity_study`, saves and reports.
+        """Refit under other choices and compare the portfolios. The result keeps this as `sensitivity_study`.
 
         `variants` maps names to changes of options or priors, such as `{"light_tails": {"degrees_of_freedom": 100}}`.
         They run on `cores` processes or any `executor`, under a `progressbar`.
@@ -126,11 +128,11 @@ class FactorMixtureResult(Predictions):
         return xr.Dataset({n: draws[n].assign_attrs(conclusions=conclusions[n]) for n in MOMENTS})
 
     def plot_priors(self) -> Figure:
-        """The paper's figure 1, with the estimates."""
+        """The priors of the assets' means and standard deviations, with the estimates (the paper's figure 1)."""
         return plots.priors(self._estimate.layout.problem.priors, self.summary())
 
     def plot_frontier(self) -> Figure:
-        """The paper's figure 2."""
+        """The efficient frontiers, with and without short sales (the paper's figure 2)."""
         allocation = self._allocation
         return plots.frontiers(
             allocation.frontiers,

@@ -16,7 +16,9 @@ _MOST_DATED = 3500
 
 @dataclass(frozen=True, eq=False)
 class SimulatedMixture:
-    """`complete` is `returns` without the gaps, and `component` says which of the `parameters`' drew each date.
+    """What `simulate_mixture` returns: returns to fit, and the truth behind them.
+
+    `complete` is `returns` without the gaps, and `component` says which of the `parameters`' drew each date.
 
     `truth` has each asset's annualised percent mean and sd, and `correlation` is the true one.
     """

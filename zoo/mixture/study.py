@@ -78,19 +78,19 @@ class SensitivityStudy(Reportable):
         return self._group
 
     def plot_means(self) -> Figure:
-        """The paper's figure 3."""
+        """Each asset's mean under each variant (the paper's figure 3)."""
         return plots.against_baseline(self.means, "mean, % a year")
 
     def plot_sds(self) -> Figure:
-        """The paper's figure 4."""
+        """Each asset's standard deviation under each variant (the paper's figure 4)."""
         return plots.against_baseline(self.sds, "sd, % a year")
 
     def plot_weights(self) -> Figure:
-        """The paper's figure 5."""
+        """The tangency weights under each variant (the paper's figure 5)."""
         return plots.against_baseline(self.weights, "tangency weight")
 
     def plot_portfolios(self) -> Figure:
-        """The paper's figure 6."""
+        """Each variant's tangency portfolio, judged under the baseline (the paper's figure 6)."""
         judged, baseline = self.summary().dropna(subset="mean"), self.moments[BASELINE]
         safest = portfolio.minimum_variance(baseline, bounds=self._bounds).mean
         highest = max([safest, baseline.summary()["mean"].max(), *judged["mean"]])

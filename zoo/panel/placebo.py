@@ -93,7 +93,10 @@ def measure(posterior: xr.Dataset, data: Observations, hurdle: float) -> dict[st
 
 @dataclass(repr=False, eq=False)
 class Placebo(Reportable):
-    """`real` is what the fit found, and `runs` has a row of the same for each placebo."""
+    """What `PanelResult.placebo` returns: how much the model finds in copies of the funds that have no alpha.
+
+    `real` is what the fit found, and `runs` has a row of the same for each placebo.
+    """
 
     real: pd.Series
     runs: pd.DataFrame

@@ -39,7 +39,9 @@ if TYPE_CHECKING:
 
 
 class PanelResult(Result["ChangePointPanel"]):
-    """Alphas and volatilities are in percent a year, intervals hold 90%, and "now" is a fund's last return.
+    """What `ChangePointPanel.fit` returns: each fund's alpha, betas and breaks through time, and who is skilled.
+
+    Alphas and volatilities are in percent a year, intervals hold 90%, and "now" is a fund's last return.
 
     A `parameter` is `alpha`, `beta_<factor>` or `volatility`; a population has `variance` and `break_probability`
     in place of the last.
@@ -200,6 +202,7 @@ class PanelResult(Result["ChangePointPanel"]):
         return super().sample_posterior_predictive(draws, seed=seed)
 
     def compute_log_likelihood(self) -> Any:
+        """Always refused, since leave-one-out misleads here. Compare priors by `log_score` or `zoo.backtest`."""
         raise ZooError(
             "leave-one-out is not meaningful for the panel: a short regime's parameters are fitted to the very "
             "returns that would be left out; compare priors on later dates, with result.log_score or zoo.backtest"

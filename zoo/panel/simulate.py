@@ -18,7 +18,10 @@ _FACTOR_NAMES = ["market", "size", "value", "momentum"]
 
 @dataclass(frozen=True, eq=False)
 class SimulatedPanel:
-    """`funds` and `factors` are monthly decimal excess returns. `truth` is by fund and date, in annualised percent."""
+    """What `simulate_panel` returns: returns to fit, and the truth behind them.
+
+    `funds` and `factors` are monthly decimal excess returns. `truth` is by fund and date, in annualised percent.
+    """
 
     funds: pd.DataFrame
     factors: pd.DataFrame

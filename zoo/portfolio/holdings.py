@@ -27,6 +27,7 @@ class Portfolio:
 
     @property
     def sharpe(self) -> float:
+        """The annualised Sharpe ratio: `mean` over `sd`."""
         return self.mean / self.sd if self.sd else math.nan
 
     def by_class(self, classes: Mapping[Any, str] | pd.Series) -> pd.DataFrame:

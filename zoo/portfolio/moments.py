@@ -42,10 +42,12 @@ class Moments:
 
     @property
     def assets(self) -> pd.Index:
+        """The assets' names, in order."""
         return self.mean.index
 
     @property
     def correlation(self) -> pd.DataFrame:
+        """The correlation matrix, asset by asset."""
         sd = np.sqrt(np.diag(self.covariance))
         return self.covariance / np.outer(sd, sd)
 

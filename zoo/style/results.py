@@ -36,7 +36,10 @@ _FIRST_RELEASE = {"constant_cash": False, "sequential": False}
 
 
 class StyleResult(Result["StyleRegression"]):
-    """Methods that take `fund` need it only when there are several. Tables without it hold every fund."""
+    """What `StyleRegression.fit` returns: each fund's style weights through time, and when they changed.
+
+    Methods that take `fund` need it only when there are several. Tables without it hold every fund.
+    """
 
     _loosely_monitored = ("break_count",)
     _analysis_types: ClassVar = {"tests": StyleBreaks}

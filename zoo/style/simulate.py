@@ -25,7 +25,10 @@ _MOST_MONTHS = 4000  # pandas cannot date much more
 
 @dataclass(frozen=True, eq=False)
 class SimulatedStyle:
-    """`funds` and `styles` are decimal returns. `truth` has a row a regime: fund, start, end, and the weights."""
+    """What `simulate_style` returns: returns to fit, and the truth behind them.
+
+    `funds` and `styles` are decimal returns. `truth` has a row a regime: fund, start, end, and the weights.
+    """
 
     funds: pd.DataFrame
     styles: pd.DataFrame

@@ -23,7 +23,9 @@ from zoo.words import several
 
 @dataclass(frozen=True, eq=False, repr=False)
 class IteratedGLS(Reportable):
-    """`paths` has each date's estimate from the returns up to it; `drift` the sd of a year's change.
+    """What `iterated_gls` returns: drifting alphas and loadings, with no prior.
+
+    `paths` has each date's estimate from the returns up to it; `drift` the sd of a year's change.
 
     Both are the paper's recipe, which overstates drift: see `notes`. `settings` has the iterations.
     """

@@ -18,7 +18,9 @@ _RULE = list(Rule._fields)
 
 
 class PersistenceStudy(Reportable):
-    """Alphas are in percent a year. Quantile 1 holds the lowest past alphas.
+    """What `persistence_study` returns: how well each way of ranking funds predicted their later alphas.
+
+    Alphas are in percent a year. Quantile 1 holds the lowest past alphas.
 
     Every figure is a mean over ranking dates. Their horizons do not overlap, and standard errors come from the
     spread between dates, which allows for funds that move together. `record` is what `to_dataset` gives.

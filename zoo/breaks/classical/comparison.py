@@ -64,7 +64,9 @@ def compare_distributions(
 
 
 class DistributionComparison(Reportable):
-    """`comparison` has a row for each series and model; higher is better, and the normal scores zero.
+    """What `compare_distributions` returns: how well each family describes each series.
+
+    `comparison` has a row for each series and model; higher is better, and the normal scores zero.
 
     `schwarz` counts parameters as the paper does, and `schwarz_with_dates` counts each change's date too.
     `estimates` are the rivals' parameters, and `change_points` is the sequential mixture's own result.
@@ -87,7 +89,7 @@ class DistributionComparison(Reportable):
         return self.comparison.set_index(["series", "model"])[[*scores, "predictive_gap_se", "converged"]]
 
     def sample_statistics(self) -> pd.DataFrame:
-        """The paper's table 1, with the mean and standard deviation in annualised percent."""
+        """Each series' sample statistics (the paper's table 1), with the mean and sd in annualised percent."""
         return pd.DataFrame(
             {
                 "series": one.name,

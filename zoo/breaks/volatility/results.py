@@ -34,7 +34,10 @@ _RANGE_DRAWS = 100
 
 
 class VolatilityRegimesResult(Forecasting, Result["VolatilityRegimes"]):
-    """Means and volatilities are annualised percent. Intervals spread a level over the values nearest to it."""
+    """What `VolatilityRegimes.fit` returns: each series' volatility through time, and forecasts of its risk.
+
+    Means and volatilities are annualised percent. Intervals spread a level over the values nearest to it.
+    """
 
     # They restate how many regimes there are: many small breaks do what a few large ones do.
     _loosely_monitored = ("break_rate", "break_size")

@@ -61,7 +61,9 @@ def style_chow_test(
 
 
 class StyleChowTest(Reportable):
-    """One test. A break is dated by the last return of the old regime.
+    """What `style_chow_test` returns: whether a fund's style changed.
+
+    One test. A break is dated by the last return of the old regime.
 
     `p_value_error` is the Monte Carlo standard error of `p_value`. `break_dates` are the known dates, or
     the one with the highest statistic; there is none if the statistic is zero throughout. `holdings` are the

@@ -61,7 +61,9 @@ def style_restriction_test(
 
 
 class StyleRestrictionTest(Reportable):
-    """`p_value_error` is the Monte Carlo standard error of `p_value`.
+    """A test of whether a fund's style weights obey some linear equations.
+
+    `p_value_error` is the Monte Carlo standard error of `p_value`.
 
     `style_restriction_test` makes it, from a `sample` with its `notes`, R (`matrix`), r (`targets`) and a `procedure`.
     """

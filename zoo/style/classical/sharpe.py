@@ -59,7 +59,9 @@ def warn_of_poor_fits(data: StyleData, funds: Sequence[Sequence[Regression]]) ->
 
 
 class StyleFit(Reportable):
-    """Weights are fractions. `selection_return` and `tracking_error` are annualised percent.
+    """What `fit_style` returns: the mix of styles that tracks one fund best, with no break.
+
+    Weights are fractions. `selection_return` and `tracking_error` are annualised percent.
 
     `controls` has the weights of the controls, if any. Standard errors take them as known.
     `fit_style` makes it, from the numbers of a `fit` and the `notes` on its data.
@@ -86,7 +88,7 @@ class StyleFit(Reportable):
         return self._fit.summary()
 
     def statistics(self) -> pd.DataFrame:
-        """The paper's table 1, of the returns as they were fitted: in percent a period, less any risk-free rate."""
+        """Sample statistics of the fund and styles (the paper's table 1): percent a period, less any risk-free rate."""
         return describe(self._fit.given)
 
     def rolling_weights(self, window: int | None = None) -> pd.DataFrame:
