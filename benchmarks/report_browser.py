@@ -24,7 +24,6 @@ def address(report: str | Path, *funds: str) -> str:
 
 def drawn(page: Page) -> None:
     """Wait until all that the address asks for is on the page."""
-    page.evaluate(
-        "new Promise((resume) => setTimeout(resume, 20))"
-    )  # A new address takes effect in a later task.
+    # A new address takes effect in a later task.
+    page.evaluate("new Promise((resume) => setTimeout(resume, 20))")
     page.wait_for_selector("body[aria-busy=false], body:not(:has(#index))", state="attached")

@@ -107,9 +107,7 @@ def printed_by(block: Block, names: dict[str, Any], quick: bool) -> str:
 def wrapped(printed: str) -> str:
     """Sentences are folded to fit the page. A table's rows, which have runs of spaces, are not."""
     lines = [
-        line
-        if "  " in line
-        else textwrap.fill(line, WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+        line if "  " in line else textwrap.fill(line, WIDTH, subsequent_indent="  ", break_on_hyphens=False)
         for line in map(str.rstrip, printed.strip("\n").splitlines())
     ]
     return "".join(f"{line}\n" for line in lines)

@@ -53,9 +53,8 @@ def worker_context(choice: Any = None) -> Any:
     if sys.platform != "linux":
         return multiprocessing.get_context("spawn")
     if can_fork():
-        from custom_steps.kernels.core.caching import (
-            ready_numba,
-        )  # Not for a command that only asks for `cores`.
+        # Here, so that a command that only asks for `cores` does not load numba.
+        from custom_steps.kernels.core.caching import ready_numba
 
         ready_numba()
         return multiprocessing.get_context("fork")

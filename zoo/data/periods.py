@@ -87,9 +87,8 @@ def days_a_year(days: np.ndarray) -> float:
     """How often these dates come, long gaps aside. Within 5% of the customary 252 or 365, it is that."""
     customary = (365.0, 302.0, 252.0)[len(weekend(days))]
     steps = np.diff(days).astype(int)
-    long = np.flatnonzero(
-        steps > LONGEST_CLOSURE
-    )  # Counting weekdays is slow, and no other step has too many.
+    # Counting weekdays is slow, and no other step has too many.
+    long = np.flatnonzero(steps > LONGEST_CLOSURE)
     steps = np.delete(steps, long[weekdays_between(days[long], days[long + 1]) > LONGEST_CLOSURE])
     if steps.sum() < 360:  # Less than a year may hold all of its holidays, or none.
         return customary
