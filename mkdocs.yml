@@ -1,7 +1,7 @@
 site_name: returns-zoo
 site_description: Bayesian models of fund and asset returns, on PyMC
 strict: true
-use_directory_urls: false # The site works from a folder, with no server.
+use_directory_urls: false # The pages open from a folder. Only search needs a server.
 exclude_docs: tools/
 not_in_nav: examples/
 hooks: [docs/tools/hooks.py]
@@ -37,8 +37,10 @@ plugins:
             filters: ["!^_", "!^(inputs|restored|contest|refit_options|given_options|sensitivity_caveat)$"]
             inherited_members: true
             members_order: source
+            line_length: 100
             merge_init_into_class: true
             separate_signature: true
+            show_bases: false
             show_root_heading: true
             show_signature_annotations: true
             show_source: false

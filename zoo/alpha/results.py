@@ -48,7 +48,7 @@ _MONITORED = ("alpha", "alpha_average", "residual_variance", "passive_alpha", "d
 class AlphaResult(Explorable[Any]):
     """What `BayesianAlpha.fit` returns: each fund's alpha, skill and loadings, with tables, plots and forecasts.
 
-    The draws `idata` of a `spec` fitted with `settings`. Alphas are in percent a year; intervals hold 90%.
+    `spec`, `idata` and `settings` are as in `Result`. Alphas are in percent a year; intervals hold 90%.
     """
 
     _analysis_types: ClassVar[Mapping[str, type[Reportable]]] = {"persistence": PersistenceStudy}

@@ -121,8 +121,9 @@ class Distribution(Prior):
 
 
 class DirichletProcess(Prior):
-    """Hyperparameters that cluster. Keywords set the `base` measure; `spec.priors` shows their names.
+    """A population of any number of groups, learnt from the data.
 
+    Keywords set the `base` measure, which says where a new group may lie; `spec.priors` shows their names.
     `concentration` is a positive number or a `Distribution`. By default it is log-logistic, so that
     `concentration / (1 + concentration)` is uniform.
     """
@@ -132,11 +133,11 @@ class DirichletProcess(Prior):
 
 
 class Parametric(Prior):
-    """One set of hyperparameters, learnt from all the data. Keywords set its prior, the base measure."""
+    """One group, whose centre and spread are learnt from the data. Keywords set their prior, the base measure."""
 
 
 class Fixed(Prior):
-    """Hyperparameters that are given and not learnt, such as `Fixed(mean=0, sd=2)` for alpha."""
+    """One group, whose centre and spread you give, such as `Fixed(mean=0, sd=2)` for alpha."""
 
 
 def from_plain(value: Any) -> Any:

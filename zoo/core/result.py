@@ -32,7 +32,11 @@ _FEWEST_SWAPS = 0.02
 
 
 class Result(Reportable, Generic[Spec]):
-    """The base of every result. All it knows is in `spec`, `idata` and `settings`, so a loaded one is whole."""
+    """What `fit` returns, and the base of every result. Print it for the verdict and the findings.
+
+    `spec` is the model that was fitted, `idata` the draws as ArviZ's object, and `settings` how they were made.
+    All that it knows is in those, so a loaded one is whole.
+    """
 
     # The variables of `_monitored` that get the verdict's looser rule: counts of clusters or regimes, and what
     # merely restates them. Never one that a user acts on.
@@ -103,14 +107,14 @@ class Result(Reportable, Generic[Spec]):
 
     @abstractmethod
     def key_quantities(self) -> xr.Dataset:
-        """Draws of the few label-free quantities that decisions rest on, in the tables' units.
+        """Draws of the few quantities that decisions rest on, in the tables' units.
 
         `zoo.sensitivity` compares them. A variable's `conclusions` attribute lists what may flip:
         `sign`, `rank` (along its one labelled dimension) or `count` (its most probable value).
         """
 
     def diagnostics(self) -> Diagnostics:
-        """R-hat and effective sample size of the label-free quantities, with a verdict."""
+        """R-hat and effective sample size of the main quantities, with a verdict on whether the fit converged."""
         return self._diagnostics
 
     def model_checks(self) -> pd.DataFrame:

@@ -34,7 +34,9 @@ ResultType = TypeVar("ResultType", bound="Result[Any]")
 
 
 class Specification(ABC, Generic[ResultType]):
-    """The base of every model.
+    """A model with its data, options and priors: checked, and not yet fitted. It is the base of every model.
+
+    Print `spec.priors` for every prior with its units, and read `spec.notes` for what was done with the data.
 
     A subclass hands its `data` frames, keyword `options` and `priors` to `__init__` here under their own names,
     with the priors' `defaults` and its `notes` on the data. That is all that is saved, or needed to build it again.

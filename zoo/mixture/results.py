@@ -31,7 +31,7 @@ from zoo.report import Section
 class FactorMixtureResult(Predictions):
     """What `FactorMixture.fit` returns: the assets' means, risks and joint distribution, and what to hold.
 
-    The draws `idata` of a `spec` fitted with `settings`. Estimates average the modes, or a chain's draws.
+    `spec`, `idata` and `settings` are as in `Result`. Estimates average the modes, or a chain's draws.
 
     Moments, scenarios and portfolios are those of the predictive distribution, which adds the doubt about the
     parameters. Without `average_modes`, all are at the highest mode, as in the paper. If scales persist, they

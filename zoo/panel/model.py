@@ -56,7 +56,7 @@ class ChangePointPanel(Specification[PanelResult]):
     comes off the funds unless `excess` says that this is done, and off the factors that are `total_returns`
     (see docs/input-files.md). With `breaks=False` each fund has one regime, for comparison.
     `events`, such as manager changes, are only marked in plots: `{fund: {date: label}}`.
-    A fund counts as skilled if its alpha is above `hurdle`, in percent a year. That changes no draw.
+    A fund counts as skilled if its alpha is above `hurdle`: 1 by default, in percent a year. That changes no draw.
 
     `preset="robust"` allows for fat tails, skewness, turbulent dates and residuals that funds share, as far as the
     number of funds permits. `preset="paper"` is the published model. `errors`, `common_volatility`, `date_effect` and

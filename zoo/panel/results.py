@@ -144,7 +144,7 @@ class PanelResult(Explorable["ChangePointPanel"]):
     def path_density(self, fund: Any, parameter: str = "alpha", grid: Any = None) -> xr.DataArray:
         """The posterior density of one `fund`'s `parameter`, by date, at the values in `grid`.
 
-        It is Rao-Blackwellised, or a kernel density of the draws if a view was added to the model.
+        It averages each draw's exact density, or if a view was added to the model, smooths the draws.
         """
         return self._fit.path_density(fund, parameter, grid)
 
@@ -242,7 +242,7 @@ class PanelResult(Explorable["ChangePointPanel"]):
     def plot_path_densities(
         self, fund: Any = None, parameter: str = "alpha", *, events: Mapping[Any, str] | None = None
     ) -> Figure:
-        """The posterior density of a `fund`'s `parameter` at each date (figure 7). `events` are labels by date."""
+        """The posterior density of a `fund`'s `parameter` at each date. `events` are labels by date."""
         return plots.path_densities(self._fit, fund, parameter, events)
 
     def plot_population(
@@ -251,18 +251,18 @@ class PanelResult(Explorable["ChangePointPanel"]):
         limits: tuple[float, float] | None = None,
         compare: "PanelResult | None" = None,
     ) -> Figure:
-        """Predictive densities of a new regime's `parameters`, or of all (figures 3 to 5).
+        """Predictive densities of a new regime's `parameters`, or of all (the paper's figures 3 to 5).
 
         `limits` are the ends of the axis (figure 10), and `compare` is a second fit to overlay.
         """
         return plots.populations(self._beside(compare), parameters or self._fit.mixtures, limits)
 
     def plot_concentrations(self) -> Figure:
-        """The posterior of each u, whose height at 0 is the Savage-Dickey ratio (figure 2)."""
+        """Each `u_density`, whose height at 0 is the Bayes factor for one cluster (the paper's figure 2)."""
         return plots.concentrations(self._fit)
 
     def plot_regime_counts(self, *, compare: "PanelResult | None" = None) -> Figure:
-        """Each fund's most regimes by its length (figures 1 and 8), and the total (9). `compare` is a second fit."""
+        """Each fund's most regimes by its length, and the total of all funds. `compare` is a second fit."""
         return plots.regime_counts(self._beside(compare))
 
     def plot_predictive_check(self, draws: int = 20) -> Figure:

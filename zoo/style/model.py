@@ -21,11 +21,12 @@ from zoo.style.results import StyleResult
 class StyleRegression(Specification[StyleResult]):
     """Each of the `funds` holds a long-only mix of `styles`, which jumps to a new one at unknown dates.
 
-    A fund has up to `max_breaks` breaks, and each regime has at least `min_length` returns. Its
-    selection return and its Student-t errors stay the same throughout. Funds are independent.
+    A fund has up to `max_breaks` breaks, and each regime has at least `min_length` returns.
+    Funds are independent.
 
-    So do its share of cash or leverage, unless `constant_cash` is false or the styles hold cash, and its weights
-    on any `controls`: further indexes, as returns or as names among `styles`. The mix is then of the rest.
+    A fund's selection return and its Student-t errors stay the same throughout. So does its share of cash or
+    leverage, unless `constant_cash` is false or the styles hold cash. So do its weights on any `controls`:
+    further indexes, as returns or as names among `styles`. The mix is then of the rest.
 
     Returns are decimals. `risk_free` is a rate for each period, taken off the funds (unless `excess`) and the styles.
     `total_returns` says which indexes still hold that rate. `periods_per_year` is read from the dates by default.
