@@ -1,6 +1,7 @@
 """A fitted model: the ArviZ object, and the tables, diagnostics and report that come from it."""
 
 import hashlib
+import json
 import warnings
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -17,6 +18,7 @@ import xarray as xr
 import zoo
 from zoo.core import checks, stack, stopping, storage
 from zoo.core.diagnostics import Diagnostics, diagnose
+from zoo.core.priors import to_plain
 from zoo.core.reporting import Addendum, Reportable
 from zoo.core.sampling import quiet_pymc, whole_number
 from zoo.core.specification import Specification
@@ -80,12 +82,14 @@ class Result(Reportable, Generic[Spec]):
         if not names:
             kinds = " or ".join(kind.__name__ for kind in self._analysis_types.values()) or "no analysis"
             raise ZooError(f"a {type(self).__name__} keeps {kinds}; got a {type(analysis).__name__}")
-        record = self._record_of(analysis)
+        record, forecaster = self._record_of(analysis), self.forecasting_fit
         if isinstance(record, xr.Dataset):
             stack.set_group(self.idata, names[0], record)
         else:
             self.settings[names[0]] = record
         self._analyses[names[0]] = analysis
+        if self.forecasting_fit is not forecaster:  # A backtest was of forecasts that it no longer makes.
+            self._annotations.pop("backtest", None)
 
     @property
     def analyses(self) -> dict[str, Any]:
@@ -241,7 +245,11 @@ class Result(Reportable, Generic[Spec]):
             loose=self._loosely_monitored,
             advice="sample for longer" if by_clock else self._advice(),
         )
-        return replace(found, verdict=f"{found.verdict} {stopping.in_words(self.settings)}".rstrip())
+        verdict = found.verdict
+        for name, called in self._called.items():  # As in alpha[return].
+            for end in "],":
+                verdict = verdict.replace(f"[{name}{end}", f"[{called}{end}")
+        return replace(found, verdict=f"{verdict} {stopping.in_words(self.settings)}".rstrip())
 
     def _summary_json(self) -> dict[str, Any]:
         diagnostics = self.diagnostics()
@@ -283,11 +291,12 @@ class Result(Reportable, Generic[Spec]):
         ]
 
     def _fingerprint(self) -> str:
-        """Tells this fit from any other, and outlives saving."""
+        """Tells this fit from any other, and outlives saving. A hurdle changes a backtest, though no draw."""
         draws = self.key_quantities()
-        return hashlib.sha256(
-            b"".join(draws[name].to_numpy().astype(float).tobytes() for name in draws)
-        ).hexdigest()[:12]
+        digest = hashlib.sha256(json.dumps(to_plain(self.spec.options), sort_keys=True).encode())
+        for name in sorted(map(str, draws)):
+            digest.update(draws[name].to_numpy().astype(float).tobytes())
+        return digest.hexdigest()[:12]
 
     def _note_backtest(self, summary: Mapping[str, Any]) -> bool:
         """Show a backtest in the report, from its summary.json, if it is one of this fit."""

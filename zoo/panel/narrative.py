@@ -93,7 +93,8 @@ def _among_funds(fit: Posterior, table: pd.DataFrame, shares: pd.DataFrame) -> l
             f"The highest alpha among them, that of {name}, is {best['alpha']:z.1f}% a year "
             f"({_between(best, 'alpha')}), or {best['alpha_relative']:z.1f} above its peers' "
             f"({_between(best, 'alpha_relative')}). It ranks between {best['rank_lower']} and {best['rank_upper']} of "
-            f"{len(table):,}, and the chance that it beats the next, {second}, is {chance(beats)}."
+            f"{len(table):,}{' living and dead' * bool(len(dead))}, and the chance that it beats the next, "
+            f"{second}, is {chance(beats)}."
         )
     positive = living["probability_positive"]
     found.append(

@@ -41,13 +41,13 @@ def dossiers(fit: Posterior, matched: Matched, summary: pd.DataFrame, forecast: 
     table = table.join(own).assign(shortlisted=summary["q_value"] <= RATE)
     table = table.sort_values("alive", ascending=False, kind="stable")
     ahead = standing.alpha_forecast(forecast)
-    forecasts, lives = standing.of_forecast(ahead, table["alive"]), books.facts()
+    forecasts, lives = standing.of_forecast(ahead, table["alive"]), books.facts(data.copies)
     living = int(timeline.alive.sum())
     facts = {
         row.Index: [
             *_standing(fit, row, living),
             forecasts[row.Index],
-            *lives[data.copies.get(row.Index, row.Index)],
+            *lives[row.Index],
         ]
         for row in table.itertuples()
     }

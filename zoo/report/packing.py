@@ -98,7 +98,9 @@ class Packed:
         if source != "history" or self.stride == 1:
             return rows
         resumes = self._dossiers.history["missed"].to_numpy()[rows] > 0
-        return rows[(np.arange(len(rows)) % self.stride == 0) | resumes | np.append(resumes[1:], True)]
+        # Every fund keeps the same dates, so that two overlaid can be set level and compared on hover.
+        shared = self._date[rows] % self.stride == 0
+        return rows[shared | np.append(True, resumes[1:]) | np.append(resumes[1:], True)]
 
     def _words(self, member: int) -> dict[str, Any]:
         dossiers, name = self._dossiers, self._names[member]

@@ -1,6 +1,5 @@
 """Where a fund's return came from: its growth beside a benchmark, its drawdowns, and the split of its return."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from zoo.annual import mean_scale
-from zoo.core.calendar import iso
+from zoo.core.calendar import coordinate, iso
+from zoo.core.funds.later import matched_quietly
 from zoo.core.pages.histories import Timeline
 from zoo.data import marks
 from zoo.data.gate import Matched
-from zoo.errors import ZooWarning
 from zoo.report.dossiers import Chart, Column, Line, Topic
 
 TOTAL, EXCESS, AS_GIVEN = "total return", "excess return", "return as given"
@@ -28,9 +27,7 @@ COLUMNS = [Column("annual_return", "Return", 1), Column("deepest_drawdown", "Dee
 
 def matched_again(match: Callable[..., Matched], frames: Mapping[str, Any]) -> Matched:
     """A model keeps only its excess returns, and growth needs the rate that came off."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ZooWarning)  # They were given at the fit, and are in the notes.
-        return match(**frames, notes=[])
+    return matched_quietly(match, dict(frames))[0]  # Its warnings were given at the fit, and are in the notes.
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +91,8 @@ class Accounts:
         words["residual"] = "The rest: its own luck"
         return {name: words[name] for name in self.split}
 
-    def facts(self) -> dict[str, list[str]]:
+    def facts(self, copies: Mapping[str, str] | None = None) -> dict[str, list[str]]:
+        """By fund. One of the `copies` has its original's, and its own account of what was left out."""
         skipped = ", and growth, drawdown and the split leave those periods out, for the benchmark too"
         gaps, found = self.timeline.gaps_in_words(skipped), {}
         for row in self.table.itertuples():
@@ -107,6 +105,25 @@ class Accounts:
                 f"{fall} {_BASES[row.basis]}",
                 *filter(None, [gaps.get(row.Index)]),
             ]
+        fitted_as = {name: name for name in found} | dict(copies or {})
+        left_out = self._left_out(fitted_as)
+        return {name: found[original] + left_out.get(name, []) for name, original in fitted_as.items()}
+
+    def _left_out(self, fitted_as: Mapping[str, str]) -> dict[str, list[str]]:
+        """A fund that is older than its factors may have had its deepest fall before them."""
+        timeline, given = self.timeline, self.matched.given
+        used = np.zeros((len(timeline.names), len(given)), bool)
+        used[timeline.fund, timeline.row] = True
+        had = given.notna().to_numpy().T[given.columns.get_indexer(list(fitted_as))]
+        unused = had & ~used[timeline.names.get_indexer(list(fitted_as.values()))]
+        dates, found = coordinate(timeline.dates), {}
+        for name, own in zip(fitted_as, unused, strict=True):
+            if len(rows := np.flatnonzero(own)):
+                first, last = iso(dates[rows[0]]), iso(dates[rows[-1]])
+                when = f"on {first}" if len(rows) == 1 else f"between {first} and {last}"
+                found[name] = [
+                    f"The fit left out {len(rows):,} more of its returns, {when}, and so does every figure here."
+                ]
         return found
 
     @cached_property

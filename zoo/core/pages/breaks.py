@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.core.result import INTERVAL
-from zoo.words import chance, listing
+from zoo.words import chance, count, listing
 
 LIKELY, SURE = 0.5, 0.9
 COLUMNS = ["date", "earliest", "latest", "probability", "change"]
@@ -46,8 +46,9 @@ class Breaks:
 
 def caption(reach: int, what: str = "a break") -> str:
     return (
-        f"Dates near which {what} is more likely than not. The chance is of one in {2 * reach + 1} periods around it, "
-        "besides any likelier one listed. Values are medians, given a break. The date is the old regime's last."
+        f"Dates near which {what} is more likely than not. The chance is that of such a break within "
+        f"{count(reach, 'period')} of the date, besides any likelier one listed. Values are medians, given a break. "
+        "The date is the old regime's last."
     )
 
 

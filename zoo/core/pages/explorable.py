@@ -44,7 +44,7 @@ class FundPage:
         return table.loc[self._dossiers.copies.get(self.name, self.name)].rename(self.name)
 
     def forecast(self) -> pd.DataFrame:
-        """By `horizon`, in periods after the last return. It is empty if the model expects no change."""
+        """By `horizon`, in periods after the last return. It is empty if the page has no chart of one."""
         return (
             pd.DataFrame() if self._dossiers.forecast is None else self._own("forecast").set_index("horizon")
         )

@@ -75,7 +75,7 @@ class Timeline:
         for fund, places in pd.Series(resumes).groupby(self.fund[resumes]):
             after = [calendar.iso(self.date[place - 1]) for place in places.iloc[:3]]
             found[self.names[fund]] = (
-                f"It has no return for {count(int(self.missed[places].sum()), 'period')}, after "
+                f"In this fit it has no return for {count(int(self.missed[places].sum()), 'period')}, after "
                 f"{several(after, 3, len(places))}. Lines stop at each gap{consequence}."
             )
         return found

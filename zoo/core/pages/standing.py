@@ -12,7 +12,7 @@ BAND = "The band holds 90%."
 ALPHA_COLUMNS = [Column("alpha", "Alpha"), Column("alpha_lower", "5%"), Column("alpha_upper", "95%")]
 RANK_COLUMNS = [Column("living_rank_lower", "Best rank", 0), Column("living_rank_upper", "Worst rank", 0)]
 RANKS = "The best and worst rank bound a 90% interval among the living."
-RETURNS = "Return is compounded a year over each fund's own dates, on the basis that its page states."
+RETURNS = "Return is compounded a year over each fund's dates in this fit, on the basis that its page states."
 END = Column("end", "Last return", None)
 
 
@@ -29,7 +29,7 @@ def of_alpha(row: Any, *, dated: bool = True) -> str:
 def of_rank(row: Any, living: int, measure: str = "alpha") -> list[str]:
     if not row.alive:
         then = f" It then ranked {row.rank:,} of the {row.peers:,} funds with a return on that date, by {measure}."
-        return [f"Its returns end on {iso(row.end)}, before the others'." + then * (row.peers > 1)]
+        return [f"Its returns end on {iso(row.end)}, so it does not count as alive." + then * (row.peers > 1)]
     if living == 1:
         return []
     best, worst = f"{row.living_rank_lower:,.0f}", f"{row.living_rank_upper:,.0f}"
