@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from custom_steps._lazy import on_first_use
 from zoo import caches as _caches
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _caches.fall_back_to_temporary_folder()
 

@@ -39,6 +39,13 @@ def test_growth_and_drawdown_start_from_one_for_each_fund_and_skip_its_gaps():
     assert len(books.facts()["B"]) == 1
 
 
+def test_returns_that_the_fit_left_out_are_named():
+    used = GIVEN.mask(GIVEN.index.to_series() == MONTHS[0], axis=0)
+    matched = Matched(used, GIVEN, GIVEN[[]], np.arange(6), 12)
+    facts = Accounts(timeline_of(used), matched, False, {}, np.zeros(5)).facts()
+    assert all("left out 1 more of its returns, on 2020-01-31" in facts[name][-1] for name in GIVEN)
+
+
 def test_the_split_is_of_the_mean_return():
     expected = {"return": 120, "risk_free": 12, "from_M": 24, "alpha": 6, "residual": 78}
     assert accounts(0.01).split.loc["B"].to_dict() == pytest.approx(expected)

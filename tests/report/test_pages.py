@@ -11,6 +11,7 @@ import zoo
 from tests.contract.models import SAVED
 from tests.report.funds import COPY, DEAD, GAPPED, GROUPS, NAMES, SHIFTED
 from zoo.cli import run
+from zoo.report import packing
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::zoo.ZooWarning")]
 SHORT = {"draws": 40, "tune": 40, "chains": 1, "seed": 1, "cores": 1, "progressbar": False}
@@ -169,6 +170,21 @@ def test_a_released_result_has_pages(name):
     figure = result.page(result.directory().index[0]).plot()
     assert all(axes.has_data() for axes in figure.axes)
     plt.close(figure)
+
+
+def test_a_fit_is_known_again_after_saving_and_not_under_another_hurdle(panel, tmp_path):
+    panel.save(tmp_path / "result.nc")
+    assert zoo.load(tmp_path / "result.nc")._fingerprint() == panel._fingerprint()
+    stricter = type(panel)(panel.spec.with_options(hurdle=3), panel.idata, panel.settings)
+    assert stricter._fingerprint() != panel._fingerprint()
+
+
+def test_thinned_funds_share_their_dates(panel, monkeypatch):
+    monkeypatch.setattr(packing, "MOST_VALUES", 5000)
+    packed = packing.Packed(panel._dossiers())
+    early, late = (set(packed._date[packed._kept("history", name)][1:]) for name in ("Plain", NAMES[5]))
+    assert packed.stride > 1
+    assert late < early
 
 
 def test_a_backtest_joins_the_report_of_its_own_fit_alone(market, tmp_path):
