@@ -82,7 +82,8 @@ def _draw(axes: Axes, chart: Chart, table: pd.DataFrame, line: Line, colour: str
     along, values, *band = _with_gaps(table, line.columns)
     axes.plot(along, values, color=colour, linewidth=0.8 if line.muted else 1.3, label=label(name))
     if band or (chart.kind == "chance" and chart.source == "history"):
-        axes.fill_between(along, *(band or [values]), color=colour, alpha=0.2, linewidth=0)
+        lower, upper = band or (np.zeros(len(values)), values)
+        axes.fill_between(along, lower, upper, color=colour, alpha=0.2, linewidth=0)
 
 
 def _with_gaps(table: pd.DataFrame, columns: Sequence[str]) -> list[np.ndarray]:
