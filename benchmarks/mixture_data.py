@@ -27,9 +27,8 @@ def us_fit(case: str, seed: int = 1) -> Any:
     options, sampler = CASES[case]
     spec = zoo.FactorMixture(us_portfolios().loc[:PAPER_END], excess=True, **options)
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", zoo.ConvergenceWarning
-        )  # The paper's single mode depends on the seed.
+        # The paper's single mode depends on the seed.
+        warnings.simplefilter("ignore", zoo.ConvergenceWarning)
         return spec.fit(sampler=sampler, seed=seed, cores=1, progressbar=False)
 
 

@@ -12,8 +12,7 @@ with spec.model as model:
     gap = pm.Deterministic("skill_gap", model["skill"][0] - model["skill"][1])
     pm.Normal("same_manager", gap, 0.5, observed=0.0)  # percent a year
 
-result = spec.fit(
-    draws=500, tune=400, chains=1, seed=1, progressbar=False
-)  # The closed form gives way to NUTS.
+# The closed form gives way to NUTS.
+result = spec.fit(draws=500, tune=400, chains=1, seed=1, progressbar=False)
 print(alone.to_frame("alone").assign(with_the_view=result.summary()["alpha"]).round(2))
 print(f"Their skills differ by {float(result.idata.posterior['skill_gap'].mean()):.2f}% a year.")

@@ -138,10 +138,8 @@ def test_every_step_refuses_a_term_on_any_variable_that_it_updates():
                     model.potentials.remove(view)
     exported = [getattr(cs, name) for name in dir(cs)]
     steps = {found for found in exported if isinstance(found, type) and issubclass(found, ModelStep)}
-    assert steps - tried == {
-        cs.Sweeps,
-        cs.RandomWalkMetropolis,
-    }  # One holds others; one reads the whole density.
+    # One holds others; one reads the whole density.
+    assert steps - tried == {cs.Sweeps, cs.RandomWalkMetropolis}
 
 
 def test_random_walk_metropolis_honours_a_view():

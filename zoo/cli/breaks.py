@@ -133,9 +133,8 @@ def _analyse(
         result = spec.fit(**run.sampling)
         if forecaster:
             with warnings.catch_warnings():
-                warnings.simplefilter(
-                    "ignore", ConvergenceWarning
-                )  # It is said below, with the model's name.
+                # It is said below, with the model's name.
+                warnings.simplefilter("ignore", ConvergenceWarning)
                 fit = forecaster.fit(**run.sampling | {"seed": result.settings["seed"]})
             if not fit.diagnostics().converged:
                 warnings.warn(

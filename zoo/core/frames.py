@@ -63,9 +63,8 @@ def _encode_index(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:
     if isinstance(index, pd.DatetimeIndex):
         description = {"index": "datetime", "unit": index.unit, "zone": _zone(index), "freq": _freq(index)}
         if index.tz is not None and description["zone"] is None:
-            index = index.tz_localize(
-                None
-            )  # A zone with no name cannot be rebuilt, but its clock can be kept.
+            # A zone with no name cannot be rebuilt, but its clock can be kept.
+            index = index.tz_localize(None)
         return index.asi8, description
     if isinstance(index, pd.RangeIndex):
         return index.to_numpy(), {"index": "range", "range": [index.start, index.stop, index.step]}

@@ -64,10 +64,8 @@ def _mixing(labels: list[str], values: np.ndarray, tails: bool) -> pd.DataFrame:
             measures = np.column_stack(
                 [*estimators.rhat_and_bulk_ess(own), *([estimators.tail_ess(own)] if tails else [])]
             )
-        measures[(own == own[..., :1]).all(axis=(1, 2))] = [
-            np.inf,
-            *[own.shape[1]] * (len(names) - 1),
-        ]  # Stuck.
+        stuck = (own == own[..., :1]).all(axis=(1, 2))
+        measures[stuck] = [np.inf, *[own.shape[1]] * (len(names) - 1)]
         found[block][varies] = measures
 
     if values.shape[1] >= FEWEST_DRAWS:

@@ -182,9 +182,8 @@ def _sum_forward(
             own[i] -= peak
         forward[j] = peak + log_boost
     for k in range(count):
-        odds[k] = (
-            exp(odds[k]) if odds[k] > -600 else 0.0
-        )  # Also where it is NaN: a node that nothing reaches.
+        # Zero also where it is NaN: a node that nothing reaches.
+        odds[k] = exp(odds[k]) if odds[k] > -600 else 0.0
 
     forward[0] = 1.0
     for j in range(1, len(nodes)):

@@ -27,9 +27,8 @@ COLUMNS = [Column("annual_return", "Return", 1), Column("deepest_drawdown", "Dee
 
 def matched_again(match: Callable[..., Matched], frames: Mapping[str, Any]) -> Matched:
     """A model keeps only its excess returns, and growth needs the rate that came off."""
-    return matched_quietly(match, dict(frames))[
-        0
-    ]  # Its warnings were given at the fit, and are in the notes.
+    # Its warnings were given at the fit, and are in the notes.
+    return matched_quietly(match, dict(frames))[0]
 
 
 @dataclass(frozen=True, eq=False)
