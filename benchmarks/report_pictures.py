@@ -15,7 +15,7 @@ from PIL import Image
 from benchmarks.report_browser import address, chromium, drawn
 
 FOLDER = Path(__file__).parents[1] / "docs" / "figures"
-WIDTH, HEIGHTS = 1200, {"report": 820, "fund-page": 1900}
+WIDTH, HEIGHTS = 1200, {"report": 840, "fund-page": 1900}
 
 
 def main(report: str, fund: str | None = None) -> None:
