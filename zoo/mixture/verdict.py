@@ -16,15 +16,12 @@ _NOTABLE_SPREAD = 0.25
 def judge_search(groups: Mapping[str, xr.Dataset], quantities: xr.Dataset, sampler: str) -> Diagnostics:
     """The normal approximation's draws are independent, so their R-hat says nothing: the search decides."""
     mode, modes = groups["mode"], groups.get("modes")
-    search = (
-        f"after {int(mode['iterations']):,} iterations the log posterior's steepest slope is "
-        f"{float(mode['slope']):.1g} a standard error"
-    )
+    iterations = count(int(mode["iterations"]), "iteration")
     faults, searches, remark = [], int(mode["searches"]), ""
     if not mode["converged"]:
         faults.append(
-            f"the search for the mode did not settle: {search} (the limit is {TOLERANCE}); raise max_iterations, "
-            "or try fewer factors or components, or smoother priors"
+            f"the search for the mode did not settle in {iterations} (its slope is {float(mode['slope']):.1g}, and "
+            f"the limit is {TOLERANCE}); raise max_iterations, or try fewer factors or components, or smoother priors"
         )
     elif modes is not None and modes.sizes["mode"] > 1:
         agreement = float(modes["agreement"])
@@ -55,5 +52,5 @@ def judge_search(groups: Mapping[str, xr.Dataset], quantities: xr.Dataset, sampl
     if faults:
         verdict = f"NOT CONVERGED: {'; and '.join(faults)}. Do not rely on these numbers."
     else:
-        verdict = f"Converged: {search}, and a fresh search from there gains under {TOLERANCE}.{remark}"
+        verdict = f"Converged: the search for the best fit settled after {iterations}.{remark}"
     return Diagnostics(mixing_table(quantities, tails=True).assign(rule="strict"), not faults, verdict)
