@@ -29,10 +29,9 @@ class PointReader:
 
     def __init__(self, model: pm.Model, expressions: Sequence[Any], *, mode: str | None = None) -> None:
         graphs = [pt.as_tensor_variable(expression) for expression in expressions]
-        self._size = len(graphs)
         self._names: dict[int, str] = {}
         self._transformed: dict[int, tuple[str, Any]] = {}
-        self._constants: dict[int, np.ndarray] = {}
+        self._constants: list[Any] = [None] * len(graphs)
         self._computed: list[int] = []
         variables = set(model.basic_RVs) | set(model.value_vars)
         for position, graph in enumerate(graphs):
@@ -56,13 +55,16 @@ class PointReader:
             self._function = pm.pytensorf.compile(inputs, outputs, mode=mode)
 
     def __call__(self, point: Point) -> list[np.ndarray]:
-        values = self._constants | {position: point[name] for position, name in self._names.items()}
+        values = self._constants.copy()
+        for position, name in self._names.items():
+            values[position] = point[name]
         for position, (name, backward) in self._transformed.items():
             values[position] = backward(point[name])
         if self._computed:
             computed = self._function(*(point[name] for name in self._inputs))
-            values.update(zip(self._computed, computed, strict=True))
-        return [values[position] for position in range(self._size)]
+            for position, value in zip(self._computed, computed, strict=True):
+                values[position] = value
+        return values
 
 
 def without_broadcast(graph: Variable) -> Variable:

@@ -1,6 +1,7 @@
 """A point while a step works on it."""
 
 from collections.abc import Callable, Iterable, Sequence
+from operator import is_not
 from typing import Any, TypeVar
 
 import numpy as np
@@ -34,7 +35,7 @@ class Workspace(dict[str, np.ndarray]):
     def derive(self, name: Any, sources: Sequence[Any], compute: Callable[[], Derived]) -> Derived:
         """`compute()`, called again only when one of `sources` is no longer the same object."""
         held = self._memo.get(name)
-        if held is None or any(old is not new for old, new in zip(held[0], sources, strict=True)):
+        if held is None or any(map(is_not, held[0], sources)):
             held = self._memo[name] = sources, compute()
         return held[1]
 

@@ -76,12 +76,12 @@ class CollapsedMixtureStep(InPlaceStep):
         mixture, regression = self.mixture, self.mixture.regression
         if self.path:
             breaks, stays = self.path.transitions(point)
-            return np.stack([breaks, stays, betaln(breaks + 1, stays + 1)])
+            return np.array([breaks, stays, betaln(breaks + 1, stays + 1)])
         if regression and mixture.family == families.NORMAL:
             grams = regression.grams(point)
             return regime_regression.measurements(grams, *regression.read(point, units), mixture.position)
         values = mixture.values(point, units)
-        zeros = np.zeros_like(values)
+        zeros = np.zeros(len(values))
         if mixture.family == families.NORMAL:
-            return np.stack([values, zeros, zeros])
-        return np.stack([1 / values, -np.log(values), zeros])
+            return np.array([values, zeros, zeros])
+        return np.array([1 / values, -np.log(values), zeros])

@@ -72,7 +72,7 @@ class ConcentrationStep(InPlaceStep):
                 assert self._prior is not None
                 point[self._value] = np.array(value)
                 concentration, prior = float(self._concentration(point)[0]), float(self._prior(point)[0])
-            return prior + sum(log_partition_likelihood(concentration, *count) for count in counts)
+            return prior + sum([log_partition_likelihood(concentration, *count) for count in counts])
 
         point[self._value] = np.array(
             slice_step(self.rng, log_density, float(point[self._value]), _SLICE_WIDTH)

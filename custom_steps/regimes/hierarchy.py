@@ -10,7 +10,7 @@ from scipy.special import gammaln
 from custom_steps.core.graph import refuse_other_dependents
 from custom_steps.core.workspace import Workspace
 from custom_steps.dirichlet.mixture import Mixture
-from custom_steps.kernels.dirichlet import families
+from custom_steps.kernels.dirichlet import families, restaurant
 from custom_steps.regimes.views import RegressionView
 
 
@@ -42,11 +42,9 @@ class Hierarchy(RegressionView):
         labels = np.empty((len(slots), len(self.mixtures)), np.int64)
         rows, sizes = [], []
         for j, mixture in enumerate(self.mixtures):
-            found = mixture.labels(point, slots)
-            members = np.bincount(found)
-            rows.append(np.flatnonzero(members))
-            sizes.append(members[rows[j]])
-            labels[:, j] = (np.cumsum(members > 0) - 1)[found]
+            used, members, labels[:, j] = restaurant.renumber(mixture.labels(point, slots))
+            rows.append(used)
+            sizes.append(members)
         priors = np.zeros((len(rows), max(map(len, rows)), 3))
         for mixture, used, table in zip(self.mixtures, rows, priors, strict=True):
             atoms, table = mixture.atoms(point)[used], table[: len(used)]

@@ -12,6 +12,7 @@ from custom_steps.core.sweeps import InPlaceStep
 from custom_steps.core.workspace import Workspace
 from custom_steps.dirichlet.clustered import ClusteredBeta
 from custom_steps.dirichlet.mixture import Mixture
+from custom_steps.kernels.dirichlet import restaurant
 from custom_steps.kernels.regimes import break_hints, regime_regression, regime_splits
 from custom_steps.regimes.blocks import Blocks
 from custom_steps.regimes.conjugate import redraw_break_probabilities
@@ -117,7 +118,7 @@ class SplitMergeStep(InPlaceStep):
         """Each cluster's share of its Dirichlet process. What is left over belongs to clusters not yet opened."""
         shares = np.zeros(clusters.priors.shape[:2])
         for row, mixture, sizes in zip(shares, self.hierarchy.mixtures, clusters.sizes, strict=True):
-            masses = self.rng.standard_gamma(np.append(sizes, mixture.concentration(point)))
+            masses = restaurant.draw_masses(self.rng, sizes, mixture.concentration(point))
             row[: len(sizes)] = masses[:-1] / masses.sum()
         return shares
 

@@ -116,7 +116,7 @@ class TailClassStep(InPlaceStep):
 def _normal_log_likelihood(values: np.ndarray, given: list[np.ndarray], j: int, trial: float) -> float:
     """With `trial` in place of the mean (j = 0) or the standard deviation."""
     mean, sd = (given[0], trial) if j else (trial, given[1])
-    return -float(np.sum(0.5 * ((values - mean) / sd) ** 2 + np.log(sd)))
+    return -float((0.5 * ((values - mean) / sd) ** 2 + np.log(sd)).sum())
 
 
 class StudentWeightStep(InPlaceStep):

@@ -19,13 +19,13 @@ from custom_steps.regimes.panel import PanelRegression
 
 
 def offsets(sizes: np.ndarray) -> np.ndarray:
-    return np.concatenate([[0], np.cumsum(sizes)])
+    return np.concatenate([[0], sizes.cumsum()])
 
 
 def runs(firsts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """`arange(first, first + size)` for each pair, end to end."""
-    ends = np.cumsum(sizes)
-    return np.repeat(firsts - ends + sizes, sizes) + np.arange(ends[-1])
+    ends = sizes.cumsum()
+    return (firsts - ends + sizes).repeat(sizes) + np.arange(ends[-1])
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,11 @@ class Regimes:
 
     @cached_property
     def series(self) -> np.ndarray:
-        return np.repeat(np.arange(len(self.counts)), self.counts)
+        return np.arange(len(self.counts)).repeat(self.counts)
 
     @cached_property
     def sizes(self) -> np.ndarray:
-        return np.diff(self.starts)
+        return self.starts[1:] - self.starts[:-1]
 
 
 class PathView:
@@ -88,8 +88,8 @@ class PathView:
     def write(self, point: Workspace, counts: np.ndarray, starts: np.ndarray) -> Regimes:
         """`starts` count from each series' own first observation."""
         assert self.name is not None
-        starts = np.append(
-            starts + np.repeat(self.first_observation[:-1], counts), self.first_observation[-1]
+        starts = np.concatenate(
+            [starts + self.first_observation[:-1].repeat(counts), self.first_observation[-1:]]
         )
         before = self.regimes(point)
         slots = before.slots if np.array_equal(counts, before.counts) else runs(self.first_slot[:-1], counts)
@@ -143,9 +143,15 @@ class RegressionView:
         response = self.response(point)
         if self._errors is None:
             return response, point.derive(("weights", self.name), [], lambda: np.ones(len(response)))
-        terms = response, self._errors.common(point), self._errors.tails(point)[0]
-        adjusted = point.derive(("adjusted", self.name), terms, lambda: terms[0] - terms[1] - terms[2])
-        return adjusted, self._errors.weights(point)
+        errors = self._errors
+
+        def compute() -> tuple[np.ndarray, np.ndarray]:
+            terms = response, errors.common(point), errors.tails(point)[0]
+            adjusted = point.derive(("adjusted", self.name), terms, lambda: terms[0] - terms[1] - terms[2])
+            return adjusted, errors.weights(point)
+
+        # Most calls find no part changed, and one look is cheaper than one for each term.
+        return point.derive(("weighted", self.name), [response, *errors.parts(point)], compute)
 
     def running_sums(self, point: Workspace) -> np.ndarray:
         (response, weights), first = self.weighted(point), self.path.first_observation
@@ -170,8 +176,10 @@ class RegressionView:
 
     def read(self, point: Workspace, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The coefficients and the variance in `slots`."""
-        *coefficients, variances = (field.read(point, slots) for field in self.fields)
-        return np.stack(coefficients, axis=1), variances
+        coefficients = np.empty((len(slots), len(self.columns)))
+        for j, field in enumerate(self.fields[:-1]):
+            coefficients[:, j] = field.read(point, slots)
+        return coefficients, self.fields[-1].read(point, slots)
 
     def write(
         self, point: Workspace, slots: np.ndarray, coefficients: np.ndarray, variances: np.ndarray

@@ -159,3 +159,36 @@ def update_atoms(
         else:
             atom = families.draw_atom(rng, family, base, size, sums[row, 0] / size, sums[row, 2])
         atoms[row, 0], atoms[row, -1] = atom
+
+
+@kernel
+def renumber(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The labels in use, their sizes, and each unit's place among them."""
+    highest = 0
+    for label in labels:
+        highest = max(highest, label)
+    place, used, sizes = (
+        np.zeros(highest + 1, np.int64),
+        np.empty(highest + 1, np.int64),
+        np.empty(highest + 1, np.int64),
+    )
+    for label in labels:
+        place[label] += 1
+    count = 0
+    for label in range(highest + 1):
+        if place[label]:
+            used[count], sizes[count], place[label] = label, place[label], count
+            count += 1
+    found = np.empty(len(labels), np.int64)
+    for unit in range(len(labels)):
+        found[unit] = place[labels[unit]]
+    return used[:count], sizes[:count], found
+
+
+@kernel
+def draw_masses(rng: np.random.Generator, sizes: np.ndarray, concentration: float) -> np.ndarray:
+    """In proportion to the shares of clusters of these `sizes`, and then of all those not yet opened."""
+    masses = np.empty(len(sizes) + 1)
+    for cluster in range(len(masses)):
+        masses[cluster] = rng.standard_gamma(float(sizes[cluster]) if cluster < len(sizes) else concentration)
+    return masses
