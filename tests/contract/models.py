@@ -22,10 +22,10 @@ class Case:
     value: float
     options: dict = field(default_factory=dict)
 
-    def fit(self, spec):
+    def fit(self, spec, draws=40, tune=100):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", zoo.ConvergenceWarning)
-            return spec.fit(draws=40, tune=100, chains=1, seed=1, progressbar=False, **self.options)
+            return spec.fit(draws=draws, tune=tune, chains=1, seed=1, progressbar=False, **self.options)
 
 
 def panel():

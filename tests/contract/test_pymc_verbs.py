@@ -56,10 +56,11 @@ def test_a_view_holds_in_a_worker_and_in_the_saved_result(name, tmp_path):
 @every_model
 def test_plain_sampling_agrees_with_fit(name):
     spec = with_first(name)
-    fitted = CASES[name].fit(spec).idata.posterior["first"]
+    # NUTS learns its scales only after 100 steps. Before that it crawls, and its effective draws are overrated.
+    sizes = {"draws": 200, "tune": 250}
+    fitted = CASES[name].fit(spec, **sizes).idata.posterior["first"]
     sampled = pm.sample(
-        60,
-        tune=100,
+        **sizes,
         chains=1,
         model=spec.model,
         random_seed=1,
