@@ -77,10 +77,10 @@ class Version:
             verdict=("converged" if passed else "NOT CONVERGED") + f", {draws} draws" * bool(draws)
         )
 
-    @functools.cache  # noqa: B019, as there are two versions, and two jobs share the release's longest run
-    def warm(self, *arguments: str) -> Run:
+    @functools.cache  # noqa: B019, as there are two versions, and some jobs share a run
+    def warm(self, *arguments: str, out: str = "out") -> Run:
         self.zoo(*arguments, *SHORT)
-        return self.zoo(*arguments)
+        return self.zoo(*arguments, out=out)
 
 
 def megabytes(process: int) -> float:
@@ -101,6 +101,10 @@ def real(*names: str) -> list[str]:
 def magellan(version: Version) -> Run:
     factors = real("french/F-F_Research_Data_Factors.CSV", "french/F-F_Momentum_Factor.CSV")
     return version.warm("panel", *real("funds/Cleaned_FMAGX.csv"), "--factors", *factors)
+
+
+def demo(version: Version) -> Run:
+    return version.warm("demo", out="demo")
 
 
 def first_demo(version: Version) -> Run:
@@ -137,8 +141,8 @@ def style(version: Version) -> Run:
 
 def sensitivity(version: Version) -> Run:
     """Of the demo's fit."""
-    version.zoo("demo", out="fit")
-    return version.warm("sensitivity", "fit/result.nc")
+    demo(version)
+    return version.warm("sensitivity", "demo/result.nc")
 
 
 def false_alarms(version: Version) -> Run:
@@ -151,7 +155,7 @@ def false_alarms(version: Version) -> Run:
 
 JOBS: dict[str, Callable[[Version], Run]] = {
     "magellan": magellan,
-    "demo": lambda version: version.warm("demo"),
+    "demo": demo,
     "first_demo": first_demo,
     "india": india,
     "simulated_paper": lambda version: simulated(version, "--preset", "paper"),
