@@ -146,6 +146,17 @@ def test_seating_follows_the_chinese_restaurant_process():
     assert frequency_errors(weights, seated).max() < LIMIT
 
 
+def test_renumbering_closes_the_gaps_between_labels():
+    used, sizes, places = restaurant.renumber(np.array([7, 2, 7, 4, 7, 2]))
+    assert (list(used), list(sizes), list(places)) == ([2, 4, 7], [2, 1, 3], [2, 0, 2, 1, 2, 0])
+
+
+@pytest.mark.parametrize("concentration", [0.0, 0.7])
+def test_masses_are_numpys_gammas(concentration):
+    found = restaurant.draw_masses(np.random.default_rng(1), np.array([3, 1, 40]), concentration)
+    np.testing.assert_allclose(found, np.random.default_rng(1).standard_gamma([3, 1, 40, concentration]))
+
+
 def test_the_papers_base_measure_gives_its_variance_quartiles_and_no_zero():
     rng, atoms, base = np.random.default_rng(7), np.empty((40_000, 1)), np.array([0.3, 0.001, 0.5])
     restaurant.draw_empty_atoms(rng, INVERSE_GAMMA, base, atoms, np.empty(0, int))
