@@ -194,13 +194,20 @@ def sweep_and_prior(
     return cs.Sweeps(steps, model=model, rng=rng), prior_points(model, seed)
 
 
-def short_chains(spec: Any, sampler: str, chains: int, sweeps: int, seed: int) -> pd.Series:
+def short_chains(
+    spec: Any,
+    sampler: str,
+    chains: int,
+    sweeps: int,
+    seed: int,
+    alter: Callable[[list[Any]], None] | None = None,
+) -> pd.Series:
     """The z-score of each function's drift, in independent chains that start at forward draws.
 
     One long chain seldom reaches a heavy tail and then lingers there, so its standard errors can be too small.
     """
     data, rng = spec.inputs, np.random.default_rng(seed)
-    (sweep, points), drifts = sweep_and_prior(spec, sampler, rng, seed), []
+    (sweep, points), drifts = sweep_and_prior(spec, sampler, rng, seed, alter), []
     for point in islice(points, chains):
         start = pd.Series(describe(point, data), dtype=float)
         for _ in range(sweeps):

@@ -8,7 +8,7 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 
 from custom_steps.core.base import PointReader
-from custom_steps.core.graph import parameters, refuse_other_dependents
+from custom_steps.core.graph import parameters, refuse_other_dependents, require_plain
 from custom_steps.core.workspace import Workspace
 from custom_steps.kernels.factors import common_factors
 from custom_steps.kernels.regimes import tail_classes
@@ -76,6 +76,17 @@ class ErrorView:
         if sum(variable in ancestors([use], blockers=model.basic_RVs) for use in parameters(regression)) > 1:
             raise ValueError(f"{needed_by} cannot update {variable}, because {regression} uses it twice")
         return variable
+
+    def claim_tails(self, model: pm.Model, needed_by: str) -> tuple[Variable, Variable, Variable]:
+        """The tail classes, their `pm.Dirichlet` shares, and the `pm.Normal` skews."""
+        classes = self.claim(model, "tail_class", needed_by)
+        shares = self.claim(model, "tail_weights", needed_by, classes)
+        skew = self.claim(model, "skew", needed_by)
+        if not np.array_equal(getattr(parameters(classes)[1], "data", []), self.series):
+            raise ValueError(f"{needed_by} needs {classes} and {self.name} to have the same series")
+        require_plain(model, shares, "dirichlet", needed_by)
+        require_plain(model, skew, "normal", needed_by)
+        return classes, shares, skew
 
 
 def own(array: Any) -> np.ndarray:

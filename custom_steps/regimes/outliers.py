@@ -9,7 +9,7 @@ import numpy as np
 import pymc as pm
 
 from custom_steps.core.base import PointReader
-from custom_steps.core.graph import parameters, refuse_other_dependents, require, require_plain
+from custom_steps.core.graph import parameters, refuse_other_dependents, require
 from custom_steps.core.sweeps import InPlaceStep
 from custom_steps.core.workspace import Workspace
 from custom_steps.kernels.regimes import regime_regression, regime_splits
@@ -58,14 +58,8 @@ class OutlierStep(InPlaceStep):
             PanelView(model, regression, me).errors,
             Hierarchy(model, regression, me),
         )
-        path, classes = parameters(regression)[0], self.errors.claim(model, "tail_class", me)
-        shares, skew = (
-            self.errors.claim(model, "tail_weights", me, classes),
-            self.errors.claim(model, "skew", me),
-        )
+        path, (classes, shares, skew) = parameters(regression)[0], self.errors.claim_tails(model, me)
         require(path, RegimePath, me)
-        require_plain(model, shares, "dirichlet", me)
-        require_plain(model, skew, "normal", me)
         refuse_other_dependents(model, path, [regression], me)
         self._priors = PointReader(model, [*parameters(shares), *parameters(skew)])
         self._outliers, self._residuals, self._variances = outliers, residuals, variances

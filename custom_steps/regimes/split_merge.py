@@ -1,7 +1,7 @@
 """The step that adds and removes breaks anywhere in a series."""
 
 import contextlib
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -23,6 +23,20 @@ from custom_steps.regimes.views import offsets, runs
 _MOVES_A_VARIANCE, _MOST_MOVES_AN_OBSERVATION = 2, 10
 
 
+class Moves(NamedTuple):
+    """What `split_and_merge` takes. It changes the `regimes`: their first rows, counts, starts, labels and values."""
+
+    number: np.ndarray
+    sums: np.ndarray
+    hints: np.ndarray
+    typical_variances: np.ndarray
+    first_observation: np.ndarray
+    break_priors: np.ndarray
+    priors: np.ndarray
+    shares: np.ndarray
+    regimes: tuple[np.ndarray, ...]
+
+
 class SplitMergeStep(InPlaceStep):
     """Splits and merges the regimes of a regime `regression`, with their coefficients integrated out, on `threads`.
 
@@ -35,6 +49,7 @@ class SplitMergeStep(InPlaceStep):
 
     name = "split_merge"
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"splits_and_merges": (int, [])}
+    _spare_regimes = 0
 
     def __init__(
         self,
@@ -71,7 +86,7 @@ class SplitMergeStep(InPlaceStep):
         regimes, sums = path.regimes(point), hierarchy.running_sums(point)
         clusters, p = hierarchy.clusters(point, regimes.slots), len(hierarchy.columns)
         moves, break_priors = self._moves_and_break_priors(point)
-        first = offsets(np.minimum(regimes.counts + 2 * moves, path.lengths) + 1)
+        first = offsets(np.minimum(regimes.counts + 2 * moves + self._spare_regimes, path.lengths) + 1)
         starts, labels, values = point.derive("split_merge", [self], self._buffers)
         rows, counts = runs(first[:-1], regimes.counts), regimes.counts.copy()
         starts[rows] = regimes.starts[:-1] - path.first_observation[regimes.series]
@@ -80,21 +95,18 @@ class SplitMergeStep(InPlaceStep):
         response = hierarchy.response(point)
         guides = point.derive(("guides", hierarchy.name), [response], lambda: self._guides(response))
         series = moves, sums, *guides, path.first_observation, break_priors
-        accepted = self.blocks.run(
-            regime_splits.split_and_merge,
-            self.rng,
-            *series,
-            clusters.priors,
-            self._draw_shares(point, clusters),
-            *(first, counts, starts, labels, values),
-        )
+        shares, changing = self._draw_shares(point, clusters), (first, counts, starts, labels, values)
+        accepted = self._move(point, Moves(*series, clusters.priors, shares, changing))
         rows = runs(first[:-1], counts)
         slots = path.write(point, counts, starts[rows]).slots
         labels, values = labels.take(rows, axis=0), values.take(rows, axis=0)
         hierarchy.replace(point, slots, values[:, :p], values[:, p], labels, clusters)
         if self.chances:
             redraw_break_probabilities(self.rng, point, path, self.chances)
-        return {"splits_and_merges": sum(accepted)}
+        return {"splits_and_merges": accepted}
+
+    def _move(self, point: Workspace, moves: Moves) -> int:
+        return sum(self.blocks.run(regime_splits.split_and_merge, self.rng, *moves[:-1], *moves.regimes))
 
     def _moves_and_break_priors(self, point: Workspace) -> tuple[np.ndarray, np.ndarray]:
         """Neither depends on anything that the moves change."""

@@ -10,7 +10,7 @@ import pymc as pm
 from pytensor.graph.basic import Constant
 
 from custom_steps.core.base import PointReader, without_broadcast
-from custom_steps.core.graph import parameters, refuse_other_dependents, require, require_plain
+from custom_steps.core.graph import parameters, refuse_other_dependents, require
 from custom_steps.core.scalar import Scalar
 from custom_steps.core.sweeps import InPlaceStep
 from custom_steps.core.workspace import Workspace
@@ -40,12 +40,7 @@ class TailClassStep(InPlaceStep):
         model, me = pm.modelcontext(model), "TailClassStep"
         self.view = PanelView(model, regression, me)
         errors = self.view.errors
-        classes = errors.claim(model, "tail_class", me)
-        weights, skew = errors.claim(model, "tail_weights", me, classes), errors.claim(model, "skew", me)
-        if not np.array_equal(getattr(parameters(classes)[1], "data", []), errors.series):
-            raise ValueError(f"{me} needs {classes} and {regression} to have the same series")
-        require_plain(model, weights, "dirichlet", me)
-        require_plain(model, skew, "normal", me)
+        classes, weights, skew = errors.claim_tails(model, me)
         given = [without_broadcast(part) for part in parameters(skew)]
         self._priors = PointReader(model, [*parameters(weights), *given])
         self._learnt = {

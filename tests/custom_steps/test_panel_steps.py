@@ -5,6 +5,7 @@ import pymc as pm
 import pytest
 
 import custom_steps as cs
+from custom_steps.regimes.episodes import EpisodeStep
 from custom_steps.regimes.outliers import OutlierStep
 from tests.custom_steps.chain_checks import LIMIT
 from tests.custom_steps.test_steps_against_the_model import (
@@ -79,6 +80,25 @@ def outliers(mean=-0.2):
     return [step, step], [swap, nudge("skew", 0, 0.2), nudge("alpha", 0)]
 
 
+def episodes():
+    """No other step changes the classes, and the plain splits are switched off."""
+    step = EpisodeStep(skewed())
+    step.moves[:] = 0
+    pm.modelcontext(None).set_initval(pm.modelcontext(None)["classes"], np.array([0, 0, 0, 1, 1, 0, 0]))
+
+    def swap(row, later):
+        def propose(point, _):
+            change = 2 * point["classes"][row] - 1
+            moved = {name: point[name].copy() for name in ("path", "classes")}
+            moved["path"][later] += change
+            moved["classes"][row] -= change
+            return point | moved, change
+
+        return propose
+
+    return [step], [swap(3, slice(3, 4)), swap(4, slice(5, 7)), nudge("skew", 0, 0.2), nudge("alpha", 0)]
+
+
 def student_weights(rate=0.5):
     returns = regression(
         student_weights=cs.StudentWeights("weights", pm.Gamma("excess", 2, rate), len(RETURNS))
@@ -134,6 +154,7 @@ def weighted_regimes():
     [
         tail_classes,
         outliers,
+        episodes,
         student_weights,
         common_factors,
         factor_shift,

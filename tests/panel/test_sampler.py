@@ -13,6 +13,7 @@ import custom_steps as cs
 import zoo
 from benchmarks.panel_geweke import MODERATE_PRIORS, geweke, short_chains, tiny_panel, tiny_robust_panel
 from custom_steps.factors.prior import FactorPrior
+from custom_steps.regimes.episodes import EpisodeStep
 from tests.custom_steps.chain_checks import LIMIT, errors_from
 from zoo.core.stack import groups_of
 from zoo.panel.sampler import sweep_steps
@@ -66,6 +67,19 @@ def test_that_check_catches_a_wrong_covariance_of_the_factors(monkeypatch):
         short_chains(tiny_robust_panel("skewed", OTHER_PRIORS), "collapsed", 100, 6, seed=1).abs().max()
         > LIMIT
     )
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("odds", "is_right"), [(1, True), (2, False)])
+def test_episodes_alone_leave_the_prior_unchanged_unless_their_odds_are_wrong(odds, is_right):
+    def alter(steps):
+        steps[:] = [step] = [step for step in steps if isinstance(step, EpisodeStep)]
+        right = step._moves_and_break_priors
+        step._moves_and_break_priors = lambda point: (0 * step.moves, right(point)[1] * [odds, 1, 1])
+
+    scores = short_chains(tiny_robust_panel("skewed", OTHER_PRIORS), "collapsed", 600, 15, 1, alter)
+    assert scores[["regimes", "tail class", "skew"]].notna().all()
+    assert (scores.abs().max() < LIMIT) == is_right
 
 
 @pytest.mark.long

@@ -10,6 +10,7 @@ from scipy import stats
 
 import custom_steps as cs
 from custom_steps.kernels.factors.common_factors import normal_equations
+from custom_steps.regimes.episodes import EpisodeStep
 from custom_steps.regimes.outliers import OutlierStep
 from zoo.panel import comovement
 from zoo.panel.factor_analysis import likeliest_factors
@@ -46,7 +47,8 @@ def sweep_steps(
         if "regime" in variables and collapsed:
             # On a small panel most of a sweep is overhead, so more moves come cheap.
             spacing = np.clip(np.sqrt(len(data.response)) / 20, 0.25, 25)
-            steps.append(cs.SplitMergeStep(model["returns"], spacing=spacing, threads=threads))
+            splits = EpisodeStep if "tail_class" in variables else cs.SplitMergeStep
+            steps.append(splits(model["returns"], spacing=spacing, threads=threads))
             steps.append(cs.FFBSStep(model["regime"], keep_count=True, threads=threads))
             steps += _outlier_steps(model, data) if "tail_class" in variables else []
         elif "regime" in variables:

@@ -102,13 +102,13 @@ def _cut_chance(hints: np.ndarray, left: int, cut: int, right: int) -> float:
 
 
 @inlined
-def _break_odds(prior: np.ndarray, breaks: int, length: int) -> float:
+def break_odds(prior: np.ndarray, breaks: int, length: int) -> float:
     """Of a path with one break more, against one with `breaks`."""
     return (prior[0] + prior[2] * breaks) / (prior[1] + prior[2] * (length - 2 - breaks))
 
 
 @inlined
-def _label_odds(heir: np.ndarray, labels: np.ndarray, shares: np.ndarray, totals: np.ndarray) -> float:
+def label_odds(heir: np.ndarray, labels: np.ndarray, shares: np.ndarray, totals: np.ndarray) -> float:
     """Prior over proposal, for the labels of a piece that does not inherit."""
     odds = 1.0
     for j in range(len(labels)):
@@ -118,7 +118,7 @@ def _label_odds(heir: np.ndarray, labels: np.ndarray, shares: np.ndarray, totals
 
 
 @inlined
-def _draw_labels(
+def draw_labels(
     rng: np.random.Generator, heir: np.ndarray, labels: np.ndarray, shares: np.ndarray, totals: np.ndarray
 ) -> None:
     for j in range(len(labels)):
@@ -132,7 +132,7 @@ def _draw_labels(
 
 
 @inlined
-def _recount(members: np.ndarray, labels: np.ndarray, begin: int, end: int, heir: int, change: int) -> bool:
+def recount(members: np.ndarray, labels: np.ndarray, begin: int, end: int, heir: int, change: int) -> bool:
     """Add or remove the regimes `begin:end` but `heir`. False if that opened or emptied a cluster."""
     kept = True
     for r in range(begin, end):
@@ -208,18 +208,18 @@ def _update_series(
 
         # The odds of the split against the merge, apart from the regimes' weights.
         fewer = count - old  # breaks
-        odds = _break_odds(break_prior, fewer, length) / _cut_chance(hints, 0, cut, length)
+        odds = break_odds(break_prior, fewer, length) / _cut_chance(hints, 0, cut, length)
         odds /= fewer + pieces - 1
         if pieces == 3:
             geometric = _EPISODE_ENDS * (1 - _EPISODE_ENDS) ** (gap - 1)
-            odds *= 2 * _break_odds(break_prior, fewer + 1, length)
+            odds *= 2 * break_odds(break_prior, fewer + 1, length)
             odds /= geometric + _cut_chance(hints, cut, cut + gap, edges[new])
         inherited = labels[r if splits else r + heir]
         for piece in range(pieces):
             if piece != heir:
                 if splits:
-                    _draw_labels(rng, inherited, new_labels[piece], shares, totals)
-                odds *= _label_odds(
+                    draw_labels(rng, inherited, new_labels[piece], shares, totals)
+                odds *= label_odds(
                     inherited, new_labels[piece] if splits else labels[r + piece], shares, totals
                 )
         for j in range(p + 1):
@@ -249,8 +249,8 @@ def _update_series(
         if not log_ratio > -rng.standard_exponential():
             continue
         changed, offset, change = (new_labels, 0, 1) if splits else (labels, r, -1)
-        if not _recount(members, changed, offset, offset + pieces, offset + heir, change):
-            _recount(members, changed, offset, offset + pieces, offset + heir, -change)
+        if not recount(members, changed, offset, offset + pieces, offset + heir, change):
+            recount(members, changed, offset, offset + pieces, offset + heir, -change)
             continue
 
         _move_rows(r + old, r + new, count + 1 - r - old, starts, labels, values)
@@ -296,7 +296,7 @@ def split_and_merge(
         for share in shares[j]:
             totals[j] += share
     for i in range(begin, end):
-        _recount(members, labels, first[i], first[i] + counts[i], -1, 1)
+        recount(members, labels, first[i], first[i] + counts[i], -1, 1)
     edges, new_labels, new_values = (
         np.empty(4, np.int64),
         np.empty((3, p + 1), np.int64),
