@@ -9,12 +9,19 @@ from pymc.distributions.distribution import Continuous
 
 from custom_steps.core.distribution import WholeVariable, floats, integers
 from custom_steps.kernels.factors import common_factors
-from custom_steps.kernels.factors.date_volatility import LOWEST_LOG_VOLATILITY
+from custom_steps.kernels.factors.date_volatility import LEVEL_VARIANCE, LOWEST_LOG_VOLATILITY
 
 
 def date_variances(log_volatility: Any, xp: Any = np) -> Any:
     """`xp` is NumPy or `pytensor.tensor`."""
     return xp.exp(2 * xp.maximum(log_volatility, LOWEST_LOG_VOLATILITY))
+
+
+def long_run_level(path: Any, persistence: Any, spread: Any) -> tuple[Any, Any]:
+    """The mean and variance of the level to which a `LogVolatility` reverts, given its path in the last axis."""
+    weight = (1 - persistence) * path.shape[-1] + 2 * persistence
+    total = (1 - persistence) * path.sum(axis=-1) + persistence * (path[..., 0] + path[..., -1])
+    return total / weight, spread**2 * (1 + persistence) / weight
 
 
 def standardised(rows: Any, variances: Any, xp: Any = np) -> Any:
@@ -84,7 +91,7 @@ class _LogVolatilityRV(WholeVariable):
         path = spread * rng.standard_normal(int(dates))
         for t in range(1, len(path)):
             path[t] = persistence * path[t - 1] + np.sqrt(1 - persistence**2) * path[t]
-        return path
+        return path - path.mean() + rng.normal(0, np.sqrt(LEVEL_VARIANCE / len(path)))
 
     @staticmethod
     def extent(*parameters: Any) -> list[Any]:
@@ -92,7 +99,11 @@ class _LogVolatilityRV(WholeVariable):
 
 
 class LogVolatility(Continuous):
-    """A stationary AR(1) over `dates`: mean zero, autocorrelation `persistence`, standard deviation `spread`."""
+    """A stationary AR(1) over `dates`, with autocorrelation `persistence` and standard deviation `spread`.
+
+    The path is shifted so that its mean is `Normal(0, 0.5 / sqrt(dates))`: a variance that it scales is then that
+    of a usual date.
+    """
 
     rv_op = _LogVolatilityRV()
 
@@ -104,7 +115,9 @@ class LogVolatility(Continuous):
         return pt.zeros([dates])
 
     def logp(value: Any, persistence: Any, spread: Any, dates: Any) -> Any:
-        fresh = 1 - persistence**2
-        squares = value[0] ** 2 + pt.sum((value[1:] - persistence * value[:-1]) ** 2) / fresh
+        fresh, (centre, doubt) = 1 - persistence**2, long_run_level(value, persistence, spread)
+        gaps = value - centre
+        squares = gaps[0] ** 2 + pt.sum((gaps[1:] - persistence * gaps[:-1]) ** 2) / fresh
         density = squares / spread**2 + dates * pt.log(2 * np.pi * spread**2) + (dates - 1) * pt.log(fresh)
+        density += dates * value.mean() ** 2 / LEVEL_VARIANCE + pt.log(LEVEL_VARIANCE / dates / doubt)
         return check_parameters(-density / 2, fresh > 0, spread > 0, msg="|persistence| < 1 and spread > 0")

@@ -1,6 +1,7 @@
 """The step for a volatility that all series share."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,11 @@ from custom_steps.core.graph import is_a, parameters, parents, refuse_other_depe
 from custom_steps.core.scalar import Scalar
 from custom_steps.core.sweeps import InPlaceStep
 from custom_steps.core.workspace import Workspace
-from custom_steps.factors.distributions import CommonFactors, LogVolatility
+from custom_steps.factors.distributions import CommonFactors, LogVolatility, long_run_level
 from custom_steps.factors.prior import FactorPrior
 from custom_steps.kernels.core.slices import slice_step
 from custom_steps.kernels.factors import date_volatility
+from custom_steps.kernels.factors.date_volatility import LEVEL_VARIANCE
 from custom_steps.regimes.hierarchy import Hierarchy
 from custom_steps.regimes.views import PanelView
 
@@ -68,8 +70,10 @@ class DateVolatilityStep(InPlaceStep):
             )
             squares += ((rows @ prior.precision) * rows).sum(axis=1)
             wishart = size * (degrees + size - 1), degrees * scale**2 * np.trace(prior.precision) / 2
-        date_volatility.draw_path(self.rng, path, self._counts, squares, *self._read(point))
-        path = self._update_hyperparameters(point, path, squares)
+        mean, variance = long_run_level(path, *self._read(point))
+        centre = self.rng.normal(mean, math.sqrt(variance))
+        date_volatility.draw_path(self.rng, path, self._counts, squares, centre, *self._read(point))
+        path = self._update_process(point, path, squares, centre)
         point[self.vars[0].name] = self._trade_with_variances(point, path, squares, wishart)
         return {}
 
@@ -77,27 +81,23 @@ class DateVolatilityStep(InPlaceStep):
         persistence, spread = self._given(point)
         return float(persistence), float(spread)
 
-    def _update_hyperparameters(self, point: Workspace, path: np.ndarray, squares: np.ndarray) -> np.ndarray:
-        sums = _sums(path)
+    def _update_process(
+        self, point: Workspace, path: np.ndarray, squares: np.ndarray, centre: float
+    ) -> np.ndarray:
+        """The path follows the persistence and spread as far as the data let it. Held fixed, it would pin them."""
+        counts = self._counts
+        estimates = np.log((squares[:-1] / counts[:-1].clip(1)).clip(0.01)) / 2
+        shocks = date_volatility.shocks_of(path, counts, estimates, centre, *self._read(point))
+        follow = partial(date_volatility.path_of, shocks, counts, squares, estimates, centre)
+
+        def log_density(persistence: float, spread: float) -> float:
+            return follow(persistence, spread)[1] if persistence**2 < 1 and spread > 1e-50 else -math.inf
+
         if self._persistence:
-            spread = self._read(point)[1]
-            self._persistence.update(
-                point, self.rng, lambda value: _log_prior(sums, len(path), value, spread)
-            )
+            self._persistence.update(point, self.rng, partial(log_density, spread=self._read(point)[1]))
         if self._spread:
-            persistence = self._read(point)[0]
-            self._spread.update(
-                point, self.rng, lambda value: _log_prior(sums, len(path), persistence, value)
-            )
-            # Given the path, a spread near zero hardly moves. So stretch the path with it.
-            standard = path / self._read(point)[1]
-            self._spread.update(
-                point,
-                self.rng,
-                lambda value: date_volatility.log_likelihood(value * standard, self._counts, squares),
-            )
-            path = standard * self._read(point)[1]
-        return path
+            self._spread.update(point, self.rng, partial(log_density, self._read(point)[0]))
+        return follow(*self._read(point))[0]
 
     def _trade_with_variances(
         self, point: Workspace, path: np.ndarray, squares: np.ndarray, wishart: tuple[float, float]
@@ -119,31 +119,19 @@ class DateVolatilityStep(InPlaceStep):
                 degrees / 2 * (np.exp(atoms[labels, 0]) / values).sum(),
                 2,
             )
-        given, observations = self._read(point), self._counts.sum()
+        level, sd, observations = path.mean(), math.sqrt(LEVEL_VARIANCE / len(path)), self._counts.sum()
 
         def log_density(rise: float) -> float:
             fit = date_volatility.log_likelihood(path + rise, self._counts, squares * math.exp(2 * rise))
             prior = (
-                _log_prior(_sums(path + rise), len(path), *given)
+                -0.5 * ((level + rise) / sd) ** 2
                 + (power + wishart[0]) * rise
                 - mass * math.exp(sign * rise)
                 - wishart[1] * math.exp(2 * rise)
             )
             return prior + fit + observations * rise
 
-        rise = slice_step(self.rng, log_density, 0.0, width=given[1])
+        rise = slice_step(self.rng, log_density, 0.0, width=3 * sd)
         atoms[used] -= 2 * rise
         mixture.write(point, slots, atoms=atoms, values=values * math.exp(-2 * rise))
         return path + rise
-
-
-def _sums(path: np.ndarray) -> tuple[float, float, float]:
-    return float(path @ path), float(path[1:] @ path[:-1]), float(path[0] ** 2 + path[-1] ** 2)
-
-
-def _log_prior(sums: tuple[float, float, float], dates: int, persistence: float, spread: float) -> float:
-    (squares, products, ends), fresh = sums, 1 - persistence**2
-    if not (fresh > 0 and spread > 1e-100):
-        return -math.inf
-    total = squares - 2 * persistence * products + persistence**2 * (squares - ends)
-    return -0.5 * (total / fresh / spread**2 + (dates - 1) * math.log(fresh)) - dates * math.log(spread)

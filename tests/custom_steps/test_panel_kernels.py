@@ -86,15 +86,33 @@ def test_date_volatilities_match_quadrature_down_to_their_floor():
     rng, counts, squares = np.random.default_rng(0), np.array([3.0, 2.0, 2.0]), np.array([9.0, 1e-4, 20.0])
     grid = np.stack(np.meshgrid(*[np.linspace(-7, 5, 401)] * 2), axis=-1).reshape(-1, 2)
     sd = np.exp(grid).clip(0.2)
-    density = stats.multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]]).logpdf(grid)
+    density = stats.multivariate_normal([0.4, 0.4], [[1, 0.6], [0.6, 1]]).logpdf(grid)
+    density += stats.norm(0, 0.5 / 2**0.5).logpdf(grid.mean(axis=1))
     sd = np.column_stack([sd, np.hypot(*sd.T)])
     density += (-counts * np.log(sd) - squares / 2 / sd**2).sum(axis=1)
     path, draws = np.zeros(2), []
     for _ in range(20_000):
-        date_volatility.draw_path(rng, path, counts, squares, 0.6, 1.0)
+        date_volatility.draw_path(rng, path, counts, squares, 0.4, 0.6, 1.0)
         draws.append(path.copy())
     expected = np.average(with_products(grid), axis=0, weights=np.exp(density))
     assert errors_from(expected, with_products(draws)).max() < LIMIT
+
+
+def test_shocks_of_a_path_have_its_density_times_their_jacobian():
+    counts, squares = np.array([3.0, 0.0, 2.0, 2.0]), np.array([9.0, 0.0, 0.01, 20.0])
+    path, estimates, gaps = np.array([0.3, -0.2, -1.9]), np.array([0.5, -2.3, -2.3]), []
+    for persistence, spread in [(0.6, 1.0), (0.99, 0.3), (-0.2, 0.05)]:
+        given = estimates, 0.4, persistence, spread
+        shocks = date_volatility.shocks_of(path, counts, *given)
+        found, density = date_volatility.path_of(shocks, counts, squares, *given)
+        np.testing.assert_allclose(found, path)
+        slopes = [
+            date_volatility.path_of(shocks + one, counts, squares, *given)[0] - path for one in np.eye(3)
+        ]
+        covariance = spread**2 * persistence ** np.abs(np.subtract.outer(range(3), range(3)))
+        prior = stats.multivariate_normal([0.4] * 3, covariance).logpdf(path)
+        gaps.append(density - prior - np.linalg.slogdet(slopes)[1])
+    np.testing.assert_allclose(gaps, gaps[0])
 
 
 def test_a_factor_with_date_volatility_is_a_dense_student_t():
@@ -164,7 +182,8 @@ def test_the_densities_are_normalised():
     ]
     assert logp(cs.CommonFactors.dist(0.7, 5, 3, 2), values) == pytest.approx(sum(rows))
     covariance = 0.25 * 0.6 ** np.abs(np.subtract.outer(range(3), range(3)))
-    expected = stats.multivariate_normal(cov=covariance).logpdf(values[:, 0])
+    centring = np.eye(3) - 1 / 3
+    expected = stats.multivariate_normal(cov=centring @ covariance @ centring + 0.25 / 3).logpdf(values[:, 0])
     assert logp(cs.LogVolatility.dist(0.6, 0.5, 3), values[:, 0]) == pytest.approx(expected)
     expected = stats.gamma(2.5, scale=0.4).logpdf(values[:, 0] ** 2).sum()
     assert logp(cs.StudentWeights.dist(3.0, 3), values[:, 0] ** 2) == pytest.approx(expected)

@@ -173,7 +173,7 @@ def test_step_agrees_with_the_log_density(build):
         (student_weights, 2.0),
         (common_factors, 0.1),
         (factor_shift, 0.1),
-        (date_volatility, 15.0),
+        (date_volatility, 30.0),
     ],
 )
 def test_a_step_made_for_another_prior_is_caught(build, wrong):

@@ -49,13 +49,17 @@ def simulated(result, fund, rng):
     design = np.column_stack([market**0, market, market.shift() - market])[42:, : 2 + lags]
     values = np.array([stored.values(draw)[data.spans[fund]][-1] for draw in range(errors.size)])
     values, log_volatility, found = np.repeat(values[:, None], PATHS, axis=1), 0.7, []
+    if errors.values:  # The level to which the path reverts is known only as well as least squares finds it.
+        weights = np.linalg.inv(0.25 * 0.8 ** np.abs(np.subtract.outer(range(41), range(41)))).sum(axis=0)
+        level = errors.values["log_volatility"] @ weights / weights.sum()
+        level = rng.normal(level[:, None], weights.sum() ** -0.5, (errors.size, PATHS))
     for row in design:
         fresh = np.stack([fit.population(name).sample(rng, PATHS) for name in data.regime_parameters], axis=2)
         values = np.where(rng.random((errors.size, PATHS, 1)) < 0.1, fresh, values)
         terms, sd = values[..., :-1] * row, np.sqrt(values[..., -1])
         mean = np.zeros(sd.shape)
         if errors.values:
-            log_volatility = 0.8 * log_volatility + 0.5 * 0.6 * rng.standard_normal(sd.shape)
+            log_volatility = 0.8 * log_volatility + 0.2 * level + 0.5 * 0.6 * rng.standard_normal(sd.shape)
             sd = sd * np.exp(log_volatility).clip(0.2)
             for draw, factors in enumerate(errors.values["common_factors"].astype(float)):
                 parts = errors.parts(draw, slice(None), rng)

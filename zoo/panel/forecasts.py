@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from custom_steps.factors.distributions import date_variances
+from custom_steps.factors.distributions import date_variances, long_run_level
 from custom_steps.regimes.panel import tail_means
 from zoo.annual import mean_scale
 from zoo.core.funds.later import Later
@@ -104,9 +104,10 @@ class PanelForecaster(Forecaster):
             np.resize(np.asarray(fit.draws.get(name, fit.priors[name]), float), self._errors.size)[self._draw]
             for name in ("volatility_persistence", "volatility_spread")
         )
-        kept, now = persistence ** ahead[:, None], self._errors.values["log_volatility"][self._draw, -1]
-        logs = kept * now + spread * np.sqrt(1 - kept**2) * self._shock
-        return date_variances(logs)
+        kept, path = persistence ** ahead[:, None], self._errors.values["log_volatility"][self._draw]
+        level, doubt = long_run_level(path, persistence, spread)
+        sd = np.sqrt(spread**2 * (1 - kept**2) + doubt * (1 - kept) ** 2)
+        return date_variances(kept * path[:, -1] + (1 - kept) * level + sd * self._shock)
 
     def _common_covariances(self, rng: np.random.Generator) -> np.ndarray:
         """Under their inverse Wishart prior the next common factors are Student-t: normal, given a chi-square."""
