@@ -15,7 +15,7 @@ from custom_steps.regimes.views import PanelView
 
 
 class EpisodeStep(SplitMergeStep):
-    """A `SplitMergeStep` that then moves wild observations between wide tail classes and a short regime of their own.
+    """A `SplitMergeStep` that first moves wild observations between wide tail classes and a short regime of their own.
 
     The episodes are at the edge of a regime, such as the end of a series. `options` are as for that step.
     """
@@ -31,7 +31,11 @@ class EpisodeStep(SplitMergeStep):
         self.vars += [model.rvs_to_values[variable] for variable in tails]
 
     def _move(self, point: Workspace, moves: Moves) -> int:
-        accepted, errors, parts = super()._move(point, moves), self._errors, self._errors.parts(point)
+        # In this order, later steps can use the same running sums as the splits.
+        return self._move_episodes(point, moves) + super()._move(point, moves)
+
+    def _move_episodes(self, point: Workspace, moves: Moves) -> int:
+        errors, parts = self._errors, self._errors.parts(point)
         concentrations, *skew_prior = self._priors(point)
         panel = episodes.Panel(
             own(self.hierarchy.columns),
@@ -47,7 +51,7 @@ class EpisodeStep(SplitMergeStep):
         )
         tails = parts.tail_class.copy(), parts.tail_weights.copy(), parts.skew * parts.skew_unit
         given = panel, moves.first_observation, moves.break_priors, moves.shares, *moves.regimes, *tails
-        if more := sum(self.blocks.run(episodes.move_episodes, self.rng, *given)):
+        if accepted := sum(self.blocks.run(episodes.move_episodes, self.rng, *given)):
             names = [value.name for value in self.vars[-3:]]
             point.update(zip(names, [*tails[:2], tails[2] / parts.skew_unit], strict=True))
-        return accepted + more
+        return accepted

@@ -24,10 +24,9 @@ _MOVES_A_VARIANCE, _MOST_MOVES_AN_OBSERVATION = 2, 10
 
 
 class Moves(NamedTuple):
-    """What `split_and_merge` takes. It changes the `regimes`: their first rows, counts, starts, labels and values."""
+    """What the moves take. They change the `regimes`: their first rows, counts, starts, labels and values."""
 
     number: np.ndarray
-    sums: np.ndarray
     hints: np.ndarray
     typical_variances: np.ndarray
     first_observation: np.ndarray
@@ -83,7 +82,7 @@ class SplitMergeStep(InPlaceStep):
 
     def update(self, point: Workspace) -> dict[str, Any]:
         hierarchy, path = self.hierarchy, self.hierarchy.path
-        regimes, sums = path.regimes(point), hierarchy.running_sums(point)
+        regimes = path.regimes(point)
         clusters, p = hierarchy.clusters(point, regimes.slots), len(hierarchy.columns)
         moves, break_priors = self._moves_and_break_priors(point)
         first = offsets(np.minimum(regimes.counts + 2 * moves + self._spare_regimes, path.lengths) + 1)
@@ -94,7 +93,7 @@ class SplitMergeStep(InPlaceStep):
         values[rows] = np.column_stack([*hierarchy.read(point, regimes.slots), np.full(len(rows), np.nan)])
         response = hierarchy.response(point)
         guides = point.derive(("guides", hierarchy.name), [response], lambda: self._guides(response))
-        series = moves, sums, *guides, path.first_observation, break_priors
+        series = moves, *guides, path.first_observation, break_priors
         shares, changing = self._draw_shares(point, clusters), (first, counts, starts, labels, values)
         accepted = self._move(point, Moves(*series, clusters.priors, shares, changing))
         rows = runs(first[:-1], counts)
@@ -106,7 +105,8 @@ class SplitMergeStep(InPlaceStep):
         return {"splits_and_merges": accepted}
 
     def _move(self, point: Workspace, moves: Moves) -> int:
-        return sum(self.blocks.run(regime_splits.split_and_merge, self.rng, *moves[:-1], *moves.regimes))
+        given = moves.number, self.hierarchy.running_sums(point), *moves[1:-1], *moves.regimes
+        return sum(self.blocks.run(regime_splits.split_and_merge, self.rng, *given))
 
     def _moves_and_break_priors(self, point: Workspace) -> tuple[np.ndarray, np.ndarray]:
         """Neither depends on anything that the moves change."""

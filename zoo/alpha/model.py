@@ -17,11 +17,12 @@ from zoo.alpha.checks import warn_of_smoothing
 from zoo.alpha.conjugate import ClosedForms
 from zoo.alpha.contest import AlphaContest
 from zoo.alpha.drift import RandomWalks, sampled_drifts
+from zoo.alpha.drift_results import TimeVaryingAlphaResult
 from zoo.alpha.empirical import Estimator, fund_priors, with_fund_priors
 from zoo.alpha.inputs import build_histories, checked_frames, is_excess
 from zoo.alpha.paths import summarise_paths
 from zoo.alpha.priors import PAPER, complete, default_slots, non_conjugate, spread_drift
-from zoo.alpha.results import AlphaResult, TimeVaryingAlphaResult
+from zoo.alpha.results import AlphaResult
 from zoo.alpha.sampler import constant_start, drifting_start, drifting_steps, exact_chain
 from zoo.core.priors import Distribution
 from zoo.core.sampling import Chain, Groups, quiet_pymc

@@ -22,6 +22,7 @@ SAMPLERS = ("collapsed", "paper")
 # Reversible jumps a sweep. Alpha gets the most: a regime's data say least about it, so its clusters blur.
 _CLUSTER_MOVES = {"alpha": 150, "variance": 12, "break_probability": 20}
 _CLUSTER_MOVES_OF_A_BETA = 80
+_FEWEST_FOR_TWO_PASSES = 2000
 _BLUR = 0.25
 
 
@@ -34,36 +35,53 @@ def sweep_steps(
     model: pm.Model, data: Observations, parameters: list[str], sampler: str, threads: int
 ) -> list[Any]:
     collapsed, variables = sampler == "collapsed", model.named_vars
-    steps: list[Any] = []
     with model:
-        if "tail_class" in variables:
-            steps.append(cs.TailClassStep(model["returns"], threads=threads))
-        if "student_weights" in variables:
-            steps.append(cs.StudentWeightStep(model["returns"]))
-        if "log_volatility" in variables:
-            steps.append(cs.DateVolatilityStep(model["returns"]))
-        if "common_factors" in variables:
-            steps += [cs.CommonFactorStep(model["returns"]), cs.FactorShiftStep(model["returns"])]
-        if "regime" in variables and collapsed:
-            # On a small panel most of a sweep is overhead, so more moves come cheap.
-            spacing = np.clip(np.sqrt(len(data.response)) / 20, 0.25, 25)
-            splits = EpisodeStep if "tail_class" in variables else cs.SplitMergeStep
-            steps.append(splits(model["returns"], spacing=spacing, threads=threads))
-            steps.append(cs.FFBSStep(model["regime"], keep_count=True, threads=threads))
-            steps += _outlier_steps(model, data) if "tail_class" in variables else []
-        elif "regime" in variables:
-            steps.append(cs.FFBSStep(model["regime"], reach=paper_cap(data.lengths), threads=threads))
-        if "break_probability" in variables:
-            steps.append(cs.BreakProbabilityStep(model["regime"]))
-        steps.append(cs.RegimeParameterStep(model["returns"], threads=threads))
-        for name in variable_names(parameters).values():
-            if f"{name}_atoms" in variables:
-                steps.append(cs.CRPStep(model[name]))
-                if collapsed:
-                    moves = _CLUSTER_MOVES.get(name, _CLUSTER_MOVES_OF_A_BETA)
-                    steps.append(cs.CollapsedMixtureStep(model[name], moves))
-            if f"{name}_concentration" in variables:
-                steps.append(cs.ConcentrationStep(model[f"{name}_concentration"]))
+        tails = [cs.TailClassStep(model["returns"], threads=threads)] if "tail_class" in variables else []
+        shared, regimes = _shared_steps(model), _regime_steps(model, data, collapsed, threads)
+        clusters = _cluster_steps(model, parameters, collapsed)
+    # Among thousands of funds, a few mix far more slowly than anything that they share.
+    again = tails + regimes if tails and collapsed and len(data.funds) >= _FEWEST_FOR_TWO_PASSES else []
+    return tails + shared + regimes + clusters + again
+
+
+def _shared_steps(model: pm.Model) -> list[Any]:
+    steps: list[Any] = []
+    if "student_weights" in model.named_vars:
+        steps.append(cs.StudentWeightStep(model["returns"]))
+    if "log_volatility" in model.named_vars:
+        steps.append(cs.DateVolatilityStep(model["returns"]))
+    if "common_factors" in model.named_vars:
+        steps += [cs.CommonFactorStep(model["returns"]), cs.FactorShiftStep(model["returns"])]
+    return steps
+
+
+def _regime_steps(model: pm.Model, data: Observations, collapsed: bool, threads: int) -> list[Any]:
+    variables = model.named_vars
+    steps: list[Any] = []
+    if "regime" in variables and collapsed:
+        # On a small panel most of a sweep is overhead, so more moves come cheap.
+        spacing = np.clip(np.sqrt(len(data.response)) / 20, 0.25, 25)
+        splits = EpisodeStep if "tail_class" in variables else cs.SplitMergeStep
+        steps.append(splits(model["returns"], spacing=spacing, threads=threads))
+        steps.append(cs.FFBSStep(model["regime"], keep_count=True, threads=threads))
+        steps += _outlier_steps(model, data) if "tail_class" in variables else []
+    elif "regime" in variables:
+        steps.append(cs.FFBSStep(model["regime"], reach=paper_cap(data.lengths), threads=threads))
+    if "break_probability" in variables:
+        steps.append(cs.BreakProbabilityStep(model["regime"]))
+    return [*steps, cs.RegimeParameterStep(model["returns"], threads=threads)]
+
+
+def _cluster_steps(model: pm.Model, parameters: list[str], collapsed: bool) -> list[Any]:
+    steps: list[Any] = []
+    for name in variable_names(parameters).values():
+        if f"{name}_atoms" in model.named_vars:
+            steps.append(cs.CRPStep(model[name]))
+            if collapsed:
+                moves = _CLUSTER_MOVES.get(name, _CLUSTER_MOVES_OF_A_BETA)
+                steps.append(cs.CollapsedMixtureStep(model[name], moves))
+        if f"{name}_concentration" in model.named_vars:
+            steps.append(cs.ConcentrationStep(model[f"{name}_concentration"]))
     return steps
 
 

@@ -14,6 +14,7 @@ from custom_steps.kernels.core.vector_math import borrowing, kernel
 from custom_steps.kernels.regimes.regime_regression import draw_factorised, fill_running_sums
 from custom_steps.kernels.regimes.regime_splits import (
     break_odds,
+    census,
     draw_labels,
     label_odds,
     recount,
@@ -65,15 +66,12 @@ def move_episodes(
 ) -> int:
     """Update series `begin:end` in place, as `split_and_merge` does, with their `classes`, `weights` and `skews`."""
     p, accepted = labels.shape[1] - 1, 0
-    members, totals = np.zeros(shares.shape, np.int64), np.zeros(p + 1)
-    for j in range(p + 1):
-        for share in shares[j]:
-            totals[j] += share
-    for i in range(begin, end):
-        recount(members, labels, first[i], first[i] + counts[i], -1, 1)
+    members, totals = census(shares, labels, first[begin:end], counts[begin:end])
     trial, chances = np.empty(len(classes), np.int64), np.empty(len(panel.levels))
     for i in range(begin, end):
         offset, length = first_observation[i], first_observation[i + 1] - first_observation[i]
+        starts[first[i] + counts[i]] = length
+        current = math.nan  # The series' weight, once a move has needed it.
         for _ in range(ATTEMPTS):
             # The episode is `left:right`. Apart from its host it is in `row`, and the two together are in `pair`.
             splits, after, count = rng.random() < _SPLIT_SHARE, int(rng.random() < 0.5), counts[i]
@@ -123,16 +121,18 @@ def move_episodes(
                 panel, i, offset, old_edges, old_values, left, right, values[host], trial, new_weights
             )
             skew = mean + sd * rng.standard_normal()
-            log_ratio += _weigh_series(
+            proposed = _weigh_series(
                 rng, panel, i, offset, edges, new_labels, new_values, trial, new_weights, skew, True
-            ) - _log_normal(skew, mean, sd)
+            )
+            log_ratio += proposed - _log_normal(skew, mean, sd)
             new_host = new_values[place + (splits and not after)]
             mean, sd = _skew_offer(
                 panel, i, offset, edges, new_values, left, right, new_host, classes, weights[i]
             )
-            log_ratio -= _weigh_series(
-                rng, panel, i, offset, old_edges, old_labels, old_values, classes, weights[i], skews[i], False
-            ) - _log_normal(skews[i], mean, sd)
+            if math.isnan(current):
+                old = old_edges, old_labels, old_values, classes, weights[i], skews[i]
+                current = _weigh_series(rng, panel, i, offset, *old, False)
+            log_ratio -= current - _log_normal(skews[i], mean, sd)
             if splits:
                 log_ratio += _offer_classes(rng, panel, i, new_host, left, right, classes, chances, False)
             if not log_ratio > -rng.standard_exponential():
@@ -148,7 +148,7 @@ def move_episodes(
                 _copy(new_values[r], values[first[i] + r])
             _copy(trial[left:right], classes[left:right])
             _copy(new_weights, weights[i])
-            counts[i], skews[i], accepted = new_count, skew, accepted + 1
+            counts[i], skews[i], current, accepted = new_count, skew, proposed, accepted + 1
     return accepted
 
 
@@ -296,10 +296,10 @@ def _weigh_series(
     gram, factor, typical = np.empty(sums.shape[1]), np.empty((p + 2, p)), panel.typical_variances[i]
     for r in range(len(edges) - 1):
         variance = 0.0 if draws else values[r, p]
-        weight, values[r, p] = weigh(
+        values[r, p + 1], values[r, p] = weigh(
             rng, sums, edges[r], edges[r + 1], variance, typical, panel.priors, labels[r], gram, factor
         )
-        total += weight
+        total += values[r, p + 1]
         if draws:
             draw_factorised(rng, factor, values[r, :p])
     return total

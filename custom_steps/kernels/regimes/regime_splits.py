@@ -144,6 +144,20 @@ def recount(members: np.ndarray, labels: np.ndarray, begin: int, end: int, heir:
     return kept
 
 
+@kernel
+def census(
+    shares: np.ndarray, labels: np.ndarray, first: np.ndarray, counts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """How many of these series' regimes each cluster has, and the sum of each parameter's `shares`."""
+    members, totals = np.zeros(shares.shape, np.int64), np.zeros(len(shares))
+    for j in range(len(shares)):
+        for share in shares[j]:
+            totals[j] += share
+    for i in range(len(counts)):
+        recount(members, labels, first[i], first[i] + counts[i], -1, 1)
+    return members, totals
+
+
 @borrowing
 def _move_rows(
     source: int, target: int, size: int, starts: np.ndarray, labels: np.ndarray, values: np.ndarray
@@ -291,12 +305,7 @@ def split_and_merge(
     `break_priors` is (q, 1 - q, 0) for a known break probability, or (a, b, 1) for a Beta that is integrated out.
     """
     p = labels.shape[1] - 1
-    members, totals = np.zeros(shares.shape, np.int64), np.zeros(p + 1)
-    for j in range(p + 1):
-        for share in shares[j]:
-            totals[j] += share
-    for i in range(begin, end):
-        recount(members, labels, first[i], first[i] + counts[i], -1, 1)
+    members, totals = census(shares, labels, first[begin:end], counts[begin:end])
     edges, new_labels, new_values = (
         np.empty(4, np.int64),
         np.empty((3, p + 1), np.int64),
