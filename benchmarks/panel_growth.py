@@ -11,7 +11,7 @@ from pathlib import Path
 from benchmarks.commands import ROOT, Version
 from benchmarks.panel_common import FUNDS, workload
 
-RUN = "--chains", "1", "--cores", "1", "--tune", "20", "--draws", "20", "--sweeps", "4"
+RUN = "--chains", "1", "--cores", "1", "--tune", "20", "--draws", "20", "--sweeps", "2"
 
 
 def children_seconds() -> float:

@@ -6,6 +6,8 @@ import pytest
 
 import zoo
 from tests.contract.models import SAVED
+from zoo.core import stack
+from zoo.core.mixing import mixing_table
 from zoo.panel.factor_analysis import likeliest_factors
 from zoo.panel.parts import PART_NAMES
 from zoo.priors import Distribution, Fixed
@@ -182,6 +184,17 @@ def test_residual_factors_do_not_take_over_betas_that_go_with_their_loadings(qui
     # Their doubt is that of least squares, shared residuals and all.
     errors = spec.inputs.residual_sd / (1200 * market["market"].std() * 120**0.5)
     assert np.mean(betas.std(axis=1) / errors) == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.slow
+def test_volatility_that_funds_do_not_share_stays_at_one_and_leaves_its_persistence_free(quick_fit):
+    """Without a date effect in the data, a path far below zero would pay: it shrinks the one in the model."""
+    data = zoo.simulate_panel(300, 120, 1, break_probability=0, mean_history=120, seed=1)
+    spec = zoo.ChangePointPanel(data.funds, data.factors, breaks=False, errors="normal")
+    groups = stack.groups_of(quick_fit(spec, draws=200, tune=20, chains=1, sweeps=2).idata)
+    assert np.abs(groups["errors"]["log_volatility"]).max() < 0.4
+    table = mixing_table(groups["posterior"][["volatility_persistence", "volatility_spread"]])
+    assert table["ess"].min() > 40
 
 
 def test_the_likeliest_factors_are_found_where_principal_components_miss_them():

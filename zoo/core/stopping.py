@@ -78,7 +78,8 @@ class Plan:
         if self._has_stalled(found.shortfall):
             return "stalled"
         self._shortfalls[self.draws] = found.shortfall
-        longer = self.draws * min(max(found.shortfall, _GROWTH[0]), _GROWTH[1])
+        # Effective draws grow with the square of the length while one long excursion is what holds them down.
+        longer = self.draws * min(max(math.sqrt(found.shortfall), _GROWTH[0]), _GROWTH[1])
         goal, self.draws = min(self.draws * found.shortfall, most), min(10 * math.ceil(longer / 10), most)
         self.goal = round(goal)
         if found.curable:  # Or the evidence of the fault might be discarded.
