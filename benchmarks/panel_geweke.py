@@ -247,8 +247,8 @@ if __name__ == "__main__":
         ("normal", "paper"),
     ]
     scores = pd.DataFrame({run: geweke(panels[run[0]], run[1], length, seed=1) for run in runs})
-    for errors in ROBUST:
-        scores[errors, "short chains"] = short_chains(panels[errors], "collapsed", length // 20, 20, seed=1)
+    for errors, sampler in [run for run in runs if run[0] in ROBUST]:
+        scores[errors, f"{sampler}, short"] = short_chains(panels[errors], sampler, length // 20, 20, seed=1)
     print(
         scores.round(2).to_string(),
         f"Largest |z| in {length:,} sweeps:",
