@@ -25,6 +25,8 @@ class Bar:
             self._shown.console.print(news, markup=False, highlight=False, soft_wrap=True)
         done = self._channel.done
         share = self.start + (self.end - self.start) * sum(done) / max(len(done), 1)
+        # Rich stops its clock when a bar first fills, and another round may follow.
+        self._shown.tasks[0].finished_time = None
         self._shown.update(self._task, completed=share, description=self.label)
 
 
