@@ -46,14 +46,16 @@ class CommonFactorStep(_FactorStep):
         super().__init__(variables, model=model, rng=rng)
 
     def update(self, point: Workspace) -> dict[str, Any]:
-        errors, (residuals, precisions) = self.view.errors, self.view.residuals(point)
-        parts, loadings = errors.parts(point), errors.loadings(point)
+        errors, parts = self.view.errors, self.view.errors.parts(point)
+        prior, basis = self._prior.draw(self.rng, point, parts.factors), parts.factor_basis
+        unseen = basis @ (basis.T @ parts.factors)
+        self._before_factors(point, prior, unseen)
+        loadings, (residuals, precisions) = errors.loadings(point), self.view.residuals(point)
         data = residuals - errors.tails(point)[0], precisions * errors.weights(point)
         grams, targets = common_factors.normal_equations(
             errors.dates, len(parts.factors), errors.series, loadings, *data
         )
-        prior, basis = self._prior.draw(self.rng, point, parts.factors), parts.factor_basis
-        factors = _draw_seen(self.rng, grams, targets, prior, basis, basis @ (basis.T @ parts.factors))
+        factors = _draw_seen(self.rng, grams, targets, prior, basis, unseen)
         point[self.vars[0].name] = factors + _draw_unseen(self.rng, factors, prior, basis)
         if self._loading_prior:
             fixed, (mean, sd) = parts.fixed_loadings.shape[1], self._loading_prior(point)
@@ -68,6 +70,9 @@ class CommonFactorStep(_FactorStep):
             targets += mean / np.square(sd, dtype=float)
             point[self.vars[1].name] = common_factors.draw_normals(self.rng, grams, targets)
         return {}
+
+    def _before_factors(self, point: Workspace, prior: NormalRows, unseen: np.ndarray) -> None:
+        """Here the rest of the factors may be integrated out, since they are drawn next."""
 
 
 def _draw_seen(

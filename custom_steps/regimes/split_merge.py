@@ -48,7 +48,6 @@ class SplitMergeStep(InPlaceStep):
 
     name = "split_merge"
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"splits_and_merges": (int, [])}
-    _spare_regimes = 0
 
     def __init__(
         self,
@@ -85,7 +84,7 @@ class SplitMergeStep(InPlaceStep):
         regimes = path.regimes(point)
         clusters, p = hierarchy.clusters(point, regimes.slots), len(hierarchy.columns)
         moves, break_priors = self._moves_and_break_priors(point)
-        first = offsets(np.minimum(regimes.counts + 2 * moves + self._spare_regimes, path.lengths) + 1)
+        first = offsets(np.minimum(regimes.counts + 2 * moves + self._spare_regimes(), path.lengths) + 1)
         starts, labels, values = point.derive("split_merge", [self], self._buffers)
         rows, counts = runs(first[:-1], regimes.counts), regimes.counts.copy()
         starts[rows] = regimes.starts[:-1] - path.first_observation[regimes.series]
@@ -103,6 +102,9 @@ class SplitMergeStep(InPlaceStep):
         if self.chances:
             redraw_break_probabilities(self.rng, point, path, self.chances)
         return {"splits_and_merges": accepted}
+
+    def _spare_regimes(self) -> np.ndarray | int:
+        return 0
 
     def _move(self, point: Workspace, moves: Moves) -> int:
         given = moves.number, self.hierarchy.running_sums(point), *moves[1:-1], *moves.regimes

@@ -14,10 +14,10 @@ from custom_steps.core.graph import parameters, refuse_other_dependents, require
 from custom_steps.core.scalar import Scalar
 from custom_steps.core.sweeps import InPlaceStep
 from custom_steps.core.workspace import Workspace
-from custom_steps.dirichlet.clustered import ClusteredNormal
+from custom_steps.dirichlet.clustered import ClusteredInverseGamma, ClusteredNormal
 from custom_steps.dirichlet.mixture import Mixture
 from custom_steps.kernels.dirichlet.families import HIGHEST_LOG_VARIANCE
-from custom_steps.kernels.regimes import tail_classes
+from custom_steps.kernels.regimes import tail_classes, tail_leaps
 from custom_steps.regimes.blocks import Blocks
 from custom_steps.regimes.errors import own
 from custom_steps.regimes.panel import StudentWeights
@@ -29,7 +29,8 @@ class TailClassStep(InPlaceStep):
 
     If the skews' mean or standard deviation is one free number, that is updated too. It runs on `threads`.
     The data fix the mean of the commonest class, in which skew trades against a series' intercepts. So if the first
-    regressor is a constant with a `ClusteredNormal` coefficient, they move together.
+    regressor is a constant with a `ClusteredNormal` coefficient, they move together. A
+    `ClusteredInverseGamma` variance moves with the skew and the first two shares.
     """
 
     name = "tail_classes"
@@ -51,23 +52,33 @@ class TailClassStep(InPlaceStep):
         for scalar in self._learnt.values():
             refuse_other_dependents(model, scalar.variable, [skew], me)
         self.blocks = Blocks(errors.first, threads)
-        self._intercepts, first = None, self.view.variables[0]
-        if (self.view.columns[0] == 1).all() and np.array_equal(
-            errors.first, self.view.path.first_observation
-        ):
-            with contextlib.suppress(ValueError):
-                refuse_other_dependents(model, first, [regression], me)
-                require(first, ClusteredNormal, me)
-                self._intercepts = Mixture(model, first)
+        self._intercepts = (
+            self._movable(model, 0, ClusteredNormal) if (self.view.columns[0] == 1).all() else None
+        )
+        self._variances = self._movable(model, -1, ClusteredInverseGamma)
         variables = [classes, weights, skew, *(given[j] for j in self._learnt)]
-        writes = [self.view.fields[0].name] if self._intercepts else []
+        writes = [
+            self.view.fields[j].name for j, moves in [(0, self._intercepts), (-1, self._variances)] if moves
+        ]
         super().__init__(variables, writes=writes, model=model, rng=rng)
+
+    def _movable(self, model: pm.Model, place: int, family: Any) -> Mixture | None:
+        """A parameter of the regimes, if it is of that family and nothing else depends on it."""
+        view, variable = self.view, self.view.variables[place]
+        if np.array_equal(view.errors.first, view.path.first_observation):
+            with contextlib.suppress(ValueError):
+                refuse_other_dependents(model, variable, [model[view.name]], "TailClassStep")
+                require(variable, family, "TailClassStep")
+                return Mixture(model, variable)
+        return None
 
     def update(self, point: Workspace) -> dict[str, Any]:
         view, errors = self.view, self.view.errors
         parts, (residuals, precisions) = errors.parts(point), view.residuals(point)
-        precisions = precisions * errors.date_precisions(point) * parts.student_weights
-        data = errors.first, residuals - errors.common(point), precisions
+        residuals, multiples = (
+            residuals - errors.common(point),
+            errors.date_precisions(point) * parts.student_weights,
+        )
         levels, weights, skews = (
             own(parts.tail_levels),
             parts.tail_weights.copy(),
@@ -78,6 +89,24 @@ class TailClassStep(InPlaceStep):
             np.broadcast_to(concentrations, weights.shape).astype(float, order="C"),
             np.array([*(part * parts.skew_unit for part in skew_prior), *self._shift_prior(point)]),
         )
+        if (mixture := self._variances) and len(levels) > 1:
+            regimes, shape = view.path.regimes(point), mixture.base(point)[2] / 2
+            scales = shape * np.exp(mixture.atoms(point)[:, 0][mixture.labels(point, regimes.slots)])
+            variances, layout = mixture.values(point, regimes.slots), (regimes.first, regimes.starts)
+            given = (
+                residuals,
+                multiples,
+                view.noise_floor,
+                np.sqrt(levels),
+                own(parts.tail_class),
+                *priors,
+                *layout,
+            )
+            variance_priors = np.array([np.full(len(scales), shape), scales])
+            self.blocks.run(tail_leaps.leap, self.rng, *given, variance_priors, variances, weights, skews)
+            mixture.write(point, regimes.slots, values=variances)
+            precisions = (1 / variances).repeat(regimes.sizes)
+        data = errors.first, residuals, precisions * multiples
         self.blocks.run(
             tail_classes.draw_classes, self.rng, *data, view.noise_floor, levels, weights, skews, classes
         )

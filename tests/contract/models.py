@@ -1,4 +1,4 @@
-"""The smallest fit of every model. `python -m tests.contract.models` saves those that have no fixture yet."""
+"""The smallest fit of every model. `python -m tests.contract.models` saves this version's fixtures."""
 
 import json
 import warnings
@@ -82,10 +82,11 @@ def numbers_of(result):
 
 
 if __name__ == "__main__":
+    (folder := SAVED / zoo.__version__).mkdir(exist_ok=True)
     for name, case in CASES.items():
-        if not (SAVED / f"{name}.nc").exists():
+        if not (folder / f"{name}.nc").exists():
             result = case.fit(case.build())
             if name == "style":
                 result.add_tests(zoo.find_style_breaks(**result.spec.data, trim=12, seed=1))
-            result.save(SAVED / f"{name}.nc")
-            (SAVED / f"{name}.json").write_text(json.dumps(numbers_of(result)) + "\n")
+            result.save(folder / f"{name}.nc")
+            (folder / f"{name}.json").write_text(json.dumps(numbers_of(result)) + "\n")

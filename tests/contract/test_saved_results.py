@@ -11,8 +11,15 @@ from zoo.cli import run
 
 pytestmark = pytest.mark.slow
 
+# The first release's files are at the top, and each later version has a folder.
+NAMES = [*CASES, *sorted(f"{path.parent.name}/{path.stem}" for path in SAVED.glob("[0-9]*/*.nc"))]
 
-@pytest.mark.parametrize("name", CASES)
+
+def test_this_version_has_a_fixture_of_every_model():
+    assert {f"{zoo.__version__}/{name}" for name in CASES} <= set(NAMES)
+
+
+@pytest.mark.parametrize("name", NAMES)
 def test_a_released_result_opens_with_the_same_numbers(name, tmp_path):
     found = numbers_of(zoo.load(SAVED / f"{name}.nc"))
     for table, columns in json.loads((SAVED / f"{name}.json").read_text()).items():

@@ -5,6 +5,7 @@ import pymc as pm
 import pytest
 
 import custom_steps as cs
+from custom_steps.factors.loadings import LoadingStep
 from custom_steps.regimes.episodes import EpisodeStep
 from custom_steps.regimes.outliers import OutlierStep
 from tests.custom_steps.chain_checks import LIMIT
@@ -123,6 +124,13 @@ def common_factors(scale=1.0):
     ]
 
 
+def joint_loadings(scale=1.0):
+    """Only the Hamiltonian move changes the variances."""
+    returns = with_factors(scale, orthogonal_to=np.array([[1.0], [-2.0], [0.5], [0.5]]))
+    proposals = [nudge("variance_log__", 0), nudge("variance_log__", 4), nudge("loadings", (0, 0))]
+    return [LoadingStep(returns)], [*proposals, nudge("factors", (1, 1))]
+
+
 def factor_shift(scale=1.0):
     level = moves(("factors", [0.4, 0]), ("alpha", -0.4), ("atoms", [-0.4, 0]))
     usual = np.bincount(DATES, DESIGN[:, 1]) / np.bincount(DATES)
@@ -157,6 +165,7 @@ def weighted_regimes():
         episodes,
         student_weights,
         common_factors,
+        joint_loadings,
         factor_shift,
         date_volatility,
         weighted_regimes,

@@ -83,6 +83,17 @@ def test_episodes_alone_leave_the_prior_unchanged_unless_their_odds_are_wrong(od
 
 
 @pytest.mark.long
+def test_so_do_a_funds_further_passes():
+    def alter(steps):
+        steps[:] = [step] = [step for step in steps if isinstance(step, EpisodeStep)]
+        step.revisits[:] = 8
+
+    scores = short_chains(tiny_robust_panel("skewed", MODERATE_PRIORS), "collapsed", 400, 5, 1, alter)
+    assert scores[["regimes", "log variance", "calm share", "alpha atom 0"]].notna().all()
+    assert scores.abs().max() < LIMIT
+
+
+@pytest.mark.long
 def test_without_breaks_or_factors_alpha_matches_quadrature(panel, quick_fit):
     """This also holds the units: priors and results in percent a year, returns in decimals a month."""
     fund, variance = panel.funds.iloc[:, :1], Fixed(scale=3000, degrees=4)

@@ -15,12 +15,16 @@ from custom_steps.core.sweeps import Sweeps
 from custom_steps.core.views import steps_with_views
 from custom_steps.core.workspace import Workspace
 from custom_steps.kernels.core.caching import Busy, without_waiting
+from custom_steps.regimes.episodes import EpisodeStep
 from zoo.core import sampling
 from zoo.core.edits import Edits
+from zoo.panel import slow_funds
 from zoo.panel.checkpoint import ChainFiles, Progress
 from zoo.panel.inputs import Observations
 from zoo.panel.recording import Draw, Recorder, fund_alphas
 from zoo.panel.sampler import dispersed_start, sweep_steps
+
+_WATCHED = "alpha_latest", "alpha_average", "regime_count"
 
 
 class _ResumableSweeps(Sweeps):
@@ -79,19 +83,39 @@ class _Log:
         )
         self.progress, self.waiting = self._files.load() if self._files else (None, [])
         self.iterations = self.progress.iterations if self.progress else 0
-        self.sweeps: Any = None
+        self._sweeps: Any = None
+        self._episodes: EpisodeStep | None = None
+        self._slow: slow_funds.SlowFunds | None = None
         self._unsaved: list[Draw] = []
         views = [model[name] for name in edits.views]
         self._record = Recorder(model, edits.names("free", "deterministic"), views)
 
+    def follow(self, sweeps: Any) -> None:
+        self._sweeps, sweeps.resume_from, funds = sweeps, self.progress, len(self._data.funds)
+        self._episodes = next(
+            (step for step in getattr(sweeps, "steps", ()) if isinstance(step, EpisodeStep)), None
+        )
+        if self._episodes and funds >= slow_funds.FEWEST_FUNDS:
+            self._slow = slow_funds.SlowFunds(
+                len(_WATCHED), funds, self.progress.learnt if self.progress else None
+            )
+            self._episodes.revisits = self._slow.passes
+
     def add(self, draw: Any) -> None:
         self.iterations += 1
-        if self.iterations > self._tune:
+        # Until then every fund is drifting from its start.
+        if self.iterations > (self._tune // 2 if self._slow else self._tune):
             recorded = self._record(draw.point, draw.stats)
-            self.waiting.append(recorded | fund_alphas(recorded, self._data))
-            self._unsaved += self.waiting[-1:] if self._files else []
+            recorded |= fund_alphas(recorded, self._data)
+            if self._slow and self._episodes:
+                self._slow.watch(np.array([recorded[name] for name in _WATCHED], np.float32))
+                self._episodes.revisits = self._slow.passes
+            if self.iterations > self._tune:
+                self.waiting.append(recorded)
+                self._unsaved += [recorded] if self._files else []
         if self._files:
-            self.progress = Progress(self.iterations, draw.point, self.sweeps.rng.bit_generator.state)
+            generator, learnt = self._sweeps.rng.bit_generator.state, self._slow.state if self._slow else {}
+            self.progress = Progress(self.iterations, draw.point, generator, learnt)
             if self._files.due:
                 self.save()
 
@@ -116,9 +140,7 @@ def _begin(
         return [_ResumableSweeps(steps, settings["sweeps"], redraw_unused=bool(edits.names()), model=model)]
 
     steps = steps_with_views(model, [model[name] for name in edits.views], sweeps)
-    log.sweeps = steps[0]
-    if log.progress:
-        steps[0].resume_from = log.progress
+    log.follow(steps[0])
     sampling.sample_chain(
         model,
         # Without views nothing is tuned, so a chain can begin anywhere in its run.

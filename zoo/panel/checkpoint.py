@@ -27,17 +27,19 @@ from zoo.report.files import atomically, write_json
 
 _OWN_FILES = ("fit.json", "chain-*.npz", ".chain-*.part")
 _LOCK = ".lock"
+_LEARNT = ":learnt:"
 # The workers of a fit that was killed hold its lock for a moment more.
 _SECONDS_TO_WAIT = 3
 
 
 @dataclass(frozen=True)
 class Progress:
-    """A chain after `iterations` draws, tuning included."""
+    """A chain after `iterations` draws, tuning included, with what it has `learnt` about its slow funds."""
 
     iterations: int
     point: Point
     generator: Mapping[str, Any]
+    learnt: Mapping[str, np.ndarray]
 
 
 def digest(data: Observations) -> str:
@@ -127,7 +129,8 @@ class ChainFiles:
             self._parts, self._saved_draws = self._parts + 1, self._saved_draws + len(fresh)
         notes = {"iterations": progress.iterations, "parts": self._parts, "generator": progress.generator}
         notes["draws"] = self._saved_draws
-        self._write("state", {**progress.point, ":notes": np.array(json.dumps(notes))})
+        learnt = {_LEARNT + name: value for name, value in progress.learnt.items()}
+        self._write("state", {**progress.point, **learnt, ":notes": np.array(json.dumps(notes))})
         self._saved_at = time.monotonic()
 
     def load(self) -> tuple[Progress | None, list[Draw]]:
@@ -146,7 +149,10 @@ class ChainFiles:
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise ZooError(f"{self._stem}: the checkpoint is damaged ({error}); run without resume") from None
         self._parts, self._saved_draws = notes["parts"], len(draws)
-        return Progress(notes["iterations"], point, notes["generator"]), draws
+        learnt = {
+            name.removeprefix(_LEARNT): point.pop(name) for name in list(point) if name.startswith(_LEARNT)
+        }
+        return Progress(notes["iterations"], point, notes["generator"], learnt), draws
 
     def _path(self, part: int | str) -> Path:
         return Path(f"{self._stem}-{part}.npz")

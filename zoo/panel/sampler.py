@@ -9,6 +9,7 @@ import pymc as pm
 from scipy import stats
 
 import custom_steps as cs
+from custom_steps.factors.loadings import LoadingStep
 from custom_steps.kernels.factors.common_factors import normal_equations
 from custom_steps.regimes.episodes import EpisodeStep
 from custom_steps.regimes.outliers import OutlierStep
@@ -22,7 +23,8 @@ SAMPLERS = ("collapsed", "paper")
 # Reversible jumps a sweep. Alpha gets the most: a regime's data say least about it, so its clusters blur.
 _CLUSTER_MOVES = {"alpha": 150, "variance": 12, "break_probability": 20}
 _CLUSTER_MOVES_OF_A_BETA = 80
-_FEWEST_FOR_TWO_PASSES = 2000
+# Among more funds, the factors are too well known for any one fund to hold them.
+_MOST_FOR_JOINT_LOADINGS = 200
 _BLUR = 0.25
 
 
@@ -37,21 +39,26 @@ def sweep_steps(
     collapsed, variables = sampler == "collapsed", model.named_vars
     with model:
         tails = [cs.TailClassStep(model["returns"], threads=threads)] if "tail_class" in variables else []
-        shared, regimes = _shared_steps(model), _regime_steps(model, data, collapsed, threads)
+        shared, regimes = (
+            _shared_steps(model, data, collapsed),
+            _regime_steps(model, data, collapsed, threads),
+        )
         clusters = _cluster_steps(model, parameters, collapsed)
-    # Among thousands of funds, a few mix far more slowly than anything that they share.
-    again = tails + regimes if tails and collapsed and len(data.funds) >= _FEWEST_FOR_TWO_PASSES else []
-    return tails + shared + regimes + clusters + again
+    return tails + shared + regimes + clusters
 
 
-def _shared_steps(model: pm.Model) -> list[Any]:
+def _shared_steps(model: pm.Model, data: Observations, collapsed: bool) -> list[Any]:
     steps: list[Any] = []
     if "student_weights" in model.named_vars:
         steps.append(cs.StudentWeightStep(model["returns"]))
     if "log_volatility" in model.named_vars:
         steps.append(cs.DateVolatilityStep(model["returns"]))
     if "common_factors" in model.named_vars:
-        steps += [cs.CommonFactorStep(model["returns"]), cs.FactorShiftStep(model["returns"])]
+        few = "loadings" in model.named_vars and len(data.funds) <= _MOST_FOR_JOINT_LOADINGS
+        factors = (
+            LoadingStep if few and collapsed and "regime" not in model.named_vars else cs.CommonFactorStep
+        )
+        steps += [factors(model["returns"]), cs.FactorShiftStep(model["returns"])]
     return steps
 
 

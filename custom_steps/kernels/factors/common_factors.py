@@ -69,6 +69,61 @@ def inverses(precisions: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def integrate(precisions: np.ndarray, targets: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    """The log integral of each row's exp(target'x - x'Px/2), summed and without 2 pi; its mean; its covariance."""
+    total, means, covariances, k = 0.0, np.zeros(targets.shape), np.empty(precisions.shape), targets.shape[1]
+    root, inverse = np.empty((k, k)), np.empty((k, k))
+    for row in range(len(means)):
+        for a in range(k):
+            for b in range(a + 1):
+                value = precisions[row, a, b]
+                for c in range(b):
+                    value -= root[a, c] * root[b, c]
+                if a == b:
+                    inverse[a, a] = 1 / math.sqrt(value)
+                else:
+                    root[a, b] = value * inverse[b, b]
+            total += math.log(inverse[a, a])
+            for b in range(a):
+                value = 0.0
+                for c in range(b, a):
+                    value -= root[a, c] * inverse[c, b]
+                inverse[a, b] = value * inverse[a, a]
+        for a in range(k):
+            for b in range(a + 1):
+                value = 0.0
+                for c in range(a, k):
+                    value += inverse[c, a] * inverse[c, b]
+                covariances[row, a, b] = covariances[row, b, a] = value
+        for a in range(k):
+            for b in range(k):
+                means[row, a] += covariances[row, a, b] * targets[row, b]
+            total += 0.5 * means[row, a] * targets[row, a]
+    return total, means, covariances
+
+
+@kernel
+def conditioned_moments(
+    means: np.ndarray, covariances: np.ndarray, pulls: np.ndarray, shrinkage: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's first two moments about zero, if its mean is m - C pull and its covariance C - C shrinkage C."""
+    first, second, k = means.copy(), covariances.copy(), means.shape[1]
+    for row in range(len(means)):
+        for a in range(k):
+            for b in range(k):
+                first[row, a] -= covariances[row, a, b] * pulls[row, b]
+                value = 0.0
+                for c in range(k):
+                    value += covariances[row, a, c] * shrinkage[row, b, c]
+                for c in range(k):
+                    second[row, a, c] -= value * covariances[row, b, c]
+        for a in range(k):
+            for b in range(k):
+                second[row, a, b] += first[row, a] * first[row, b]
+    return first, second
+
+
+@kernel
 def draw_precision(rng: np.random.Generator, factors: np.ndarray, scale: float, degrees: float) -> np.ndarray:
     """The inverse of the factors' covariance given their rows, by Bartlett's decomposition."""
     dates, size = factors.shape

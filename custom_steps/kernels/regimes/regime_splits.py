@@ -172,7 +172,7 @@ def _move_rows(
 
 
 @borrowing
-def _update_series(
+def update_series(
     rng: np.random.Generator,
     moves: int,
     sums: np.ndarray,
@@ -314,7 +314,7 @@ def split_and_merge(
     gram, factors, accepted = np.empty(sums.shape[1]), np.empty((3, p + 2, p)), 0
     for i in range(begin, end):
         rows = slice(first[i], first[i + 1])
-        counts[i], more = _update_series(
+        counts[i], more = update_series(
             rng,
             moves[i],
             sums[first_observation[i] + i : first_observation[i + 1] + i + 1],

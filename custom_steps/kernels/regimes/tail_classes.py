@@ -15,7 +15,7 @@ _PROPOSALS = 2
 
 
 @inlined
-def _mean_size(weights: np.ndarray, sizes: np.ndarray) -> float:
+def mean_size(weights: np.ndarray, sizes: np.ndarray) -> float:
     total = 0.0
     for c in range(len(sizes)):
         total += weights[c] * sizes[c]
@@ -35,7 +35,7 @@ def _draw_series_classes(
     classes: np.ndarray,
 ) -> None:
     """`table` is scratch, with a row for each class and one more. Its passes are short, so that they vectorise."""
-    size, last, middle = len(errors), len(sizes) - 1, _mean_size(weights, sizes)
+    size, last, middle = len(errors), len(sizes) - 1, mean_size(weights, sizes)
     peaks = table[last + 1]
     for c in range(last + 1):
         row, mean, half = table[c], skew * (sizes[c] - middle), 0.5 / sizes[c] ** 2
@@ -141,13 +141,13 @@ def draw_shapes(
             sums[1, c], sums[2, c] = sums[1, c] / levels[c], sums[2, c] / levels[c]
             shift, worth = shift + priors[3, i] * sums[2, c], worth + priors[3, i] * sums[1, c]
         shift, doubt = shift / worth, priors[3, i] / worth
-        current = _skew_posterior(sums, sizes, _mean_size(weights[i], sizes), mean, sd, shift, doubt)
+        current = _skew_posterior(sums, sizes, mean_size(weights[i], sizes), mean, sd, shift, doubt)
         for _ in range(_PROPOSALS):
             total = 0.0
             for c in range(len(levels)):
                 proposed[c] = max(rng.standard_gamma(concentrations[i, c] + sums[0, c]), SMALLEST_SHARE)
                 total += proposed[c]
-            trial = _skew_posterior(sums, sizes, _mean_size(proposed, sizes) / total, mean, sd, shift, doubt)
+            trial = _skew_posterior(sums, sizes, mean_size(proposed, sizes) / total, mean, sd, shift, doubt)
             if trial[2] - current[2] > -rng.standard_exponential():
                 current = trial
                 for c in range(len(levels)):
@@ -163,7 +163,7 @@ def means_and_precisions(
     """Each error's mean in its class, and one over its level."""
     means, precisions, sizes = np.empty(len(classes)), np.empty(len(classes)), np.sqrt(levels)
     for i in range(len(skews)):
-        middle = _mean_size(weights[i], sizes)
+        middle = mean_size(weights[i], sizes)
         for n in range(first[i], first[i + 1]):
             means[n], precisions[n] = skews[i] * (sizes[classes[n]] - middle), 1 / levels[classes[n]]
     return means, precisions
