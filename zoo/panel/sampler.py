@@ -23,8 +23,8 @@ SAMPLERS = ("collapsed", "paper")
 # Reversible jumps a sweep. Alpha gets the most: a regime's data say least about it, so its clusters blur.
 _CLUSTER_MOVES = {"alpha": 150, "variance": 12, "break_probability": 20}
 _CLUSTER_MOVES_OF_A_BETA = 80
-# Among more funds, the factors are too well known for any one fund to hold them.
-_MOST_FOR_JOINT_LOADINGS = 200
+# With more funds, no one of them holds a factor as firmly, and that step costs several whole sweeps.
+_MOST_FOR_JOINT_LOADINGS = 60
 _BLUR = 0.25
 
 
@@ -54,10 +54,11 @@ def _shared_steps(model: pm.Model, data: Observations, collapsed: bool) -> list[
     if "log_volatility" in model.named_vars:
         steps.append(cs.DateVolatilityStep(model["returns"]))
     if "common_factors" in model.named_vars:
-        few = "loadings" in model.named_vars and len(data.funds) <= _MOST_FOR_JOINT_LOADINGS
-        factors = (
-            LoadingStep if few and collapsed and "regime" not in model.named_vars else cs.CommonFactorStep
+        # With breaks, their dates mix more slowly than the loadings, and the dearer step gains nothing.
+        jointly = (
+            collapsed and "regime" not in model.named_vars and len(data.funds) <= _MOST_FOR_JOINT_LOADINGS
         )
+        factors = LoadingStep if jointly else cs.CommonFactorStep
         steps += [factors(model["returns"]), cs.FactorShiftStep(model["returns"])]
     return steps
 
