@@ -75,10 +75,8 @@ class TailClassStep(InPlaceStep):
     def update(self, point: Workspace) -> dict[str, Any]:
         view, errors = self.view, self.view.errors
         parts, (residuals, precisions) = errors.parts(point), view.residuals(point)
-        residuals, multiples = (
-            residuals - errors.common(point),
-            errors.date_precisions(point) * parts.student_weights,
-        )
+        residuals = residuals - errors.common(point)
+        multiples = errors.date_precisions(point) * parts.student_weights
         levels, weights, skews = (
             own(parts.tail_levels),
             parts.tail_weights.copy(),
@@ -90,20 +88,16 @@ class TailClassStep(InPlaceStep):
             np.array([*(part * parts.skew_unit for part in skew_prior), *self._shift_prior(point)]),
         )
         if (mixture := self._variances) and len(levels) > 1:
-            regimes, shape = view.path.regimes(point), mixture.base(point)[2] / 2
-            scales = shape * np.exp(mixture.atoms(point)[:, 0][mixture.labels(point, regimes.slots)])
-            variances, layout = mixture.values(point, regimes.slots), (regimes.first, regimes.starts)
-            given = (
-                residuals,
-                multiples,
-                view.noise_floor,
-                np.sqrt(levels),
-                own(parts.tail_class),
-                *priors,
-                *layout,
+            regimes = view.path.regimes(point)
+            variances = mixture.values(point, regimes.slots)
+            given = residuals, multiples, view.noise_floor, np.sqrt(levels), own(parts.tail_class), *priors
+            of_regimes = (
+                regimes.first,
+                regimes.starts,
+                _variance_priors(mixture, point, regimes.slots),
+                variances,
             )
-            variance_priors = np.array([np.full(len(scales), shape), scales])
-            self.blocks.run(tail_leaps.leap, self.rng, *given, variance_priors, variances, weights, skews)
+            self.blocks.run(tail_leaps.leap, self.rng, *given, *of_regimes, weights, skews)
             mixture.write(point, regimes.slots, values=variances)
             precisions = (1 / variances).repeat(regimes.sizes)
         data = errors.first, residuals, precisions * multiples
@@ -135,6 +129,13 @@ class TailClassStep(InPlaceStep):
         pulls = precisions * (means - mixture.values(point, regimes.slots))
         variances = 1 / np.bincount(regimes.series, precisions)
         return np.array([variances * np.bincount(regimes.series, pulls), variances])
+
+
+def _variance_priors(mixture: Mixture, point: Workspace, slots: np.ndarray) -> np.ndarray:
+    """A row of shapes and a row of scales."""
+    shape = mixture.base(point)[2] / 2
+    scales = shape * np.exp(mixture.atoms(point)[:, 0][mixture.labels(point, slots)])
+    return np.array([np.full(len(scales), shape), scales])
 
 
 def _normal_log_likelihood(values: np.ndarray, given: list[np.ndarray], j: int, trial: float) -> float:

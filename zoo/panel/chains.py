@@ -91,19 +91,16 @@ class _Log:
         self._record = Recorder(model, edits.names("free", "deterministic"), views)
 
     def follow(self, sweeps: Any) -> None:
-        self._sweeps, sweeps.resume_from, funds = sweeps, self.progress, len(self._data.funds)
-        self._episodes = next(
-            (step for step in getattr(sweeps, "steps", ()) if isinstance(step, EpisodeStep)), None
-        )
-        if self._episodes and funds >= slow_funds.FEWEST_FUNDS:
-            self._slow = slow_funds.SlowFunds(
-                len(_WATCHED), funds, self.progress.learnt if self.progress else None
-            )
+        self._sweeps, sweeps.resume_from = sweeps, self.progress
+        steps = [step for step in getattr(sweeps, "steps", ()) if isinstance(step, EpisodeStep)]
+        if steps and (funds := len(self._data.funds)) >= slow_funds.FEWEST_FUNDS:
+            learnt = self.progress.learnt if self.progress else None
+            self._episodes, self._slow = steps[0], slow_funds.SlowFunds(len(_WATCHED), funds, learnt)
             self._episodes.revisits = self._slow.passes
 
     def add(self, draw: Any) -> None:
         self.iterations += 1
-        # Until then every fund is drifting from its start.
+        # Slow funds are looked for once all have left their starts.
         if self.iterations > (self._tune // 2 if self._slow else self._tune):
             recorded = self._record(draw.point, draw.stats)
             recorded |= fund_alphas(recorded, self._data)

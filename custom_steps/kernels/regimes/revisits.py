@@ -38,10 +38,8 @@ def revisit(
 ) -> None:
     """Give each of the series `begin:end` its `passes`. The rest is as for `move_episodes` and `split_and_merge`."""
     members, totals = census(shares, labels, first[begin:end], counts[begin:end])
-    clusters, zero = (
-        (shares, totals, members),
-        np.int64(0),
-    )  # For a literal, numba would compile the moves again.
+    clusters = shares, totals, members
+    zero = np.int64(0)  # For a literal, numba would compile the moves again.
     for i in range(begin, end):
         if not passes[i]:
             continue
@@ -51,19 +49,9 @@ def revisit(
         count, trial, starts[first[i] + counts[i]] = counts[i], np.empty(length, np.int64), length
         for _ in range(passes[i]):
             _redraw_tails(rng, series, count, regimes, tails)
+            state = count, regimes, tails[0], weights[i], skews[i], trial
             count, skews[i], _ = move_series_episodes(
-                rng,
-                series,
-                zero,
-                (zero, length),
-                break_priors[i],
-                clusters,
-                count,
-                regimes,
-                tails[0],
-                weights[i],
-                skews[i],
-                trial,
+                rng, series, zero, (zero, length), break_priors[i], clusters, *state
             )
             count = _move_regimes(
                 rng, series, moves[i], hints[own], break_priors[i], clusters, count, regimes, tails
@@ -115,18 +103,9 @@ def _redraw_tails(
     priors, shifts, bounds, precisions = np.empty((4, 1)), np.empty(1), _span(length), np.empty(length)
     priors[0, 0], priors[1, 0] = series.skew_priors[0, 0], series.skew_priors[0, 1]
     priors[2, 0], priors[3, 0] = is_constant * pull / firmness, is_constant / firmness
-    given = (
-        errors,
-        series.precisions,
-        series.noise_floor,
-        series.sizes,
-        classes,
-        series.concentrations,
-        priors,
-    )
-    leap(
-        rng, bounds[0], len(shifts), *given, _span(count), starts, variance_priors, variances, weights, skews
-    )
+    given = errors, series.precisions, series.noise_floor, series.sizes, classes
+    of_regimes = _span(count), starts, variance_priors, variances
+    leap(rng, bounds[0], len(shifts), *given, series.concentrations, priors, *of_regimes, weights, skews)
     for r in range(count):
         values[r, p] = variances[r]
         for t in range(starts[r], starts[r + 1]):
