@@ -85,6 +85,11 @@ class Mixture:
     def atoms(self, point: Workspace) -> np.ndarray:
         return np.array(self._tables(point)[0], dtype=float)
 
+    def inverse_gammas(self, point: Workspace, rows: np.ndarray) -> np.ndarray:
+        """The shapes, and below them the scales, of those `rows` of a `ClusteredInverseGamma`'s atoms."""
+        shape = self.base(point)[2] / 2
+        return np.array([np.full(len(rows), shape), shape * np.exp(self.atoms(point)[rows, 0])])
+
     def labels(self, point: Workspace, where: Any) -> np.ndarray:
         return self._labels.read(point, where) if self._labels else np.array(self._tables(point)[1][where])
 

@@ -14,6 +14,7 @@ from custom_steps.core.sweeps import InPlaceStep
 from custom_steps.core.workspace import Workspace
 from custom_steps.factors.distributions import CommonFactors, standardised
 from custom_steps.factors.prior import FactorPrior, NormalRows
+from custom_steps.factors.sums import Sums
 from custom_steps.kernels.factors import common_factors
 from custom_steps.regimes.hierarchy import Hierarchy
 from custom_steps.regimes.views import PanelView
@@ -84,23 +85,17 @@ def _draw_seen(
     unseen: np.ndarray,
 ) -> np.ndarray:
     """The factors' part that is orthogonal to `basis`, given the rest. `grams` and `targets` are the data's."""
-    (dates, k), weights = targets.shape, 1 / prior.variances[:, None]
+    k, weights = targets.shape[1], 1 / prior.variances[:, None]
     precisions = grams + weights[:, None] * prior.precision
     draws = common_factors.draw_normals(
         rng, precisions, targets + weights * ((prior.centre - unseen) @ prior.precision)
     )
-    # Independent rows, then conditioned on some of their sums: those along the basis, and a noisy one of their mean.
-    sums, of_level = (
-        np.column_stack([basis, np.full(dates, 1 / dates)]),
-        prior.precision / prior.level_variance,
-    )
-    gaps, size, covariances = sums.T @ draws, sums.shape[1], common_factors.inverses(precisions)
+    sums, of_level = Sums(basis), prior.precision / prior.level_variance
+    gaps, covariances = sums.weights.T @ draws, common_factors.inverses(precisions)
     gaps[-1] += unseen.mean(axis=0) + common_factors.draw_normals(rng, of_level[None], np.zeros((1, k)))[0]
-    pairs = (sums[:, :, None] * sums[:, None, :]).reshape(dates, -1)
-    spread = (pairs.T @ covariances.reshape(dates, -1)).reshape(size, size, k, k).transpose(0, 2, 1, 3)
-    spread[-1, :, -1] += common_factors.inverses(of_level[None])[0]
-    pull = np.linalg.solve(spread.reshape(size * k, -1), gaps.ravel()).reshape(size, k)
-    return draws - np.einsum("tab,tb->ta", covariances, sums @ pull)
+    spread = sums.covariance(covariances, common_factors.inverses(of_level[None])[0])
+    pull = np.linalg.solve(spread, gaps.ravel()).reshape(gaps.shape)
+    return draws - np.einsum("tab,tb->ta", covariances, sums.weights @ pull)
 
 
 def _draw_unseen(

@@ -28,25 +28,27 @@ class LoadingStep(CommonFactorStep):
     def __init__(self, regression: Any, *, model: pm.Model | None = None, rng: Any = None) -> None:
         model = pm.modelcontext(model)
         super().__init__(regression, model=model, rng=rng)
-        self.hierarchy = Hierarchy(model, regression, "LoadingStep")
-        self.writes |= {self.hierarchy.fields[-1].name}
+        self._variances = Hierarchy(model, regression, "LoadingStep").mixtures[-1]
+        self.writes |= {self.view.fields[-1].name}
 
     def _before_factors(self, point: Workspace, prior: NormalRows, unseen: np.ndarray) -> None:
         if not self._loading_prior:
             return
         errors, regimes = self.view.errors, self.view.path.regimes(point)
-        parts, field = errors.parts(point), self.hierarchy.fields[-1]
-        owners = errors.series[regimes.starts[:-1]]
+        parts, mixture = errors.parts(point), self._variances
         residuals, weights = np.zeros((2, len(parts.loadings), len(parts.factors)))
         regime = np.zeros(weights.shape, np.int64)
         cells = errors.series, errors.dates
         residuals[cells] = self.view.residuals(point)[0] - errors.tails(point)[0]
-        weights[cells], regime[cells] = errors.weights(point), np.arange(len(owners)).repeat(regimes.sizes)
+        weights[cells], regime[cells] = (
+            errors.weights(point),
+            np.arange(len(regimes.slots)).repeat(regimes.sizes),
+        )
         likelihood = WithoutFactors(residuals, self.view.noise_floor, prior, parts.factor_basis, unseen)
 
-        clusters, (mean, sd) = self.hierarchy.clusters(point, regimes.slots), self._loading_prior(point)
-        shapes, scales, _ = clusters.priors[-1, clusters.labels[:, -1]].T
-        shapes, logs = shapes + regimes.sizes / 2, np.log(field.read(point, regimes.slots))
+        mean, sd = self._loading_prior(point)
+        shapes, scales = mixture.inverse_gammas(point, mixture.labels(point, regimes.slots))
+        shapes, logs = shapes + regimes.sizes / 2, np.log(mixture.values(point, regimes.slots))
         anchors = logs + _TETHER * self.rng.standard_normal(len(logs))
         fixed, firmness = (
             parts.fixed_loadings.shape[1],
@@ -74,7 +76,7 @@ class LoadingStep(CommonFactorStep):
 
         if (position := _hamiltonian_move(self.rng, density, len(logs) + loading_units.size)) is not None:
             point[self.vars[1].name], logs = unpack(position)
-            field.write(point, np.exp(logs), regimes.slots)
+            mixture.write(point, regimes.slots, values=np.exp(logs))
 
 
 def _hamiltonian_move(

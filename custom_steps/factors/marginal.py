@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from custom_steps.factors.prior import NormalRows
+from custom_steps.factors.sums import Sums, outer_rows
 from custom_steps.kernels.factors import common_factors
 
 
@@ -25,23 +26,19 @@ class WithoutFactors:
     def __init__(
         self, errors: np.ndarray, noise_floor: float, prior: NormalRows, basis: np.ndarray, unseen: np.ndarray
     ) -> None:
-        dates, weights = len(basis), 1 / prior.variances[:, None]
+        weights = 1 / prior.variances[:, None]
         self._errors, self._squares = errors, errors**2 + noise_floor
         self._grams = weights * prior.precision.ravel()
         self._targets = weights * ((prior.centre - unseen) @ prior.precision)
-        self._sums = np.column_stack([basis, np.full(dates, 1 / dates)])
-        self._pairs = _outer(self._sums)
-        self._level, self._level_spread = (
-            unseen.mean(axis=0),
-            prior.level_variance * np.linalg.inv(prior.precision),
-        )
+        self._sums, self._level = Sums(basis), unseen.mean(axis=0)
+        self._level_spread = prior.level_variance * np.linalg.inv(prior.precision)
 
     def __call__(self, loadings: np.ndarray, precisions: np.ndarray) -> Slopes:
         """A missing observation has no precision. Each one's half log precision is left to the caller.
 
         A derivative is the mean of the one given the factors, and so needs only their first two moments.
         """
-        k, outer, weighted = loadings.shape[1], _outer(loadings), precisions * self._errors
+        k, outer, weighted = loadings.shape[1], outer_rows(loadings), precisions * self._errors
         grams = (self._grams + precisions.T @ outer).reshape(-1, k, k)
         value, means, covariances = common_factors.integrate(grams, self._targets + weighted.T @ loadings)
         more, pulls, shrinkage = self._condition(means, covariances)
@@ -55,21 +52,13 @@ class WithoutFactors:
 
     def _condition(self, means: np.ndarray, covariances: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """The log density of the sums at zero, and what they take off each date's target and add to its precision."""
-        (dates, k), size = means.shape, self._sums.shape[1]
-        gaps = self._sums.T @ means
-        spread = (
-            (self._pairs.T @ covariances.reshape(dates, -1)).reshape(size, size, k, k).transpose(0, 2, 1, 3)
-        )
+        (dates, size), k = self._sums.weights.shape, means.shape[1]
+        gaps, spread = self._sums.weights.T @ means, self._sums.covariance(covariances, self._level_spread)
         gaps[-1] += self._level
-        spread[-1, :, -1] += self._level_spread
-        value, pull, inverse = common_factors.integrate(spread.reshape(1, size * k, -1), gaps.reshape(1, -1))
+        value, pull, inverse = common_factors.integrate(spread[None], gaps.reshape(1, -1))
         by_pair = inverse.reshape(size, k, size, k).transpose(0, 2, 1, 3).reshape(size * size, -1)
         return (
             value - float(pull[0] @ gaps.ravel()),
-            self._sums @ pull.reshape(size, k),
-            (self._pairs @ by_pair).reshape(dates, k, k),
+            self._sums.weights @ pull.reshape(size, k),
+            (self._sums.pairs @ by_pair).reshape(dates, k, k),
         )
-
-
-def _outer(rows: np.ndarray) -> np.ndarray:
-    return (rows[:, :, None] * rows[:, None, :]).reshape(len(rows), -1)

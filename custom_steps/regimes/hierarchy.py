@@ -47,13 +47,14 @@ class Hierarchy(RegressionView):
             sizes.append(members)
         priors = np.zeros((len(rows), max(map(len, rows)), 3))
         for mixture, used, table in zip(self.mixtures, rows, priors, strict=True):
-            atoms, table = mixture.atoms(point)[used], table[: len(used)]
+            table = table[: len(used)]
             if mixture.family == families.NORMAL:
+                atoms = mixture.atoms(point)[used]
                 table[:, 0] = atoms[:, 0]
                 table[:, 1] = np.exp(-np.minimum(atoms[:, 1], families.HIGHEST_LOG_VARIANCE))
             else:
-                shape = mixture.base(point)[2] / 2
-                table[:, 0], table[:, 1], table[:, 2] = shape, shape * np.exp(atoms[:, 0]), gammaln(shape)
+                table[:, :2] = mixture.inverse_gammas(point, used).T
+                table[:, 2] = gammaln(table[:, 0])
         return Clusters(priors, labels, rows, sizes)
 
     def replace(

@@ -91,12 +91,8 @@ class TailClassStep(InPlaceStep):
             regimes = view.path.regimes(point)
             variances = mixture.values(point, regimes.slots)
             given = residuals, multiples, view.noise_floor, np.sqrt(levels), own(parts.tail_class), *priors
-            of_regimes = (
-                regimes.first,
-                regimes.starts,
-                _variance_priors(mixture, point, regimes.slots),
-                variances,
-            )
+            variance_priors = mixture.inverse_gammas(point, mixture.labels(point, regimes.slots))
+            of_regimes = regimes.first, regimes.starts, variance_priors, variances
             self.blocks.run(tail_leaps.leap, self.rng, *given, *of_regimes, weights, skews)
             mixture.write(point, regimes.slots, values=variances)
             precisions = (1 / variances).repeat(regimes.sizes)
@@ -129,13 +125,6 @@ class TailClassStep(InPlaceStep):
         pulls = precisions * (means - mixture.values(point, regimes.slots))
         variances = 1 / np.bincount(regimes.series, precisions)
         return np.array([variances * np.bincount(regimes.series, pulls), variances])
-
-
-def _variance_priors(mixture: Mixture, point: Workspace, slots: np.ndarray) -> np.ndarray:
-    """A row of shapes and a row of scales."""
-    shape = mixture.base(point)[2] / 2
-    scales = shape * np.exp(mixture.atoms(point)[:, 0][mixture.labels(point, slots)])
-    return np.array([np.full(len(scales), shape), scales])
 
 
 def _normal_log_likelihood(values: np.ndarray, given: list[np.ndarray], j: int, trial: float) -> float:

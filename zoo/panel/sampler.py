@@ -23,7 +23,7 @@ SAMPLERS = ("collapsed", "paper")
 # Reversible jumps a sweep. Alpha gets the most: a regime's data say least about it, so its clusters blur.
 _CLUSTER_MOVES = {"alpha": 150, "variance": 12, "break_probability": 20}
 _CLUSTER_MOVES_OF_A_BETA = 80
-# With more funds, no one of them holds a factor as firmly, and that step costs several whole sweeps.
+# With more funds, that step costs several whole sweeps.
 _MOST_FOR_JOINT_LOADINGS = 60
 _BLUR = 0.25
 

@@ -295,6 +295,26 @@ def _skew_offer(
 
 
 @kernel
+def only_span(size: int) -> np.ndarray:
+    """The offsets of a single series."""
+    bounds = np.zeros(2, np.int64)
+    bounds[1] = size
+    return bounds
+
+
+@kernel
+def given_classes(
+    panel: Panel, offset: int, length: int, classes: np.ndarray, weights: np.ndarray, skew: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The response and the precisions of a series' weighted regression."""
+    response, precisions, middle = np.empty(length), np.empty(length), mean_size(weights, panel.sizes)
+    for t in range(length):
+        response[t] = panel.response[offset + t] - skew * (panel.sizes[classes[offset + t]] - middle)
+        precisions[t] = panel.precisions[offset + t] / panel.levels[classes[offset + t]]
+    return response, precisions
+
+
+@kernel
 def _weigh_series(
     rng: np.random.Generator,
     panel: Panel,
@@ -309,14 +329,11 @@ def _weigh_series(
     draws: bool,
 ) -> float:
     """The log of posterior over proposal, but for the breaks, the labels and the offers. It `draws` the `values`."""
-    p, length, middle = len(panel.columns), edges[-1], mean_size(weights, panel.sizes)
-    columns, response, precisions = np.empty((p, length)), np.empty(length), np.empty(length)
-    members = np.zeros(len(weights))
+    p, length = len(panel.columns), edges[-1]
+    response, precisions = given_classes(panel, offset, length, classes, weights, skew)
+    columns, members = np.empty((p, length)), np.zeros(len(weights))
     for t in range(length):
-        level = panel.levels[classes[offset + t]]
         members[classes[offset + t]] += 1
-        response[t] = panel.response[offset + t] - skew * (panel.sizes[classes[offset + t]] - middle)
-        precisions[t] = panel.precisions[offset + t] / level
         for j in range(p):
             columns[j, t] = panel.columns[j, offset + t]
     total = _log_normal(skew, panel.skew_priors[i, 0], panel.skew_priors[i, 1])
@@ -324,9 +341,8 @@ def _weigh_series(
         total += (
             math.lgamma(panel.concentrations[i, c] + members[c]) - members[c] * math.log(panel.levels[c]) / 2
         )
-    sums, bounds = np.empty((length + 1, (p + 1) * (p + 2) // 2)), np.zeros(2, np.int64)
-    bounds[1] = length
-    fill_running_sums(columns, response, precisions, panel.noise_floor, bounds, sums)
+    sums = np.empty((length + 1, (p + 1) * (p + 2) // 2))
+    fill_running_sums(columns, response, precisions, panel.noise_floor, only_span(length), sums)
     gram, factor, typical = np.empty(sums.shape[1]), np.empty((p + 2, p)), panel.typical_variances[i]
     for r in range(len(edges) - 1):
         variance = 0.0 if draws else values[r, p]

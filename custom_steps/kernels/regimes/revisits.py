@@ -5,11 +5,18 @@ import math
 import numpy as np
 
 from custom_steps.kernels.core.vector_math import borrowing, kernel
-from custom_steps.kernels.regimes.episodes import Panel, copy, move_series_episodes, residual
+from custom_steps.kernels.regimes.episodes import (
+    Panel,
+    copy,
+    given_classes,
+    move_series_episodes,
+    only_span,
+    residual,
+)
 from custom_steps.kernels.regimes.regime_paths import draw_regression_starts
 from custom_steps.kernels.regimes.regime_regression import draw_factorised, fill_running_sums
 from custom_steps.kernels.regimes.regime_splits import census, draw_labels, recount, update_series, weigh
-from custom_steps.kernels.regimes.tail_classes import draw_classes, draw_shapes, mean_size
+from custom_steps.kernels.regimes.tail_classes import draw_classes, draw_shapes
 from custom_steps.kernels.regimes.tail_leaps import leap
 
 Triple = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -77,13 +84,6 @@ def _alone(panel: Panel, i: int, own: slice) -> Panel:
 
 
 @kernel
-def _span(size: int) -> np.ndarray:
-    bounds = np.zeros(2, np.int64)
-    bounds[1] = size
-    return bounds
-
-
-@kernel
 def _redraw_tails(
     rng: np.random.Generator, series: Panel, count: int, regimes: Triple, tails: Triple
 ) -> None:
@@ -100,11 +100,11 @@ def _redraw_tails(
         for t in range(starts[r], starts[r + 1]):
             errors[t] = residual(series, t, values[r])
             is_constant &= series.columns[0, t] == 1
-    priors, shifts, bounds, precisions = np.empty((4, 1)), np.empty(1), _span(length), np.empty(length)
+    priors, shifts, bounds, precisions = np.empty((4, 1)), np.empty(1), only_span(length), np.empty(length)
     priors[0, 0], priors[1, 0] = series.skew_priors[0, 0], series.skew_priors[0, 1]
     priors[2, 0], priors[3, 0] = is_constant * pull / firmness, is_constant / firmness
     given = errors, series.precisions, series.noise_floor, series.sizes, classes
-    of_regimes = _span(count), starts, variance_priors, variances
+    of_regimes = only_span(count), starts, variance_priors, variances
     leap(rng, bounds[0], len(shifts), *given, series.concentrations, priors, *of_regimes, weights, skews)
     for r in range(count):
         values[r, p] = variances[r]
@@ -131,12 +131,9 @@ def _move_regimes(
 ) -> int:
     """Splits and merges, new labels and values, and then new dates. Returns the number of regimes."""
     (starts, _, values), (classes, weights, skews) = regimes, tails
-    (p, length), middle = series.columns.shape, mean_size(weights[0], series.sizes)
-    response, precisions = np.empty(length), np.empty(length)
-    for t in range(length):
-        response[t] = series.response[t] - skews[0] * (series.sizes[classes[t]] - middle)
-        precisions[t] = series.precisions[t] / series.levels[classes[t]]
-    sums, bounds = np.empty((length + 1, (p + 1) * (p + 2) // 2)), _span(length)
+    p, length = series.columns.shape
+    sums, bounds = np.empty((length + 1, (p + 1) * (p + 2) // 2)), only_span(length)
+    response, precisions = given_classes(series, bounds[0], length, classes, weights[0], skews[0])
     data = series.columns, response, precisions, series.noise_floor, bounds
     fill_running_sums(*data, sums)
 
@@ -153,7 +150,7 @@ def _move_regimes(
     chance, absorbs, counts = np.empty(1), np.zeros(1, np.bool_), np.empty(1, np.int64)
     chance[0], given = (
         count / (length + 1),
-        (_span(count), values[:count, :p].copy(), values[:count, p].copy()),
+        (only_span(count), values[:count, :p].copy(), values[:count, p].copy()),
     )
     draw_regression_starts(
         rng, bounds[0], len(counts), *data, *given, chance, absorbs, count > 0, starts, counts
