@@ -69,6 +69,10 @@ def test_the_budget_of_draws_and_of_memory(monkeypatch):
     assert (settings["stopped"], settings["draws"]) == ("memory", 300)
 
 
+def test_a_stop_for_memory_says_what_more_draws_would_need():
+    assert "twice the draws, the whole fit may need 16 GB" in stopping.in_words({"stopped": "memory"})
+
+
 def test_the_clock_is_named_and_so_is_its_cure():
     result = failing(r"clock stopped.*--max-minutes 2e-09", rho=0.9, run={"max_minutes": 1e-9})
     assert result.settings["stopped"] == "clock"

@@ -15,6 +15,7 @@ from zoo.errors import ZooError
 Reason = Literal["converged", "fault", "stalled", "draws", "memory", "clock", "interrupted"]
 
 MOST_BYTES = 2 * 10**9
+_PEAK_TIMES_DRAWS = 4  # Workers, and the copies that joining and judging the draws make.
 _MOST_TIMES_USUAL = 10
 # Each look at the verdict is a chance to pass by luck, so a round adds at least a quarter.
 _GROWTH = 1.25, 2.0
@@ -97,12 +98,14 @@ class Plan:
 def in_words(settings: Mapping[str, Any]) -> str:
     """A sentence for the verdict on why sampling stopped, unless it simply converged or was told how long to run."""
     draws, minutes = f"{settings.get('draws') or 0:,} draws a chain", settings.get("max_minutes") or 0
+    gigabytes = MOST_BYTES / 1e9
     sentences = {
         "fault": f"Sampling stopped at {draws}, since more cannot cure this.",
         "stalled": f"Sampling stopped at {draws}, since the chains were coming no closer: they may be held in "
         "different modes.",
         "draws": f"Sampling stopped at its budget of {draws}.",
-        "memory": f"Sampling stopped at {draws}, which fill its budget of {MOST_BYTES / 1e9:g} GB.",
+        "memory": f"Sampling stopped at {draws}, which fill its budget of {gigabytes:g} GB. With twice the draws, "
+        f"the whole fit may need {2 * _PEAK_TIMES_DRAWS * gigabytes:g} GB of memory.",
         "clock": f"The clock stopped sampling at {draws}, so the same seed may give other numbers: raise "
         f"max_minutes (--max-minutes {2 * minutes:g}), or leave it out.",
         "interrupted": f"Sampling was interrupted at {draws}.",
